@@ -1,0 +1,1 @@
+"""Nonlinear Inversion Control for ROS 2."""

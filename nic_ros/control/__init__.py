@@ -1,0 +1,1 @@
+"""The inversion, the controller, and the rules for when a command may be sent."""

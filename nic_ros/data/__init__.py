@@ -1,0 +1,1 @@
+"""Recordings: signals, tables, bags, and how they are sampled."""

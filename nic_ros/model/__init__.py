@@ -1,0 +1,1 @@
+"""The polynomial, the model and its file."""

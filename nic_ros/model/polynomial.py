@@ -1,0 +1,99 @@
+"""Sparse polynomials in past and planned samples of the output y and the command u."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+MAX_DEGREE = 8
+
+
+class Variable(NamedTuple):
+    """The sample `signal[t + shift]`."""
+
+    signal: str  # "y" or "u"
+    shift: int
+
+    def label(self, name: str = "") -> str:
+        return f"{name or self.signal}[t{self.shift:+d}]".replace("t+0]", "t]")
+
+
+# A product of variables, sorted, with a power as repeats. The empty product is the constant.
+Term = tuple[Variable, ...]
+
+
+def outputs(count: int) -> list[Variable]:
+    """Return y[t], y[t-1], ..."""
+    return [Variable("y", -lag) for lag in range(count)]
+
+
+def commands(count: int) -> list[Variable]:
+    """Return u[t], u[t-1], ..."""
+    return [Variable("u", -lag) for lag in range(count)]
+
+
+def product(*factors: Variable) -> Term:
+    """Return the term of these factors: outputs first, newest first."""
+    return tuple(sorted(factors, reverse=True))
+
+
+def full_basis(variables: Sequence[Variable], degree: int) -> list[Term]:
+    """Return every product of the variables up to `degree`, the constant first."""
+    return [
+        product(*factors)
+        for power in range(degree + 1)
+        for factors in itertools.combinations_with_replacement(variables, power)
+    ]
+
+
+def reach(terms: Iterable[Term], signal: str) -> int:
+    """Return how many samples of `signal`, from t backward, the terms need."""
+    return max((1 - v.shift for term in terms for v in term if v.signal == signal), default=0)
+
+
+def usable_rows(u: Array, y: Array, past: int, ahead: int) -> Indices:
+    """Return each t for which samples t - past + 1 to t + ahead exist and none is NaN."""
+    missing = np.concatenate([[0], np.cumsum(np.isnan(u) | np.isnan(y))])
+    rows = np.arange(max(past, 1) - 1, len(y) - ahead)
+    return rows[missing[rows + ahead + 1] == missing[rows - max(past, 1) + 1]]
+
+
+def design_matrix(terms: Sequence[Term], u: Array, y: Array, rows: Indices) -> Array:
+    """Return Phi, of shape (rows, terms): each term at each time t in `rows`."""
+    signals = {"u": u, "y": y}
+    samples = {v: signals[v.signal][rows + v.shift] for term in terms for v in term}
+    matrix = np.ones((len(rows), len(terms)), order="F")
+    for column, term in zip(matrix.T, terms, strict=True):
+        for variable in term:
+            column *= samples[variable]
+    return matrix
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """A sum of terms, on variables scaled so that the recorded range is [-1, 1]."""
+
+    terms: tuple[Term, ...]
+    coefficients: tuple[float, ...]
+
+    @classmethod
+    def sparse(cls, terms: Iterable[Term], coefficients: Iterable[float]) -> Polynomial:
+        """Return the polynomial of those terms whose coefficient is not 0."""
+        kept = [(term, float(c)) for term, c in zip(terms, coefficients, strict=True) if c]
+        return cls(tuple(term for term, _ in kept), tuple(c for _, c in kept))
+
+    @property
+    def degree(self) -> int:
+        return max(map(len, self.terms), default=0)
+
+    def evaluate(self, u: Array, y: Array, rows: Indices) -> Array:
+        """Return the value at each time t in `rows` of the scaled signals."""
+        return design_matrix(self.terms, u, y, rows) @ np.array(self.coefficients)
