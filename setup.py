@@ -1,9 +1,60 @@
+"""Serves colcon and pip alike, which is why pyproject.toml has no [project] table."""
+
+from glob import glob
+from pathlib import Path
+from xml.etree import ElementTree
+
 from setuptools import find_packages, setup
+
+HERE = Path(__file__).parent
+MANIFEST = ElementTree.parse(HERE / "package.xml")
+
+
+def ros_wheels(rclpy, common_interfaces, rcl_interfaces):
+    """Pin every wheel: a message package from another distribution breaks node creation."""
+    common = ["diagnostic-msgs", "geometry-msgs", "nav-msgs", "sensor-msgs", "std-msgs", "std-srvs"]
+    return [
+        f"ros-rclpy[fastrtps]=={rclpy}",
+        f"ros-rosgraph-msgs=={rcl_interfaces}",
+        *(f"ros-{name}=={common_interfaces}" for name in common),
+    ]
+
 
 setup(
     name="nic_ros",
-    version="0.1.0",
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    maintainer=MANIFEST.findtext("maintainer"),
+    maintainer_email=MANIFEST.find("maintainer").get("email"),
+    license=MANIFEST.findtext("license"),
     packages=find_packages(include=["nic_ros", "nic_ros.*"]),
+    package_data={"nic_ros": ["py.typed"], "": ["*.jinja"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/nic_ros"]),
+        ("share/nic_ros", ["package.xml"]),
+        ("share/nic_ros/config", glob("config/*.yaml")),
+        ("share/nic_ros/hook", ["resource/nic_path.dsv"]),
+        ("share/nic_ros/launch", glob("launch/*.py")),
+    ],
+    python_requires=">=3.10",
+    install_requires=[
+        "highspy>=1.8",
+        "Jinja2>=3.0",
+        "matplotlib>=3.5",
+        "numpy>=1.21",
+        "osqp>=1.0",
+        "PyYAML>=5.4",
+        "rosbags>=0.11",
+        "scipy>=1.8",
+        "tqdm>=4.57",
+    ],
+    extras_require={
+        "ros": ros_wheels("7.1.6", "5.3.6", "2.0.3"),  # Jazzy
+        "kilted": ros_wheels("9.1.2", "5.5.1", "2.3.0"),
+        "test": ["hypothesis", "pytest>=7,<9.1"],  # launch_testing's plugin crashes pytest 9.1
+        "dev": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
+        "bench": ["casadi", "sysidentpy"],
+    },
     entry_points={
         "console_scripts": [
             "nic = nic_ros.cli.main:main",
