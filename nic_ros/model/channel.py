@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from nic_ros.model.polynomial import Array
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -13,3 +15,25 @@ class Channel:
     unit: str = ""
     message_type: str = ""  # such as geometry_msgs/msg/Twist; empty for a table
     wrap: float | None = None  # the period of an angle that wraps
+
+
+@dataclass(frozen=True)
+class Range:
+    """The recorded range of a signal, which the model scales to [-1, 1]."""
+
+    low: float
+    high: float
+
+    @property
+    def centre(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def half(self) -> float:
+        return (self.high - self.low) / 2
+
+    def scaled(self, values: Array) -> Array:
+        return (values - self.centre) / self.half
+
+    def unscaled(self, values: Array) -> Array:
+        return values * self.half + self.centre

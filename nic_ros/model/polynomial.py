@@ -14,6 +14,7 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 MAX_DEGREE = 8
+MAX_SHIFT = 100  # samples that a term may reach, back or ahead
 
 
 class Variable(NamedTuple):
