@@ -1,0 +1,289 @@
+"""The global minimum of J(x) = p(x)^2 + weight (x - centre)^2 on an interval.
+
+The minimum is at an end or at a real root of dJ/dx. Isolating every root is the slow way, so
+Newton's method runs first, and its point z is taken if it is provably the only global minimum.
+With p(x) = p(z) + (x - z) q(x) and q(x) = p'(z) + (x - z) r(x),
+
+    J(x) - J(z) = (x - z) J'(z) + (x - z)^2 (q(x)^2 + 2 p(z) r(x) + weight),
+
+so it is enough that the last factor stays above 0. Horner's rule yields q and r on its way.
+
+Everything is plain floats, which beat numpy at these sizes, and every loop has a fixed bound.
+Inside this module, coefficients run from the highest power down.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+_CONVERGED = 1e-8  # Newton's next step would be about the square of this one
+_MARGIN = 1e-4  # of the curvature: what a proof must have to spare, so that rounding cannot fake it
+_ROUNDING = 4e-15  # of the sum of a polynomial's terms
+_TINY, _HUGE = 1e-30, 1e30  # squares outside this range are rescaled first
+_QUICK_STEPS = range(12)
+_SAFE_STEPS = range(100)
+
+
+def invert(
+    error: Sequence[float],
+    low: float,
+    high: float,
+    last: float,
+    weight: float = 0.0,
+    centre: float = 0.0,
+) -> float:
+    """Return the x in [low, high] that minimises p(x)^2 + weight (x - centre)^2.
+
+    `error` holds p's coefficients, lowest power first. Among equal minima the one nearest `last`
+    wins. If the cost is flat or not finite, the result is the point nearest `last`.
+    """
+    if not low <= last <= high:
+        last = low if last < low else high if last > high else 0.5 * (low + high)
+    size = len(error)
+    if size == 4:
+        a0, a1, a2, a3 = error
+        x = _cubic_minimum(a0, a1, a2, a3, low, high, last, weight, centre)
+    elif size == 3:
+        a0, a1, a2 = error
+        x = _cubic_minimum(a0, a1, a2, 0.0, low, high, last, weight, centre)
+    elif size == 2:
+        a0, a1 = error
+        x = _linear_minimum(a0, a1, low, high, weight, centre)
+    else:
+        x = _proven_minimum(error[::-1], low, high, last, weight, centre)
+    return x if x == x else _global_minimum(error[::-1], low, high, last, weight, centre)
+
+
+def _linear_minimum(
+    a0: float, a1: float, low: float, high: float, weight: float, centre: float
+) -> float:
+    """Return the minimum for degree 1, or NaN if the numbers need care."""
+    curvature, pull = a1 * a1 + weight, weight * centre - a0 * a1
+    if not (_TINY < curvature < _HUGE and -_HUGE < pull < _HUGE):
+        return math.nan
+    x = pull / curvature
+    return low if x < low else high if x > high else x
+
+
+def _cubic_minimum(
+    a0: float,
+    a1: float,
+    a2: float,
+    a3: float,
+    low: float,
+    high: float,
+    x: float,
+    weight: float,
+    centre: float,
+) -> float:
+    """Do what `_proven_minimum` does for the usual degrees, with no loop over coefficients."""
+    for _ in _QUICK_STEPS:
+        lead = a3 * x
+        q1 = lead + a2
+        q0 = q1 * x + a1
+        p = q0 * x + a0
+        r0 = lead + q1
+        slope = r0 * x + q0
+        gradient = p * slope + weight * (x - centre)
+        curvature = slope * slope + weight
+        bend = p * (lead + r0)
+        if bend > -0.4 * curvature:  # else the Gauss-Newton step, which always leads downhill
+            curvature += bend + bend
+        if not _TINY < curvature < _HUGE:
+            return math.nan
+        z = x - gradient / curvature
+        z = low if z < low else high if z > high else z
+        if -_CONVERGED < z - x < _CONVERGED:
+            break
+        x = z
+    else:
+        return math.nan
+    needed = _MARGIN * curvature - weight - 2.0 * p * (r0 + a3 * (low if p * a3 > 0.0 else high))
+    if -_HUGE < needed < 0.0:
+        return z
+    # q is a parabola, so it is nearest 0 at its vertex or at an end.
+    sign = 1.0 if slope > 0.0 else -1.0
+    if sign * a3 > 0.0:
+        x = -0.5 * q1 / a3
+        x = low if x < low else high if x > high else x
+    else:
+        x = low if sign * (a3 * (low + high) + q1) > 0.0 else high
+    least = sign * ((a3 * x + q1) * x + q0)
+    return _checked(z, low, high, sign * p * least, weight * (z - centre), least, needed)
+
+
+def _proven_minimum(
+    poly: Sequence[float], low: float, high: float, last: float, weight: float, centre: float
+) -> float:
+    """Return the local minimum downhill of `last` if it is provably the global one, else NaN."""
+    z = _descend(poly, low, high, last, weight, centre)
+    reach = high if high > -low else -low
+    p = slope = q_rest = r_most = 0.0
+    q = []
+    for coefficient in poly:
+        q.append(p)
+        q_rest = q_rest * reach + abs(p)
+        slope = slope * z + p
+        p = p * z + coefficient
+        if len(q) < len(poly):
+            r_most = r_most * reach + abs(slope)
+    curvature, pull = slope * slope + weight, weight * (z - centre)
+    gradient = p * slope + pull
+    at_rest = abs(gradient) < _CONVERGED * curvature or z == (low if gradient > 0.0 else high)
+    if not (at_rest and _TINY < curvature < _HUGE and abs(gradient) < _HUGE):
+        return math.nan
+    needed = _MARGIN * curvature - weight + 2.0 * abs(p) * r_most
+    least = 2.0 * abs(q[-1]) - q_rest  # a rough bound on |q|, before the exact one
+    if needed < 0.0 or (least > 0.0 and least * least > needed):
+        return z
+    sign = 1.0 if slope > 0.0 else -1.0
+    turns = _roots(_derivative(q[1:]), low, high)
+    least = min([sign * _value(q, x) for x in (low, *turns, high)])
+    return _checked(z, low, high, sign * p * least, pull, least, needed)
+
+
+def _checked(
+    z: float, low: float, high: float, push: float, pull: float, least: float, needed: float
+) -> float:
+    """Return z if |q| >= `least` proves it the global minimum, else NaN.
+
+    At an end, it is also enough that p^2 rises inward (by `push` or more) faster than the penalty
+    falls (by `pull` or less).
+    """
+    inward = 1.0 if z == low else -1.0 if z == high else 0.0
+    saturated = inward * push > 0.0 and inward * (push + pull) > 0.0
+    proven = least > 0.0 and (least * least > needed or saturated)
+    return z if proven and abs(push) < _HUGE else math.nan
+
+
+def _global_minimum(
+    poly: Sequence[float], low: float, high: float, last: float, weight: float, centre: float
+) -> float:
+    """Compare every local minimum: the ends, and the roots of dJ/dx at which it rises."""
+    scale = sum(map(abs, poly)) + math.sqrt(abs(weight))
+    if not (0.0 < scale < math.inf and math.isfinite(centre)):
+        return last
+    poly = [coefficient / scale for coefficient in poly]
+    weight = weight / scale / scale
+    slopes = _derivative(poly)
+    if not any(slopes):
+        return min(max(centre, low), high) if weight else last
+
+    gradient = [0.0] * (2 * len(slopes))
+    for i, coefficient in enumerate(poly):
+        for j, slope in enumerate(slopes, i):
+            gradient[j] += coefficient * slope
+    gradient[-2] += weight  # the constant is left out, as only the derivative is used
+    # Between these the gradient is monotonic. Its factors give its sign better than its expansion.
+    edges = [low, *_roots(_derivative(gradient), low, high), high]
+    minima = []
+    left, falling = low, True
+    for right in edges:
+        trend = _value(poly, right) * _value(slopes, right) + weight * (right - centre)
+        rising = trend > 0.0 if falling else trend >= 0.0
+        if falling and rising:
+            minima.append(_descend(poly, left, right, 0.5 * (left + right), weight, centre))
+        left, falling = right, not rising
+    if falling:
+        minima.append(high)
+    return _nearest_best(poly, minima, last, weight, centre)
+
+
+def _nearest_best(
+    poly: Sequence[float], minima: list[float], last: float, weight: float, centre: float
+) -> float:
+    """Return, of the minima whose costs only rounding tells from the least, the nearest."""
+    if len(minima) == 1:
+        return minima[0]
+    sizes = [abs(coefficient) for coefficient in poly]
+    costs = [math.hypot(_value(poly, x), math.sqrt(weight) * (x - centre)) for x in minima]
+    doubts = [
+        _ROUNDING * (_value(sizes, max(abs(x), 1.0)) + c)
+        for x, c in zip(minima, costs, strict=True)
+    ]
+    ceiling = min([cost + doubt for cost, doubt in zip(costs, doubts, strict=True)])
+    best, distance = last, math.inf
+    for x, cost, doubt in zip(minima, costs, doubts, strict=True):
+        if cost - doubt <= ceiling and abs(x - last) < distance:
+            best, distance = x, abs(x - last)
+    return best
+
+
+def _descend(
+    poly: Sequence[float], low: float, high: float, x: float, weight: float, centre: float
+) -> float:
+    """Return a local minimum in [low, high], by Newton's method from x, or bisection if slow."""
+    allowed = math.inf
+    for _ in _SAFE_STEPS:
+        p = slope = bend = 0.0
+        for coefficient in poly:
+            bend = bend * x + slope
+            slope = slope * x + p
+            p = p * x + coefficient
+        gradient = p * slope + weight * (x - centre)
+        if gradient >= 0.0:
+            high = x
+        else:
+            low = x
+        curvature = slope * slope + 2.0 * p * bend + weight
+        z = x - gradient / curvature if curvature > 0.0 else math.nan
+        z = low if z < low else high if z > high else z
+        step = abs(z - x)
+        if not step <= allowed:
+            z = 0.5 * (low + high)
+            step = abs(z - x)
+        elif step < _CONVERGED:
+            return z
+        if z == x:
+            break
+        x, allowed = z, 0.5 * step
+    return x
+
+
+def _roots(poly: Sequence[float], low: float, high: float) -> list[float]:
+    """Return, in order, where a polynomial changes sign: once at most between two of its turns."""
+    if len(poly) < 2:
+        return []
+    roots = []
+    left, before = low, _value(poly, low)
+    for right in (*_roots(_derivative(poly), low, high), high):
+        after = _value(poly, right)
+        if (before < 0.0) != (after < 0.0):
+            start = left + (right - left) * before / (before - after)
+            roots.append(_root(poly, left, right, start, before < 0.0))
+        left, before = right, after
+    return roots
+
+
+def _root(poly: Sequence[float], low: float, high: float, x: float, rising: bool) -> float:
+    """Return the one root in [low, high], by Newton's method from x, or bisection if slow."""
+    allowed = math.inf
+    for _ in _SAFE_STEPS:
+        p = slope = 0.0
+        for coefficient in poly:
+            slope = slope * x + p
+            p = p * x + coefficient
+        if (p > 0.0) == rising:
+            high = x
+        else:
+            low = x
+        z = x - p / slope if slope else math.nan
+        if not (low <= z <= high and abs(z - x) <= allowed):
+            z = 0.5 * (low + high)
+        x, allowed = z, 0.5 * abs(z - x)
+        if allowed < _CONVERGED:
+            break
+    return x
+
+
+def _value(poly: Sequence[float], x: float) -> float:
+    total = 0.0
+    for coefficient in poly:
+        total = total * x + coefficient
+    return total
+
+
+def _derivative(poly: Sequence[float]) -> list[float]:
+    degree = len(poly) - 1
+    return [(degree - i) * poly[i] for i in range(degree)]
