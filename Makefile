@@ -37,9 +37,8 @@ lint: $(READY)
 	.venv/bin/mypy
 
 # A colcon build puts each file where `ros2 run` and `ros2 launch` look.
-test-colcon: $(READY)
-	.venv/bin/python $(INSTALL) colcon-core colcon-ros colcon-bash colcon-metadata
-	bash .ci/colcon .venv/bin/colcon
+test-colcon: .venv-colcon/ready
+	$(ALONE) bash .ci/colcon .venv-colcon/bin/colcon
 
 # A wheel and a git URL work outside the checkout, with no ROS.
 test-install:
@@ -58,14 +57,15 @@ $(READY): setup.py
 	.venv/bin/python $(INSTALL) -e ".[$(EXTRAS)]"
 	touch $@
 
-.venv-kilted/ready: WANTED := ".[kilted,test]"
-.venv-jammy/ready: WANTED := ".[ros,test]" -c .ci/jammy.txt
+.venv-colcon/ready: WANTED := colcon-core colcon-ros colcon-bash colcon-metadata numpy
+.venv-kilted/ready: WANTED := -e ".[kilted,test]"
+.venv-jammy/ready: WANTED := -e ".[ros,test]" -c .ci/jammy.txt
 .venv-jammy/ready: PYTHON := $(PYTHON_JAMMY)
 .venv-jammy/ready: .ci/jammy.txt
-.venv-noble/ready: WANTED := ".[ros,test]" -c .ci/noble.txt
+.venv-noble/ready: WANTED := -e ".[ros,test]" -c .ci/noble.txt
 .venv-noble/ready: PYTHON := $(PYTHON_NOBLE)
 .venv-noble/ready: .ci/noble.txt
-.venv-kilted/ready .venv-jammy/ready .venv-noble/ready: setup.py
+.venv-colcon/ready .venv-kilted/ready .venv-jammy/ready .venv-noble/ready: setup.py
 	$(PYTHON) -m venv $(@D)
-	$(ALONE) $(@D)/bin/python $(INSTALL) -e $(WANTED)
+	$(ALONE) $(@D)/bin/python $(INSTALL) $(WANTED)
 	touch $@

@@ -1,0 +1,125 @@
+"""nic identify: from recordings to a model, its parameter file and its report."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nic_ros.cli.arguments import add_json, add_recordings, number, whole
+from nic_ros.cli.destinations import check_destinations, check_is_model
+from nic_ros.cli.terminal import progress_bar, show
+from nic_ros.errors import ConfigError
+from nic_ros.files import write_atomically
+
+if TYPE_CHECKING:
+    from nic_ros.model.model import Model
+
+# Keywords of `identify`, each with its flag's type and help.
+PINS = {
+    "order": (whole, "past outputs in the model"),
+    "command_lags": (whole, "commands in the model, the newest included"),
+    "degree": (whole, "the polynomial's degree, up to 8"),
+    "horizon": (whole, "samples that the controller looks ahead"),
+    "noise_bound": (number, "the largest measurement noise, in the output's units"),
+    "rho": (number, "slack on the least error; more gives fewer terms"),
+    "mu_rate": (number, "the penalty on the command's change"),
+    "offset_gain": (number, "how fast a steady error is corrected, from 0 to 1"),
+    "decimation": (whole, "fit every N-th sample"),
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "identify",
+        help="fit a model to recordings",
+        description="Fit a model. Write it, a parameter file for nic_controller, and a report.",
+    )
+    add_recordings(parser, from_model=False)
+    add = parser.add_argument
+    text = "the model file to write (default: model.yaml)"
+    add("-m", dest="model", type=Path, default=Path("model.yaml"), metavar="FILE", help=text)
+    add("--u-min", type=number, metavar="X", help="the least command (default: as recorded)")
+    add("--u-max", type=number, metavar="X", help="the greatest command (default: as recorded)")
+    text = "paper is the published one-step law and no more (default: auto)"
+    add("--method", choices=("auto", "paper"), default="auto", help=text)
+    add_json(parser)
+    pins = parser.add_argument_group("chosen from the recording unless given")
+    for keyword, (kind, text) in PINS.items():
+        flag = "--" + keyword.replace("_", "-")
+        pins.add_argument(flag, type=kind, metavar="N" if kind is whole else "X", help=text)
+
+
+def run(args: argparse.Namespace) -> int:
+    from nic_ros.data.loading import load_dataset
+    from nic_ros.export import parameters
+
+    files = _destinations(args.model, args.data)
+    data = load_dataset(
+        args.data,
+        args.command,
+        args.output,
+        sample_time=args.sample_time,
+        time=args.time,
+        wrap=args.wrap,
+        msg_dirs=args.msg_dir,
+    )
+    # After the recording, so that bad input fails fast; before the fit, so that none is wasted.
+    from nic_ros.identification.identify import identify
+    from nic_ros.report.page import page
+    from nic_ros.report.summary import summary
+
+    with progress_bar() as progress:
+        options = {name: getattr(args, name) for name in ("method", "u_min", "u_max", *PINS)}
+        model = identify(data, progress=progress, **options)
+        model.save(args.model)
+        notes = [*data.notes, *parameters.write_parameters(model, args.model)]
+        command = parameters.run_command(args.model) if model.verdict.ok else None
+        progress("writing the report", 1.0)
+        write_atomically(files["Report"], page(model, data, command))
+
+    next_step = f"Next:\n  {command}" if command else _after_refusal(files["Report"])
+    text = summary(model, notes, {label: str(path) for label, path in files.items()}, next_step)
+    fields = _fields(model) | {
+        "notes": notes,
+        "model_file": str(files["Model"]),
+        "params_file": str(files["Parameters"]),
+        "report_file": str(files["Report"]),
+        "next_command": command,
+        "summary": text,
+    }
+    show(text, fields, args.json)
+    return 0 if model.verdict.ok else 1
+
+
+def _destinations(model_file: Path, recordings: list[Path]) -> dict[str, Path]:
+    from nic_ros.export.parameters import beside, parameters_path
+
+    check_destinations([model_file], recordings)
+    check_is_model(model_file)
+    if model_file.name.endswith((".html", ".params.yaml")):
+        raise ConfigError(f"{model_file} is named like a file beside a model. Choose NAME.yaml.")
+    files = {"Parameters": parameters_path(model_file), "Report": beside(model_file, ".html")}
+    check_destinations(list(files.values()), recordings)
+    return {"Model": model_file} | files
+
+
+def _after_refusal(report: Path) -> str:
+    return f"Next: change what the verdict names, and identify again. {report} has the plots."
+
+
+def _fields(model: Model) -> dict[str, Any]:
+    return {
+        "ok": model.verdict.ok,
+        "reasons": model.verdict.reasons,
+        "warnings": model.verdict.warnings,
+        "samples": model.samples,
+        "sample_time": model.sample_time,
+        "rmse": model.rmse,
+        "horizon": model.horizon,
+        "eta": model.eta,
+        "gamma_y": model.gamma_y,
+        "Gamma_y": model.loop_gain,
+        "mu_max": model.mu_max,
+        "glitches": len(model.glitches),
+    }

@@ -1,0 +1,76 @@
+"""nic simulate: close a model's loop around a simulated plant, with no ROS."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from typing import TYPE_CHECKING, Any
+
+from nic_ros.cli.arguments import add_json, add_model, add_plot, number, plot_kind
+from nic_ros.cli.destinations import check_destinations
+from nic_ros.cli.terminal import show
+from nic_ros.errors import ConfigError
+from nic_ros.files import write_atomically
+
+if TYPE_CHECKING:
+    from nic_ros.model.model import Model
+    from nic_ros.simulation.rig import Plant
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "simulate",
+        help="close the loop in simulation",
+        description="Track a trajectory and steps, with noise and a load, on a simulated plant.",
+    )
+    add_model(parser)
+    add = parser.add_argument
+    add("--plant", metavar="NAME", help="an example plant (default: the model's own equation)")
+    add("--mu", type=number, default=0.0, metavar="X", help="the penalty on effort (default: 0)")
+    add_plot(parser)
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from nic_ros.model.model import Model
+    from nic_ros.report.studies import closed_loops, rms_error
+    from nic_ros.report.summary import aligned, verdict_lines
+    from nic_ros.report.wording import amount
+
+    check_destinations([args.plot] if args.plot else [], [args.model])
+    model = Model.load(args.model)
+    loops = closed_loops(model, _plant(model, args.plant), args.mu)
+    rows = {"Plant": args.plant or "the model's own equation, which is the best case"}
+    fields: dict[str, Any] = {"plant": args.plant, "mu": args.mu}
+    for scenario, loop in loops.items():
+        rmse = rms_error(loop)
+        fields[scenario] = {"rmse": rmse, "activity": loop.activity, "diverged": math.isinf(rmse)}
+        rows[scenario.capitalize()] = (
+            f"error {amount(rmse, model.output)} RMS; "
+            f"the command moves {loop.activity:.1%} of its range a sample"
+            if math.isfinite(rmse)
+            else f"diverges after {len(loop.y) * model.sample_time:.3g} s"
+        )
+    if args.plot:
+        from nic_ros.report import plots
+
+        write_atomically(args.plot, plots.closed_loop(model, loops, plot_kind(args.plot)))
+        rows["Plot"] = str(args.plot)
+    refusal = [] if model.verdict.ok else verdict_lines(model)
+    show("\n".join(refusal + aligned(rows)), fields, args.json)
+    return 1 if any(fields[scenario]["diverged"] for scenario in loops) else 0
+
+
+def _plant(model: Model, name: str | None) -> Plant:
+    from nic_ros.simulation.fitted import plant_of
+    from nic_ros.simulation.plants import find_plant
+
+    if name is None:
+        return plant_of(model)
+    plant = find_plant(name)
+    if not math.isclose(plant.sample_time, model.sample_time, rel_tol=0.02):
+        raise ConfigError(
+            f"the model's sample time is {model.sample_time:g} s, and that of {name} is "
+            f"{plant.sample_time:g} s. Leave --plant out, or use a model of that plant."
+        )
+    return plant

@@ -1,0 +1,77 @@
+"""A model's one-step polynomial in the user's names and units."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections import defaultdict
+
+from nic_ros.model.channel import Channel, Range
+from nic_ros.model.model import Model
+from nic_ros.model.polynomial import Term, Variable
+from nic_ros.report.wording import count, name_of
+
+_ROUND_OFF = 1e-12  # of the output's range
+
+
+def origin_of(recorded: Range) -> float:
+    """Return 0, or a round value within the range if that is far from 0.
+
+    Powers of such a signal, taken about 0, would give huge terms that cancel.
+    """
+    if abs(recorded.centre) <= 3 * recorded.half:
+        return 0.0
+    return round(recorded.centre, -math.floor(math.log10(recorded.half)))
+
+
+def multiplied_out(model: Model) -> dict[Term, float]:
+    """Return the terms of y[t+1], largest over the recorded range first.
+
+    Each variable stands for the signal, in its own units, less `origin_of` its range.
+    """
+    ranges = {"u": model.u_range, "y": model.y_range}
+    lever = {s: abs(r.centre - origin_of(r)) + r.half for s, r in ranges.items()}
+    shift = {s: (origin_of(r) - r.centre) / r.half for s, r in ranges.items()}
+    sums: dict[Term, float] = defaultdict(float, {(): model.y_range.centre})
+    for term, coefficient in zip(model.one_step.terms, model.one_step.coefficients, strict=True):
+        parts: dict[Term, float] = {(): coefficient * model.y_range.half}
+        for variable in term:  # scaled = variable / half + shift
+            longer: dict[Term, float] = defaultdict(float)
+            for part, value in parts.items():
+                longer[(*part, variable)] += value / ranges[variable.signal].half
+                longer[part] += value * shift[variable.signal]
+            parts = longer
+        for part, value in parts.items():
+            sums[part] += value
+    size = {t: abs(c) * math.prod(lever[v.signal] for v in t) for t, c in sums.items()}
+    kept = (t for t in sums if size[t] > _ROUND_OFF * model.y_range.half)
+    return {t: sums[t] for t in sorted(kept, key=size.__getitem__, reverse=True)}
+
+
+def equation(model: Model, most: int | None = None, digits: int = 4) -> list[str]:
+    """Return the equation's lines: its left side, then one term a line, at most `most` of them."""
+    terms = multiplied_out(model)
+    lines = [f"{Variable('y', 1).label(_symbol(model.output))} ="]
+    for term, value in itertools.islice(terms.items(), most):
+        # A constant far from 0 needs more digits to be as exact as the other terms.
+        extra = 0 if term else max(0, int(math.log10(abs(value) / model.y_range.half)))
+        factors = [_power(model, v, len(list(same))) for v, same in itertools.groupby(term)]
+        number = f"{abs(value):.{digits + extra}g}"
+        lines.append(f"  {'-' if value < 0 else '+'} {' * '.join([number, *factors])}")
+    if hidden := len(terms) - (len(lines) - 1):
+        lines.append(f"  + {count(hidden, 'smaller term')}")
+    return lines if terms else [f"{lines[0]} 0"]
+
+
+def _power(model: Model, variable: Variable, power: int) -> str:
+    is_output = variable.signal == "y"
+    text = variable.label(_symbol(model.output if is_output else model.command))
+    if origin := origin_of(model.y_range if is_output else model.u_range):
+        text = f"({text} {'-' if origin > 0 else '+'} {abs(origin):.15g})"
+    return text if power == 1 else f"{text}^{power}"
+
+
+def _symbol(channel: Channel) -> str:
+    name = name_of(channel)
+    return name if re.fullmatch(r"[\w/:.\[\]]+", name) else f'"{name}"'

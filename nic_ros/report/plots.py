@@ -1,0 +1,182 @@
+"""The plots. Each function returns the bytes of a file of the given kind: png, svg or pdf."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from nic_ros.data.dataset import Dataset
+from nic_ros.identification.validation import HELD_OUT, Validation
+from nic_ros.model.channel import Channel, Range
+from nic_ros.model.model import Model
+from nic_ros.model.polynomial import Array
+from nic_ros.report.studies import Coverage, MuCost, tail
+from nic_ros.report.style import (
+    ALERT,
+    COMMAND,
+    MUTED,
+    OUTPUT,
+    PREDICTION,
+    REFERENCE,
+    figure,
+    plain,
+    rendered,
+)
+from nic_ros.report.wording import title_of
+from nic_ros.simulation.experiment import Run
+
+Mark = TypeVar("Mark")
+
+_POINTS = 4000  # in one line: several for each pixel
+_MARKS = 300
+_TITLE = 60  # characters
+
+
+def recording(model: Model, data: Dataset, kind: str) -> bytes:
+    """Draw the output and the command, with glitches, gaps and the held-out part marked."""
+    u, y = data.joined()
+    step = data.sample_time
+    time = np.concatenate([s.start + step * np.arange(len(s.y) + 1) for s in data.segments])[:-1]
+    ends = [s.start + step * len(s.y) for s in data.segments]
+    gaps = [(end, s.start - end) for end, s in zip(ends, data.segments[1:], strict=False)]
+    held_from = tail(data, max(1, int(HELD_OUT * len(data)))).segments[0].start
+    with figure(rows=2) as (fig, (top, bottom)):
+        top.plot(*thinned(time, y), color=OUTPUT, linewidth=0.9)
+        bottom.plot(*thinned(time, u), color=COMMAND, linewidth=0.9, drawstyle="steps-post")
+        _keep_in_view(top, model.y_range)
+        for axes in (top, bottom):
+            axes.axvspan(held_from, ends[-1], color=PREDICTION, alpha=0.12, lw=0, label="held out")
+            if gaps:
+                across = axes.get_xaxis_transform()
+                axes.broken_barh(
+                    _some(gaps), (0, 1), transform=across, color=MUTED, alpha=0.3, label="gap"
+                )
+        if model.glitches:
+            times = _some(model.glitches)
+            top.plot(
+                times, [0.97] * len(times), "v", color=ALERT, label="glitch, left out",
+                transform=top.get_xaxis_transform(),
+            )  # fmt: skip
+        _title(top, "output", model.output, legend=True)
+        _title(bottom, "command", model.command)
+        bottom.set_xlabel("time (s)")
+        return rendered(fig, kind)
+
+
+def coverage(model: Model, covered: Coverage, kind: str) -> bytes:
+    """Draw how often each command, each output and each pair of them was recorded."""
+    with figure(columns=3) as (fig, (commands, outputs, pairs)):
+        commands.stairs(covered.counts.sum(axis=1), covered.u_edges, fill=True, color=COMMAND)
+        outputs.stairs(covered.counts.sum(axis=0), covered.y_edges, fill=True, color=OUTPUT)
+        for limit in (model.u_min, model.u_max):
+            commands.axvline(limit, color=REFERENCE, linestyle="--")
+        commands.margins(x=0.04)
+        commands.set(xlabel="command (dashed: its limits)", ylabel="samples")
+        outputs.set(xlabel="output")
+        pairs.grid(False)
+        shades = LogNorm(0.1, max(covered.counts.max(), 1))
+        pairs.pcolormesh(
+            covered.u_edges, covered.y_edges, covered.counts.T, norm=shades, cmap="Blues",
+            rasterized=True,
+        )  # fmt: skip
+        pairs.set(xlabel="command (white: never recorded)", ylabel="output")
+        return rendered(fig, kind)
+
+
+def prediction(model: Model, scored: Validation, kind: str) -> bytes:
+    """Draw the prediction against the measurement, the residuals, and the free run."""
+    time = scored.time
+    with figure(rows=3) as (fig, (top, middle, bottom)):
+        top.plot(*thinned(time, scored.measured), color=OUTPUT, linewidth=1.8, label="measured")
+        top.plot(*thinned(time, scored.predicted), color=PREDICTION, label="predicted")
+        _title(top, "prediction", model.output, legend=True)
+        residuals = scored.measured - scored.predicted
+        middle.plot(*thinned(time, residuals), color=REFERENCE, linewidth=0.7)
+        middle.set_title("residual: measured less predicted")
+        bottom.plot(*thinned(time, scored.y), color=OUTPUT, linewidth=1.8, label="measured")
+        bottom.plot(*thinned(time, scored.free_run), color=PREDICTION, label="free run")
+        outcome = "diverges" if scored.free_run_rmse is None else "from the commands alone"
+        bottom.set(title=f"free run: {outcome}", xlabel="time (s)")
+        _legend(bottom)
+        for axes in (top, bottom):
+            _keep_in_view(axes, Range(np.nanmin(scored.y), np.nanmax(scored.y)))
+        return rendered(fig, kind)
+
+
+def closed_loop(model: Model, loops: dict[str, Run], kind: str) -> bytes:
+    """Draw each scenario's output over its command."""
+    with figure(rows=2, columns=len(loops)) as (fig, axes):
+        for column, (scenario, loop) in enumerate(loops.items()):
+            top, bottom = axes[column :: len(loops)]
+            time = model.sample_time * np.arange(len(loop.r))
+            top.plot(time, loop.y, color=OUTPUT, linewidth=1.8, label="output")
+            top.plot(time, loop.r, color=REFERENCE, linewidth=0.9, ls="--", label="reference")
+            diverged = not math.isfinite(loop.error)
+            top.set_title(f"{scenario}: diverges" if diverged else scenario)
+            if diverged:
+                _keep_in_view(top, model.y_range)
+            _legend(top)
+            bottom.plot(time, loop.u, color=COMMAND, linewidth=0.9, drawstyle="steps-post")
+            bottom.set(title="command", xlabel="time (s)")
+        return rendered(fig, kind)
+
+
+def mu_cost(model: Model, costs: Sequence[MuCost], kind: str) -> bytes:
+    """Draw error and effort against mu. The first of `costs` is at mu = 0."""
+    values = np.array(costs)
+    values[~np.isfinite(values)] = np.nan
+    mus = values[1:, 0]
+    marked = [model.mu_max] if 0 < model.mu_max < math.inf else []
+    left, right = min([mus[0], *marked]) / 2, max([mus[-1], *marked]) * 2
+    with figure(columns=2) as (fig, (error, effort)):
+        for axes, column, colour in ((error, 1, OUTPUT), (effort, 2, COMMAND)):
+            axes.set(xlim=(left, right), xscale="log", xlabel="mu")
+            axes.minorticks_off()
+            axes.plot(mus, values[1:, column], "o-", color=colour, markersize=4)
+            axes.plot([left, right], [values[0, column]] * 2, ":", color=colour, label="mu = 0")
+            for mu in marked:
+                axes.axvline(mu, color=ALERT, label=f"largest safe mu: {mu:.3g}")
+                axes.axvspan(mu, right, color=ALERT, alpha=0.08, lw=0)
+            axes.set_ylim(bottom=0)
+            axes.legend()
+        error.set_title("tracking error, RMS")
+        effort.set_title("effort: the command, RMS")
+        return rendered(fig, kind)
+
+
+def thinned(time: Array, values: Array) -> tuple[Array, Array]:
+    """Return few enough points to draw, which keep the peaks: each block's least and greatest."""
+    if len(values) <= _POINTS:
+        return time, values
+    starts = np.arange(0, len(values), math.ceil(2 * len(values) / _POINTS))
+    extremes = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
+    extremes[np.isnan(np.add.reduceat(values, starts)), 1] = np.nan  # a gap stays one
+    return np.repeat(time[starts], 2), extremes.ravel()
+
+
+def _some(marks: Sequence[Mark]) -> Sequence[Mark]:
+    return marks[:: math.ceil(len(marks) / _MARKS)]
+
+
+def _keep_in_view(axes: Axes, recorded: Range) -> None:
+    """Stop a glitch or a divergence from flattening the rest of the plot."""
+    low, high = axes.get_ylim()
+    if recorded.half > 0:
+        reach = 1.4 * recorded.half
+        axes.set_ylim(max(low, recorded.centre - reach), min(high, recorded.centre + reach))
+
+
+def _title(axes: Axes, role: str, channel: Channel, legend: bool = False) -> None:
+    name = title_of(channel)
+    axes.set_title(plain(f"{role}: {name if len(name) <= _TITLE else '...' + name[-_TITLE:]}"))
+    if legend:
+        _legend(axes)
+
+
+def _legend(axes: Axes) -> None:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=3, borderaxespad=0)

@@ -1,0 +1,61 @@
+"""What `nic identify` says of a model, the verdict first."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from nic_ros.model.model import Model
+from nic_ros.report.equation import equation
+from nic_ros.report.wording import amount, count
+
+SHORT_EQUATION = 8  # terms
+
+
+def headline(model: Model) -> str:
+    return "Fit to run" if model.verdict.ok else "Not fit to run"
+
+
+def facts(model: Model) -> dict[str, str]:
+    """Return the main figures, by their labels."""
+    share = model.rmse / (2 * model.y_range.half)
+    ahead = model.horizon * model.sample_time
+    data = f"{count(model.samples, 'sample')}, one every {model.sample_time:.4g} s"
+    if model.glitches:
+        data += f"; {len(model.glitches):,} left out as glitches"
+    return {
+        "Horizon": f"{count(model.horizon, 'sample')} ({ahead:.4g} s)",
+        "Held-out error": f"{amount(model.rmse, model.output)} RMS "
+        f"({100 * share:.2g}% of the output's range)",
+        "Command limits": f"{model.u_min:g} to {model.u_max:g} {model.command.unit}".rstrip(),
+        "Recording": data,
+    }
+
+
+def verdict_lines(model: Model) -> list[str]:
+    return [
+        f"Verdict: {headline(model).lower()}",
+        *(f"  - {reason}" for reason in model.verdict.reasons),
+        *(f"  Warning: {warning}" for warning in model.verdict.warnings),
+    ]
+
+
+def note_lines(notes: Sequence[str]) -> list[str]:
+    return [f"Note: {note}" for note in notes]
+
+
+def aligned(rows: dict[str, str]) -> list[str]:
+    """Return one line for each label and value, with the values in a column."""
+    width = max(map(len, rows)) + 2
+    return [f"{label + ':':<{width}}{value}" for label, value in rows.items()]
+
+
+def summary(model: Model, notes: Sequence[str], files: dict[str, str], next_step: str) -> str:
+    """Return the text for the terminal. `files` are the paths written, by their labels."""
+    paragraphs = [
+        verdict_lines(model),
+        equation(model, SHORT_EQUATION),
+        aligned(facts(model) | files),
+        note_lines(notes),
+        [next_step],
+    ]
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)

@@ -1,0 +1,29 @@
+"""Names and numbers as the summary, the plots and the page all write them."""
+
+from __future__ import annotations
+
+import math
+
+from nic_ros.model.channel import Channel
+
+
+def name_of(channel: Channel) -> str:
+    """Return the signal's name on one line. A bare column number would read as a factor."""
+    name = "".join(c if c.isprintable() else " " for c in channel.name)
+    return f"column {name}" if name.isdigit() else name
+
+
+def title_of(channel: Channel) -> str:
+    """Return the signal's name with its unit, unless the name already ends with it."""
+    name = name_of(channel)
+    shown = not channel.unit or name.rstrip(")]").endswith((f"({channel.unit}", f"[{channel.unit}"))
+    return name if shown else f"{name} ({channel.unit})"
+
+
+def amount(value: float, channel: Channel) -> str:
+    """Return an error or another small value of this signal, with its unit."""
+    return f"{value:.3g} {channel.unit}".rstrip() if math.isfinite(value) else "unbounded"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
