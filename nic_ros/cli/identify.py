@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nic_ros.cli.arguments import add_json, add_recordings, number, whole
-from nic_ros.cli.destinations import check_destinations, check_is_model
 from nic_ros.cli.terminal import progress_bar, show
+from nic_ros.destinations import check_destinations, check_is_model
 from nic_ros.errors import ConfigError
 from nic_ros.files import write_atomically
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 _PIP_NAMES = {
     "highspy": "highspy",
+    "jinja2": "Jinja2",
     "matplotlib": "matplotlib",
     "numpy": "numpy",
     "osqp": "osqp",
@@ -12,7 +13,14 @@ _PIP_NAMES = {
     "tqdm": "tqdm",
     "yaml": "PyYAML",
 }
-_ROS_MODULES = ("rclpy", "rcl_interfaces", "std_msgs", "std_srvs", "diagnostic_msgs")
+_ROS_MODULES = (
+    "rclpy",
+    "rcl_interfaces",
+    "std_msgs",
+    "std_srvs",
+    "rosgraph_msgs",
+    "diagnostic_msgs",
+)
 
 
 def advice_for(error: Exception) -> str | None:

@@ -7,8 +7,8 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from nic_ros.cli.arguments import add_json, add_model, add_plot, number, plot_kind
-from nic_ros.cli.destinations import check_destinations
 from nic_ros.cli.terminal import show
+from nic_ros.destinations import check_destinations
 from nic_ros.errors import ConfigError
 from nic_ros.files import write_atomically
 

@@ -6,8 +6,8 @@ import argparse
 from typing import Any
 
 from nic_ros.cli.arguments import add_json, add_model, add_plot, add_recordings, plot_kind
-from nic_ros.cli.destinations import check_destinations
 from nic_ros.cli.terminal import show
+from nic_ros.destinations import check_destinations
 from nic_ros.files import write_atomically
 
 

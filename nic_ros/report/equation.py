@@ -53,14 +53,19 @@ def equation(model: Model, most: int | None = None, digits: int = 4) -> list[str
     """Return the equation's lines: its left side, then one term a line, at most `most` of them."""
     terms = multiplied_out(model)
     lines = [f"{Variable('y', 1).label(_symbol(model.output))} ="]
-    for term, value in itertools.islice(terms.items(), most):
+    shown = list(terms)[:most]
+    of_command = [term for term in terms if term and all(v.signal == "u" for v in term)]
+    if of_command and of_command[0] not in shown:  # small in a slow plant, yet what control uses
+        shown[-1] = of_command[0]
+    for term in shown:
+        value = terms[term]
         # A constant far from 0 needs more digits to be as exact as the other terms.
         extra = 0 if term else max(0, int(math.log10(abs(value) / model.y_range.half)))
         factors = [_power(model, v, len(list(same))) for v, same in itertools.groupby(term)]
         number = f"{abs(value):.{digits + extra}g}"
         lines.append(f"  {'-' if value < 0 else '+'} {' * '.join([number, *factors])}")
-    if hidden := len(terms) - (len(lines) - 1):
-        lines.append(f"  + {count(hidden, 'smaller term')}")
+    if hidden := len(terms) - len(shown):
+        lines.append(f"  + {count(hidden, 'more term')}")
     return lines if terms else [f"{lines[0]} 0"]
 
 

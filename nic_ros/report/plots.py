@@ -137,6 +137,7 @@ def mu_cost(model: Model, costs: Sequence[MuCost], kind: str) -> bytes:
         for axes, column, colour in ((error, 1, OUTPUT), (effort, 2, COMMAND)):
             axes.set(xlim=(left, right), xscale="log", xlabel="mu")
             axes.minorticks_off()
+            axes.xaxis.set_major_formatter("{x:g}")  # as it is typed
             axes.plot(mus, values[1:, column], "o-", color=colour, markersize=4)
             axes.plot([left, right], [values[0, column]] * 2, ":", color=colour, label="mu = 0")
             for mu in marked:

@@ -32,6 +32,7 @@ _STYLE: dict[str, Any] = {
     "axes.spines.top": False,
     "axes.titlelocation": "left",
     "axes.titlesize": "medium",
+    "axes.titley": 1.0,  # placing a title automatically is slow
     "axes.xmargin": 0.0,
     "font.size": 9.5,
     "grid.color": "#e8eaed",
@@ -51,8 +52,13 @@ def figure(rows: int = 1, columns: int = 1) -> Iterator[tuple[Figure, list[Axes]
     """
     with matplotlib.style.context(_STYLE, after_reset=True), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(Glyph|Matplotlib currently does not support)")
-        fig = Figure(figsize=(9.5, 0.8 + 1.8 * rows), layout="constrained")
-        yield fig, list(fig.subplots(rows, columns, sharex="col", squeeze=False).flat)
+        height = 0.8 + 1.8 * rows
+        fig = Figure(figsize=(9.5, height))
+        grid = fig.subplots(rows, columns, sharex="col", squeeze=False)
+        # Fixed margins, with room for a title and axis labels: fitting them would double the time.
+        fig.subplots_adjust(left=0.09, right=0.98, wspace=0.11 * columns, hspace=0.25)
+        fig.subplots_adjust(bottom=0.55 / height, top=1 - 0.35 / height)
+        yield fig, list(grid.flat)
 
 
 def plain(text: str) -> str:
