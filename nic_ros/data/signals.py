@@ -229,7 +229,7 @@ def _leaves(owners: list[Any], path: str) -> Iterator[tuple[str, Any]]:
             yield from _leaves([*owners, element], f"{path}[{names[index] if by_name else index}]")
     elif attributes := _attributes(value):
         for attribute in attributes:
-            if attribute not in ("header", "layout"):
+            if attribute not in ("header", "layout") and not attribute.endswith("covariance"):
                 inner = f"{path}.{attribute}" if path else attribute
                 yield from _leaves([*owners, getattr(value, attribute)], inner)
     else:

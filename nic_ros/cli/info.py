@@ -1,0 +1,72 @@
+"""`nic info`: what a recording holds."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from nic_ros.cli.arguments import add_json
+from nic_ros.cli.terminal import show
+
+
+def add_parser(subparsers: Any) -> None:
+    text = "list a recording's signals, with their counts, rates, gaps and ranges"
+    parser = subparsers.add_parser("info", help=text, description=text)
+    parser.add_argument("data", type=Path, metavar="DATA", help="a table or a bag")
+    parser.add_argument("--time", metavar="COLUMN", help="a table's time column, if not found")
+    text = "a folder of .msg files for custom types; may be repeated"
+    parser.add_argument("--msg-dir", action="append", default=[], metavar="DIR", help=text)
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from nic_ros.data.survey import survey
+
+    found = survey(args.data.expanduser(), args.time, args.msg_dir)
+    lines = _bag_lines(found) if found["kind"] == "bag" else _table_lines(found)
+    lines += [f"Note: {note}" for note in found["notes"]]
+    text = "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+    show(text, found, args.json)
+    return 0
+
+
+def _bag_lines(bag: dict[str, Any]) -> list[str]:
+    lines = [f"A bag of {bag['messages']} messages over {bag['duration']:.5g} s"]
+    for topic in bag["topics"]:
+        facts = filter(None, [topic["type"], f"{topic['count']} messages", _timing(topic)])
+        varying = [signal for signal in topic["signals"] if signal["min"] < signal["max"]]
+        constant = [signal for signal in topic["signals"] if signal["min"] == signal["max"]]
+        lines += ["", f"{topic['name']}  ({', '.join(facts)})"]
+        lines += _aligned([("", signal["name"], _range(signal)) for signal in varying + constant])
+        lines += [f"  {topic['note']}"] if topic["note"] else []
+    return lines
+
+
+def _table_lines(table: dict[str, Any]) -> list[str]:
+    title = f"A table of {table['rows']} rows"
+    if table["time"] is not None:
+        title += f" over {table['duration']:.5g} s, by column {table['time']!r}"
+    rows = [
+        ("", str(s["column"]), s["name"], f"{s['count']} values", _timing(s), _range(s))
+        for s in table["signals"]
+    ]
+    return [title, *_aligned(rows)]
+
+
+def _timing(facts: dict[str, Any]) -> str:
+    if facts["rate"] is None:
+        return ""
+    gaps = f"gaps: {facts['gaps']}, up to {facts['longest_gap']:.3g} s"
+    return f"{facts['rate']:.4g} Hz, {gaps if facts['gaps'] else 'no gaps'}"
+
+
+def _range(signal: dict[str, Any]) -> str:
+    low, high = signal["min"], signal["max"]
+    return f"always {low:.6g}" if low == high else f"{low:.6g} to {high:.6g}"
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -1,0 +1,151 @@
+"""Which column of a table is time, and in what unit."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from nic_ros.data.sampling import RATE_TOLERANCE, estimate_period
+from nic_ros.data.table import Column, Table, without_unit, words
+from nic_ros.errors import DataError
+from nic_ros.model.polynomial import Array
+
+_UNITS = {
+    "s|secs?|seconds?": 1.0,
+    "ms|msecs?|millis|millisec(ond)?s?": 1e-3,
+    "[uμ]s|[uμ]secs?|micros|microsec(ond)?s?": 1e-6,
+    "ns|nsecs?|nanos|nanosec(ond)?s?": 1e-9,
+    "mins?|minutes?": 60.0,
+    "h|hrs?|hours?": 3600.0,
+    "days?": 86400.0,
+}
+_TIME_NAME = re.compile(r"t|ts|(date)?time(stamp)?|stamp|date|elapsed|zeit|temps|tempo|tiempo")
+_STEP_NAME = re.compile(r"ts|dt|t s|sampl(e|ing) ?(time|period|interval)")
+_SCALES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+
+
+def time_candidates(table: Table, time: str | None, taken: Collection[int] = ()) -> list[int]:
+    """Return the columns that may tell the time, likeliest first. The first column always may."""
+    if time is not None:
+        return [table.find(str(time))]
+    named = [
+        index
+        for index, name in enumerate(table.names)
+        if _names_time(name) or _STEP_NAME.fullmatch(_stem(name))
+    ]
+    named.sort(key=lambda index: not _TIME_NAME.fullmatch(_stem(table.names[index])))
+    return [index for index in dict.fromkeys([*named[:8], 0]) if index not in taken]
+
+
+def row_times(
+    table: Table, candidates: list[int], chosen: bool, sample_time: float | None
+) -> tuple[Array, int | None, list[str]]:
+    """Return each row's time in seconds, the column that told it, and notes."""
+    columns, rows = {}, np.arange(len(table), dtype=float)
+    for index in candidates:
+        with contextlib.suppress(*(() if chosen else (DataError,))):
+            columns[index] = table.column(index)
+    for index, column in columns.items():
+        if chosen or _is_time(column, table.names[index]):
+            times, notes = _seconds(column, sample_time)
+            if not chosen and not _names_time(table.names[index]):
+                notes.append(f"Took column {column.name} for the time.")
+            return times, index, column.notes + notes
+    for index, column in columns.items():
+        steps = np.unique(column.values[np.isfinite(column.values)])
+        if _STEP_NAME.fullmatch(_stem(column.name)) and len(steps) == 1 and steps[0] > 0:
+            step = float(steps[0]) * (_stated_scale(column) or 1)
+            return (
+                step * rows,
+                index,
+                [f"Took the step between rows, {step:g} s, from {column.name!r}."],
+            )
+    if sample_time is None:
+        raise DataError(
+            "found no column of rising times. Pass --sample-time with the seconds between rows, "
+            "or name the column with --time."
+        )
+    return sample_time * rows, None, [f"No time column: took the rows as {sample_time:g} s apart."]
+
+
+def _tokens(name: str) -> list[str]:
+    return words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).split()
+
+
+def _scale(unit: str) -> float | None:
+    return next((scale for names, scale in _UNITS.items() if re.fullmatch(names, unit)), None)
+
+
+def _stem(name: str) -> str:
+    first, *rest = _tokens(without_unit(name)) or [""]
+    return " ".join([first, *(token for token in rest if not _scale(token) and token != "in")])
+
+
+def _names_time(name: str) -> bool:
+    tokens = _tokens(without_unit(name))
+    only_a_unit = len(tokens) == 1 and len(tokens[0]) > 1 and _scale(tokens[0])
+    return bool(only_a_unit or any(map(_TIME_NAME.fullmatch, tokens)))
+
+
+def _stated_scale(column: Column) -> float | None:
+    if column.name == "%time":  # rostopic echo -p
+        return 1e-9
+    stated = [*_tokens(column.unit)[-1:], *reversed(_tokens(column.name))]
+    return next(filter(None, map(_scale, stated)), None)
+
+
+def _is_time(column: Column, name: str) -> bool:
+    steps = np.diff(column.values[np.isfinite(column.values)])
+    if not steps.any() or (column.unit and not _stated_scale(column) and _stem(name) == "t"):
+        return False  # T (degC)
+    if _names_time(name):
+        in_order = min(np.sum(steps < 0), np.sum(steps > 0)) <= 0.2 * np.count_nonzero(steps)
+        return bool(in_order and len(steps) > len(column.values) / 2)
+    usual = np.median(steps)
+    even = usual > 0 and np.mean(np.abs(steps - usual) < usual / 2) > 0.8
+    return bool(even and (column.unit == "s" or (not name and usual != 1)))  # 1 counts rows
+
+
+def _seconds(column: Column, sample_time: float | None) -> tuple[Array, list[str]]:
+    known = np.sort(column.values[np.isfinite(column.values)])
+    distinct = np.unique(known)
+    repeated = np.mean(np.diff(column.values) == 0) if len(known) > 1 else 1
+    if len(distinct) < 2 or repeated > 0.75:
+        if sample_time is None:
+            raise DataError(
+                f"the times in column {column.name!r} are too coarse to tell the rows apart. "
+                "Pass --sample-time with the seconds between rows."
+            )
+        note = f"The times are too coarse: took the rows as {sample_time:g} s apart."
+        return sample_time * np.arange(len(column.values), dtype=float), [note]
+    scale, notes = _stated_scale(column), []
+    if scale is None:
+        scale, notes = _guess_scale(column, known[0], estimate_period(distinct), sample_time)
+    return (column.values - known[0]) * scale, notes
+
+
+def _guess_scale(
+    column: Column, start: float, step: float, sample_time: float | None
+) -> tuple[float, list[str]]:
+    def taken(scale: float) -> tuple[float, list[str]]:
+        return scale, [f"Column {column.name!r} has no unit: took it as {_SCALES[scale]}."]
+
+    for scale in _SCALES:
+        if 9e8 < start * scale < 4e9 and (scale < 1 or step < 100):  # a date, counted from 1970
+            return (scale, []) if scale == 1 else taken(scale)
+    spreadsheet_days = 36526 < start < 73051 and (step < 2e-4 or "date" in words(column.name))
+    if sample_time is not None:
+        if (step == 1 and sample_time < 1) or spreadsheet_days:
+            return sample_time / step, [f"Took each step of {column.name!r} as {sample_time:g} s."]
+        fitting = (s for s in _SCALES if step * s <= (1 + RATE_TOLERANCE) * sample_time)
+        scale = next(fitting, 1.0) if step >= 1 else 1.0
+        return taken(scale) if step >= 1 else (scale, [])
+    if spreadsheet_days or step >= 1000 or (column.whole and step >= 5):
+        raise DataError(
+            f"column {column.name!r} rises by {step:.4g} a row and has no unit. Put the unit in "
+            "its name, as in 'time (ms)', or pass --sample-time in seconds."
+        )
+    return taken(1.0) if step >= 1 else (1.0, [])
