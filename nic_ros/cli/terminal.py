@@ -27,7 +27,8 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     from tqdm import tqdm
 
     layout = "{percentage:3.0f}% |{bar:30}| {elapsed} {desc}"
-    bar = tqdm(total=1.0, bar_format=layout, leave=False, disable=None)
+    # A fixed size: on a console that reports none, tqdm would show nothing.
+    bar = tqdm(total=1.0, bar_format=layout, leave=False, disable=None, ncols=79, nrows=24)
 
     def update(stage: str, share: float) -> None:
         bar.n = share

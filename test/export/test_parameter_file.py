@@ -1,0 +1,81 @@
+"""The parameter file that is written beside a model."""
+
+import shlex
+from pathlib import Path
+
+import pytest
+import yaml
+from support.models import linear_model
+
+from nic_ros.export.parameters import parameters_path, run_command, write_parameters
+from nic_ros.model.channel import Channel
+
+MODEL_FILE, PARAMS_FILE = Path("wheel.yaml"), Path("wheel.params.yaml")
+ON_TOPICS = linear_model(
+    command=Channel("/effort:data[2]", message_type="std_msgs/msg/Float64MultiArray"),
+    output=Channel("y", message_type="std_msgs/msg/Float64"),
+)
+
+
+@pytest.fixture(autouse=True)
+def in_tmp_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def written():
+    return yaml.safe_load(PARAMS_FILE.read_text())["/**"]["ros__parameters"]
+
+
+def test_signals_and_types_are_filled_in():
+    (note,) = write_parameters(ON_TOPICS, MODEL_FILE)
+    assert "command_template" in note
+    assert written() == {
+        "model_file": str(Path.cwd() / MODEL_FILE),
+        "output": "y",
+        "output_type": "std_msgs/msg/Float64",
+        "command": "/effort:data[2]",
+        "command_type": "std_msgs/msg/Float64MultiArray",
+        "reference": "reference",
+        "mu": 0.0,
+    }
+
+
+def test_a_tables_columns_are_not_taken_for_topics():
+    (note,) = write_parameters(linear_model(output=Channel('a "b"\nmu: 5')), MODEL_FILE)
+    assert "set output and command" in note
+    assert [written()[name] for name in ("output", "command", "mu")] == ["output", "command", 0]
+
+
+def test_a_new_fit_keeps_the_users_settings():
+    write_parameters(ON_TOPICS, MODEL_FILE)
+    edited = PARAMS_FILE.read_text().replace("# y_max", "y_max").replace("mu: 0.0", "mu: 0.5")
+    PARAMS_FILE.write_text(edited)
+    write_parameters(ON_TOPICS, MODEL_FILE)
+    assert (written()["mu"], written()["y_max"]) == (0.5, 1)
+
+    notes = write_parameters(linear_model(), MODEL_FILE)  # of another plant
+    write_parameters(ON_TOPICS, MODEL_FILE)
+    assert "y_max" not in written()
+    assert "wheel.params.yaml.1.bak" in notes[0]
+    assert Path("wheel.params.yaml.1.bak").read_text() == edited
+
+
+def test_models_that_differ_after_a_dot_get_their_own_files():
+    assert parameters_path(Path("arm.v1")) == Path("arm.v1.params.yaml")
+    assert parameters_path(Path("arm.v2.yml")) == Path("arm.v2.params.yaml")
+
+
+def test_the_command_fits_how_the_package_was_installed(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setattr("sysconfig.get_path", lambda name: str(tmp_path))
+
+    def start():
+        *words, ros_args, flag, path = shlex.split(run_command(Path("my wheel.yaml")))
+        assert (ros_args, flag, path) == ("--ros-args", "--params-file", "my wheel.params.yaml")
+        return words
+
+    assert start() == ["ros2", "run", "nic_ros", "nic_controller"]
+    (tmp_path / "nic_controller").touch(0o755)
+    assert start() == [str(tmp_path / "nic_controller")]
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert start() == ["nic_controller"]
