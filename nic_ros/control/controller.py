@@ -4,17 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate
+from operator import mul
+from typing import Any
 
-import numpy as np
-
-from nic_ros.control.inversion import invert
+from nic_ros.control.law import Law
+from nic_ros.control.observer import ABSURD, Observer
 from nic_ros.errors import ConfigError
+from nic_ros.model.compiled import compile_value
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import Array, reach
+from nic_ros.model.polynomial import Array
+
+MAX_PENALTY = 1e100  # keeps the scaled cost finite
+REST_CANDIDATES = 33
 
 
 class Controller:
-    """Turns each output and reference into the command that the model says is best."""
+    """Turns each output and reference into the command that the model says is best.
+
+    It minimises, over [u_min, u_max] and within `max_step` of the last command,
+
+        J(u) = (r - f(u))^2 / rho_y + (mu u^2 + mu_rate (u - last u)^2) / rho_u,
+
+    where f and r are weighted means over the model's horizon.
+    """
 
     def __init__(
         self,
@@ -26,13 +39,71 @@ class Controller:
         mu_rate: float | None = None,
         max_step: float = math.inf,
     ) -> None:
-        self.model = model
-        self.mu, self.mu_rate, self.max_step = 0.0, model.mu_rate, math.inf
-        self.u_min, self.u_max = model.u_min, model.u_max
+        if not isinstance(model, Model):
+            raise ConfigError("Controller needs a Model: get one from identify or Model.load.")
+        self._model = model
+        self._u_centre, self._u_half = float(model.u_range.centre), float(model.u_range.half)
+        self._y_centre, self._y_half = float(model.y_range.centre), float(model.y_range.half)
+        self._observer = Observer(model)
+        zero = -self._u_centre / self._u_half
+        self._set_point_law = Law(model.one_step, model.weights, zero)
+        self._preview_law = Law(model.one_step, model.preview_weights, zero)
+        self._weights = model.preview_weights
+        self._tails = [*reversed([*accumulate(reversed(self._weights))]), 0.0]
+        self._value = compile_value(model.one_step, self._observer.past)
+        self._last = math.nan
+        self._mu, self._mu_rate, self._max_step = 0.0, float(model.mu_rate), math.inf
+        self._u_min, self._u_max = float(model.u_min), float(model.u_max)
         self.configure(mu=mu, mu_rate=mu_rate, u_min=u_min, u_max=u_max, max_step=max_step)
-        terms = model.predictor.terms + model.one_step.terms
-        self.history_length = max(reach(terms, "y"), reach(terms, "u"), 1)
-        self.reset()
+
+    def step(self, y: float, r: float | Sequence[float] | Array) -> float:
+        """Return u[t] for the output y[t] and the reference r[t+1], or r[t+1], r[t+2], ...
+
+        If y or r is not a plausible number, the last command is repeated.
+        """
+        observer, centre, half = self._observer, self._u_centre, self._u_half
+        y = (float(y) - self._y_centre) / self._y_half
+        law, target = (self._set_point_law, r) if type(r) is float else self._aim(r)
+        if observer.ys:
+            usable = observer.measure(y)
+        elif usable := -ABSURD < y < ABSURD:
+            self._start(y, self._resting_command(y))
+        else:
+            return self._bounded(0.0)
+
+        u, low, high = self._last, self._u_min, self._u_max
+        if self._max_step < math.inf:
+            low, high = self._bounded(u - self._max_step), self._bounded(u + self._max_step)
+        target = (target - self._y_centre) / self._y_half
+        if usable and -math.inf < target < math.inf:
+            if observer.period:
+                target = observer.ys[0] + math.remainder(target - observer.ys[0], observer.period)
+            target = ABSURD if target > ABSURD else -ABSURD if target < -ABSURD else target
+            x = law.command(observer, target, (low - centre) / half, (high - centre) / half)
+            u = x * half + centre
+        # Snapping to a bound hides the rounding of the scale, and turns a NaN into a number.
+        self._last = u = high if u > high - self._snap else u if u > low + self._snap else low
+        observer.advance((u - centre) / half)
+        return u
+
+    def observe(self, y: float, u: float) -> None:
+        """Take in a sample in which `u` was in force, without computing a command."""
+        y, scaled = (y - self._y_centre) / self._y_half, (u - self._u_centre) / self._u_half
+        if not -ABSURD < scaled < ABSURD:
+            raise ConfigError(f"the command in force must be a plausible number, not {u}.")
+        if self._observer.ys:
+            self._observer.measure(float(y))
+        elif -ABSURD < y < ABSURD:
+            self._start(float(y), float(u))
+        else:
+            return
+        self._last = float(u)
+        self._observer.advance(float(scaled))
+
+    def reset(self) -> None:
+        """Forget the history and the offset."""
+        self._observer.reset()
+        self._last = math.nan
 
     def configure(
         self,
@@ -44,81 +115,119 @@ class Controller:
         max_step: float | None = None,
     ) -> None:
         """Change the given settings: all of them, or none if one is refused."""
-        given = {"mu": mu, "mu_rate": mu_rate, "u_min": u_min, "u_max": u_max, "max_step": max_step}
-        new = {k: getattr(self, k) if v is None else float(v) for k, v in given.items()}
-        for name in ("mu", "mu_rate"):
-            if not 0 <= new[name] < math.inf:
-                raise ConfigError(f"{name} must be a finite number of at least 0, not {new[name]}.")
-        if not -math.inf < new["u_min"] < new["u_max"] < math.inf:
-            raise ConfigError(f"u_min ({new['u_min']}) must be below u_max ({new['u_max']}).")
-        if not new["max_step"] > 0:
-            raise ConfigError(f"max_step must be above 0, not {new['max_step']}.")
-        self.__dict__.update(new)
+        mu, mu_rate = _number("mu", mu, self._mu), _number("mu_rate", mu_rate, self._mu_rate)
+        u_min, u_max = _number("u_min", u_min, self._u_min), _number("u_max", u_max, self._u_max)
+        max_step = _number("max_step", max_step, self._max_step)
+        for name, value in (("mu", mu), ("mu_rate", mu_rate)):
+            if not 0 <= value < math.inf:
+                raise ConfigError(f"{name} must be a finite number of at least 0, not {value}.")
+        if not -math.inf < u_min < u_max < math.inf:
+            raise ConfigError(f"u_min ({u_min:g}) must be below u_max ({u_max:g}), both finite.")
+        if not max_step > 0:
+            raise ConfigError(f"max_step must be above 0, not {max_step}.")
+        self._mu, self._mu_rate, self._max_step = mu, mu_rate, max_step
+        self._u_min, self._u_max = u_min, u_max
+        self._snap = 1e-13 * self._u_half
+        scale = self._model.penalty_scale
+        size, rate = min(mu * scale, MAX_PENALTY), min(mu_rate * scale, MAX_PENALTY)
+        self._set_point_law.penalise(size, rate)
+        self._preview_law.penalise(size, rate * self._model.preview_rate_share)
 
-    def reset(self) -> None:
-        """Forget the history and the offset."""
-        self._y: list[float] = []
-        self._u: list[float] = []
-        self._offset = 0.0
-        self._next = math.nan
-        self.prediction_error = 0.0  # the last output, less its one-step prediction
-        self.prediction = math.nan  # of the next output
-        self.outside = False  # the output is outside the recorded range
-        self.saturated = False  # the last command is on a bound
+    @property
+    def model(self) -> Model:
+        return self._model
 
-    def observe(self, y: float, u: float) -> None:
-        """Take in a sample in which `u` was in force, without computing a command."""
-        self._measure(y, u)
-        self._commit(u)
+    @property
+    def mu(self) -> float:
+        return self._mu
 
-    def step(self, y: float, r: float | Sequence[float] | Array) -> float:
-        """Return u[t] for the output y[t] and the reference r[t+1], or r[t+1], r[t+2], ..."""
-        model = self.model
-        centre, half = model.u_range.centre, model.u_range.half
-        preview = np.atleast_1d(np.asarray(r, dtype=float))
-        last = self._u[0] * half + centre if self._u else centre
-        if not (abs(y) < 1e100 and np.all(np.abs(preview) < 1e100)):
-            return min(max(last, self.u_min), self.u_max)
-        self._measure(y, last)
-        target = sum(w * preview[min(h, len(preview) - 1)] for h, w in enumerate(model.weights))
-        error = [0.0] * (model.degree + 1)
-        error[0] = self._offset - float(target - model.y_range.centre) / model.y_range.half
-        for term, value in zip(model.predictor.terms, model.predictor.coefficients, strict=True):
-            power = 0
-            for signal, shift in term:
-                if signal == "u" and shift >= 0:
-                    power += 1
-                else:
-                    value *= self._y[-shift] if signal == "y" else self._u[-shift - 1]
-            error[power] += value
-        scale = model.rho_y / model.rho_u * (half / model.y_range.half) ** 2
-        size, rate = self.mu * scale, self.mu_rate * scale
-        pull = (rate * self._u[0] - size * centre / half) / (size + rate) if size + rate else 0.0
-        low, high = (min(max(last + s * self.max_step, self.u_min), self.u_max) for s in (-1, 1))
-        x = invert(error, (low - centre) / half, (high - centre) / half, self._u[0], size + rate, pull)
-        u = min(max(x * half + centre, low), high)
-        self.saturated = min(u - self.u_min, self.u_max - u) < 1e-9 * half
-        self._commit(u)
-        return u
+    @property
+    def mu_rate(self) -> float:
+        return self._mu_rate
 
-    def _measure(self, y: float, u: float) -> None:
-        model = self.model
-        scaled = (float(y) - model.y_range.centre) / model.y_range.half
-        if self._y:
-            self.prediction_error = y - self.prediction
-            self._offset += model.offset_gain * (scaled - self._next - self._offset)
-        else:
-            self._y = [scaled] * self.history_length
-            self._u = [(u - model.u_range.centre) / model.u_range.half] * self.history_length
-        self._y = [scaled, *self._y[:-1]]
-        self.outside = abs(scaled) > 1
+    @property
+    def u_min(self) -> float:
+        return self._u_min
 
-    def _commit(self, u: float) -> None:
-        model = self.model
-        self._u = [(u - model.u_range.centre) / model.u_range.half, *self._u[:-1]]
-        past = {"y": self._y, "u": self._u}
-        self._next = sum(
-            value * math.prod(past[signal][-shift] for signal, shift in term)
-            for term, value in zip(model.one_step.terms, model.one_step.coefficients, strict=True)
-        )
-        self.prediction = self._next * model.y_range.half + model.y_range.centre
+    @property
+    def u_max(self) -> float:
+        return self._u_max
+
+    @property
+    def max_step(self) -> float:
+        return self._max_step
+
+    @property
+    def history_length(self) -> int:
+        """How many samples `observe` needs to fill the history."""
+        return self._observer.past
+
+    @property
+    def prediction(self) -> float:
+        """The next output, as predicted. NaN before the first sample."""
+        value = self._observer.expected * self._y_half + self._y_centre
+        wrap = self._model.output.wrap
+        return math.remainder(value, wrap) if wrap and math.isfinite(value) else value
+
+    @property
+    def prediction_error(self) -> float:
+        """The last output, less what was predicted for it."""
+        return self._observer.error * self._y_half
+
+    @property
+    def outside(self) -> bool:
+        """Whether the last output is outside the recorded range."""
+        return bool(self._observer.ys) and abs(self._observer.ys[0]) > 1.0
+
+    @property
+    def saturated(self) -> bool:
+        """Whether the last command is on a bound."""
+        return self._last <= self._u_min or self._last >= self._u_max
+
+    def _aim(self, r: Any) -> tuple[Law, float]:
+        """Return the law and the weighted reference. A short preview's last value is held."""
+        if not getattr(r, "ndim", hasattr(r, "__len__")):
+            return self._set_point_law, float(r)
+        count = len(r)
+        if count == 1:
+            return self._set_point_law, float(r[0])
+        if not count:
+            raise ConfigError("the reference is empty. Give r[t+1], or r[t+1], r[t+2], ...")
+        values = r[: len(self._weights)].tolist() if hasattr(r, "tolist") else r
+        if wrap := self._model.output.wrap:
+            values = [*accumulate(values, lambda a, b: a + (b - a + wrap / 2) % wrap - wrap / 2)]
+        total = sum(map(mul, self._weights, values))
+        if count < len(self._weights):
+            total += self._tails[count] * values[-1]
+        return self._preview_law, float(total)
+
+    def _start(self, y: float, u: float) -> None:
+        self._last = u
+        self._observer.start(y, (u - self._u_centre) / self._u_half)
+
+    def _resting_command(self, y: float) -> float:
+        """Guess the command before the start: the smallest one that would hold this output."""
+        if self._model.method == "paper":
+            return self._bounded(0.0)
+        past, y = self._observer.past, self._observer.unwound(y)
+        spacing = (self._u_max - self._u_min) / (REST_CANDIDATES - 1)
+        tried = [self._u_min + spacing * i for i in range(REST_CANDIDATES)]
+        scaled = ((u - self._u_centre) / self._u_half for u in tried)
+        drifts = [self._value([y] * past, [x] * past, 0.0) - y for x in scaled]
+        roots = [
+            u + spacing * a / (a - b)
+            for u, a, b in zip(tried, drifts, drifts[1:], strict=False)
+            if a * b <= 0 and a != b
+        ]
+        nearest = min(zip(map(abs, drifts), tried, strict=True))[1]
+        return self._bounded(min(roots, key=abs, default=nearest))
+
+    def _bounded(self, u: float) -> float:
+        return self._u_max if u > self._u_max else u if u > self._u_min else self._u_min
+
+
+def _number(name: str, given: Any, current: float) -> float:
+    try:
+        return current if given is None else float(given)
+    except (TypeError, ValueError) as error:
+        raise ConfigError(f"{name} must be a number, not {given!r}.") from error

@@ -7,7 +7,7 @@ import os
 import re
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
 
@@ -15,7 +15,6 @@ from nic_ros.errors import ModelError
 from nic_ros.files import write_atomically
 from nic_ros.model.channel import Channel, Range
 from nic_ros.model.fields import Fields
-from nic_ros.model.model import Model, Verdict
 from nic_ros.model.polynomial import (
     MAX_DEGREE,
     MAX_SHIFT,
@@ -24,24 +23,39 @@ from nic_ros.model.polynomial import (
     Variable,
     product,
 )
+from nic_ros.model.verdict import Verdict
+
+if TYPE_CHECKING:
+    from nic_ros.model.model import Model
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
+MAX_TERMS = 5_000
 _HEADER = "# A nic_ros model. In the terms, u and y are scaled so that `recorded` is [-1, 1].\n"
-_FACTOR = re.compile(r"([uy])\[t([+-]\d{1,4})?\](?:\^([1-9]))?")
+_FACTOR = re.compile(r"([uy])\[t(-\d{1,4})?\](?:\^([1-9]))?")
+# The controller's numbers, each with its largest value.
+_SETTINGS = {
+    "mu_rate": math.inf,
+    "preview_rate_share": math.inf,
+    "offset_gain": 1.0,
+    "offset_gain_max": 1.0,
+    "noise": math.inf,
+}
+_FIGURES = ("eta", "rho", "epsilon", "gamma_y", "loop_gain", "mu_max", "rmse", "horizon_rmse")
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
     document = _document(model)
     try:
-        _model(Fields(document))
+        _arguments(Fields(document))
     except ModelError as error:
         raise ModelError(f"the model cannot be saved: {error}.") from error
     text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
     write_atomically(path, _HEADER + text)
 
 
-def load(path: str | os.PathLike[str]) -> Model:
+def load(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the checked arguments of the Model in the file."""
     document = _parse(Path(path))
     if not isinstance(document, dict) or "format_version" not in document:
         raise ModelError(f"{path} is not a model file. Give the file that `nic identify` wrote.")
@@ -51,7 +65,7 @@ def load(path: str | os.PathLike[str]) -> Model:
             f"{FORMAT_VERSION}. Upgrade nic_ros."
         )
     try:
-        return _model(Fields(document))
+        return _arguments(Fields(document))
     except ModelError as error:
         raise ModelError(f"{path} is damaged: {error}. Restore it, or identify again.") from error
 
@@ -102,26 +116,30 @@ def _document(model: Model) -> dict[str, Any]:
         **_channel_document(model.output, model.y_range),
         "wrap": model.output.wrap and float(model.output.wrap),
         "rho_y": float(model.rho_y),
-        "weights": [float(w) for w in model.weights],
-        "one_step": _polynomial_document(model.one_step),
-        "predictor": _polynomial_document(model.predictor),
+        "terms": {_label(term): float(c) for term, c in model.one_step.items()},
+        "slopes": {v.label(): float(slope) for v, slope in model.one_step.slopes},
     }
-    figures = ("eta", "rho", "epsilon", "gamma_y", "loop_gain", "mu_max", "rmse", "one_step_rmse")
+    controller = {
+        **{name: float(getattr(model, name)) for name in _SETTINGS},
+        "weights": [float(w) for w in model.weights],
+        "preview_weights": [float(w) for w in model.preview_weights],
+    }
     return {
         "format_version": FORMAT_VERSION,
         "method": model.method,
         "sample_time": float(model.sample_time),
+        "decimation": int(model.decimation),
         "verdict": {
             "ok": bool(model.verdict.ok),
             "reasons": list(model.verdict.reasons),
             "warnings": list(model.verdict.warnings),
         },
-        "controller": {"mu_rate": float(model.mu_rate), "offset_gain": float(model.offset_gain)},
         "commands": [command],
         "outputs": [output],
+        "controller": controller,
         # Last, so that a file cut short anywhere lacks a key and is refused.
         "fit": {
-            **{name: _null_if_infinite(getattr(model, name)) for name in figures},
+            **{name: _null_if_infinite(getattr(model, name)) for name in _FIGURES},
             "samples": int(model.samples),
             "glitches": [float(time) for time in model.glitches],
         },
@@ -141,48 +159,35 @@ def _channel_document(channel: Channel, recorded: Range) -> dict[str, Any]:
     }
 
 
-def _polynomial_document(polynomial: Polynomial) -> dict[str, float]:
-    def label(term: Term) -> str:
-        powers = Counter(term).items()
-        return " ".join(v.label() + (f"^{n}" if n > 1 else "") for v, n in powers) or "constant"
-
-    return dict(zip(map(label, polynomial.terms), map(float, polynomial.coefficients), strict=True))
+def _label(term: Term) -> str:
+    powers = Counter(term).items()
+    return " ".join(v.label() + (f"^{n}" if n > 1 else "") for v, n in powers) or "constant"
 
 
-def _model(file: Fields) -> Model:
+def _arguments(file: Fields) -> dict[str, Any]:
     command, output = file.only_entry("commands"), file.only_entry("outputs")
     verdict, controller, fit = map(file.section, ("verdict", "controller", "fit"))
     if file.text("method") not in ("auto", "paper"):
         file.refuse("method", "auto or paper")
-    weights = output.numbers("weights")
-    if len(weights) > MAX_SHIFT or abs(sum(weights) - 1) > 1e-6:
-        output.refuse("weights", f"at most {MAX_SHIFT} numbers that add up to 1")
     u_min, u_max = command.interval("limits")
     wrap = None if output.value("wrap") is None else output.positive("wrap")
-    return Model(
+    return dict(
         method=file.text("method"),
         sample_time=file.positive("sample_time"),
         command=_channel(command, None),
         output=_channel(output, wrap),
         u_range=Range(*command.interval("recorded")),
         y_range=Range(*output.interval("recorded")),
-        one_step=_polynomial(output.section("one_step"), horizon=1),
-        predictor=_polynomial(output.section("predictor"), len(weights)),
-        weights=weights,
+        one_step=_polynomial(output),
+        weights=_weights(controller, "weights"),
+        preview_weights=_weights(controller, "preview_weights"),
         u_min=u_min,
         u_max=u_max,
         rho_u=command.positive("rho_u"),
         rho_y=output.positive("rho_y"),
-        mu_rate=controller.number("mu_rate", least=0),
-        offset_gain=controller.number("offset_gain", least=0, most=1),
-        eta=fit.number("eta", least=0),
-        rho=fit.number("rho", least=1),
-        epsilon=fit.number("epsilon", least=0),
-        gamma_y=fit.unbounded("gamma_y"),
-        loop_gain=fit.unbounded("loop_gain"),
-        mu_max=fit.unbounded("mu_max"),
-        rmse=fit.unbounded("rmse"),
-        one_step_rmse=fit.unbounded("one_step_rmse"),
+        **{name: controller.number(name, 0, most) for name, most in _SETTINGS.items()},
+        **{name: fit.unbounded(name) for name in _FIGURES},
+        decimation=int(file.number("decimation", least=1)),
         samples=int(fit.number("samples", least=0)),
         glitches=fit.numbers("glitches"),
         verdict=Verdict(verdict.flag("ok"), verdict.texts("reasons"), verdict.texts("warnings")),
@@ -193,20 +198,34 @@ def _channel(entry: Fields, wrap: float | None) -> Channel:
     return Channel(entry.text("name"), entry.text("unit"), entry.text("message_type"), wrap)
 
 
-def _polynomial(entries: Fields, horizon: int) -> Polynomial:
-    terms = tuple(_term(str(label), horizon) for label in entries.mapping)
-    return Polynomial(terms, tuple(map(entries.number, entries.mapping)))
+def _weights(controller: Fields, key: str) -> tuple[float, ...]:
+    weights = controller.numbers(key)
+    if len(weights) > MAX_SHIFT or not abs(sum(weights) - 1) < 1e-6:
+        controller.refuse(key, f"at most {MAX_SHIFT} numbers that add up to 1")
+    return weights
 
 
-def _term(label: str, horizon: int) -> Term:
+def _polynomial(output: Fields) -> Polynomial:
+    entries, slopes = output.section("terms"), output.section("slopes")
+    if len(entries.mapping) > MAX_TERMS:
+        output.refuse("terms", f"at most {MAX_TERMS} terms")
+    terms = tuple(_term(str(label)) for label in entries.mapping)
+    variables = {v.label(): v for term in terms for v in term}
+    if not slopes.mapping.keys() <= variables.keys():
+        output.refuse("slopes", "those of variables in the terms")
+    return Polynomial(
+        terms,
+        tuple(map(entries.number, entries.mapping)),
+        tuple((variables[label], slopes.number(label)) for label in slopes.mapping),
+    )
+
+
+def _term(label: str) -> Term:
     factors: list[Variable] = []
     for factor in [] if label == "constant" else label.split(" "):
         if not (match := _FACTOR.fullmatch(factor)):
             raise ModelError(f"the term {label!r} is not of the form 'y[t-1]^2 u[t]'")
-        variable = Variable(match[1], int(match[2] or 0))
-        if not -MAX_SHIFT < variable.shift < (horizon if variable.signal == "u" else 1):
-            raise ModelError(f"the term {label!r} uses a sample that a controller does not have")
-        factors += [variable] * int(match[3] or 1)
-    if len(factors) > MAX_DEGREE:
-        raise ModelError(f"the term {label!r} is above degree {MAX_DEGREE}")
+        factors += [Variable(match[1], int(match[2] or 0))] * int(match[3] or 1)
+    if len(factors) > MAX_DEGREE or any(v.shift <= -MAX_SHIFT for v in factors):
+        raise ModelError(f"the term {label!r} is past degree {MAX_DEGREE} or {MAX_SHIFT} samples")
     return product(*factors)

@@ -6,74 +6,81 @@ import math
 import os
 from dataclasses import dataclass
 
+from nic_ros.model import file
 from nic_ros.model.channel import Channel, Range
+from nic_ros.model.horizon import held_predictor
 from nic_ros.model.polynomial import Polynomial
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """Whether a model is fit to run."""
-
-    ok: bool
-    reasons: tuple[str, ...] = ()  # why not, and what to change; empty if ok
-    warnings: tuple[str, ...] = ()  # what a user should know, though it refuses nothing
+from nic_ros.model.verdict import Verdict
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """Polynomials that predict the scaled output, with the controller's defaults.
+    """A polynomial that predicts the next output, with the controller's settings.
 
-    `one_step` predicts y[t+1]. `predictor`, which the controller inverts, predicts
-    weights[0] y[t+1] + ... + weights[H-1] y[t+H] from the past and from u[t] .. u[t+H-1].
-    At horizon 1 they are the same polynomial.
+    The defaults of the settings give the paper's law.
     """
 
     method: str  # "auto" or "paper"
     sample_time: float
+    decimation: int = 1  # samples of the data set in one of the model
     command: Channel = Channel("u")
     output: Channel = Channel("y")
     u_range: Range
     y_range: Range
-    one_step: Polynomial
-    predictor: Polynomial
-    weights: tuple[float, ...] = (1.0,)  # they add up to 1
-
     u_min: float
     u_max: float
     rho_u: float  # the squared norms of the recorded signals, in the user's units
     rho_y: float
-    mu_rate: float = 0.0
-    offset_gain: float = 0.0
+    one_step: Polynomial  # the scaled y[t+1]
 
-    eta: float = 0.0  # the least worst-case error of `predictor`'s basis, in the output's units
+    weights: tuple[float, ...] = (1.0,)  # of y[t+1], y[t+2], ... for a set-point; their sum is 1
+    preview_weights: tuple[float, ...] = (1.0,)  # the same, where the reference is a preview
+    mu_rate: float = 0.0
+    preview_rate_share: float = 1.0  # the share of mu_rate that applies under a preview
+    offset_gain: float = 0.0  # while the prediction errors look like noise
+    offset_gain_max: float = 0.0  # just after they stop doing so
+    noise: float = 0.0  # the usual size of a prediction error, in the output's units
+
+    eta: float = 0.0  # the least worst-case error that the basis allows, in the output's units
     rho: float = 1.0
     epsilon: float = 0.0  # the noise bound of constraint (a), in the output's units
     gamma_y: float = 0.0
     loop_gain: float = 0.0  # the paper's Gamma_y, at mu = 0
     mu_max: float = math.inf  # the largest mu that keeps Gamma_y < 1 - gamma_y; 0 if none does
-    rmse: float = 0.0  # of `predictor` on held-out data, in the output's units
-    one_step_rmse: float = 0.0
+    rmse: float = 0.0  # on held-out data, one sample ahead, in the output's units
+    horizon_rmse: float = 0.0  # the same, `horizon` samples ahead
     samples: int = 0
     glitches: tuple[float, ...] = ()  # the times of the samples left out, in seconds
     verdict: Verdict = Verdict(ok=False, reasons=("The model has not been checked.",))
 
     @property
     def horizon(self) -> int:
-        return len(self.weights)
+        """How many samples the controller looks ahead."""
+        return max(len(self.weights), len(self.preview_weights))
 
     @property
     def degree(self) -> int:
-        return max(self.one_step.degree, self.predictor.degree)
+        return self.one_step.degree
+
+    @property
+    def predictor(self) -> Polynomial:
+        """The polynomial that is inverted for a set-point. At horizon 1 it is `one_step`."""
+        return held_predictor(self.one_step, self.weights).polynomial
+
+    @property
+    def penalty_scale(self) -> float:
+        """What turns mu or mu_rate into a weight on the scaled command, against the scaled error."""
+        return float(self.rho_y / self.y_range.half**2 / (self.rho_u / self.u_range.half**2))
+
+    @property
+    def one_step_rmse(self) -> float:
+        return self.rmse
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as YAML, atomically."""
-        from nic_ros.model.file import save  # the file's layout depends on this class
+        file.save(self, path)
 
-        save(self, path)
-
-    @staticmethod
-    def load(path: str | os.PathLike[str]) -> Model:
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Model:
         """Read and validate a model file."""
-        from nic_ros.model.file import load
-
-        return load(path)
+        return cls(**file.load(path))

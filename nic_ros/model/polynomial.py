@@ -1,10 +1,12 @@
-"""Sparse polynomials in past and planned samples of the output y and the command u."""
+"""Sparse polynomials in present and past samples of the output y and the command u."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import math
+from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 MAX_DEGREE = 8
-MAX_SHIFT = 100  # samples that a term may reach, back or ahead
+MAX_SHIFT = 100  # samples that a term may reach back, and the longest horizon
 
 
 class Variable(NamedTuple):
@@ -29,6 +31,8 @@ class Variable(NamedTuple):
 
 # A product of variables, sorted, with a power as repeats. The empty product is the constant.
 Term = tuple[Variable, ...]
+
+COMMAND = Variable("u", 0)  # the one that the controller chooses
 
 
 def outputs(count: int) -> list[Variable]:
@@ -80,10 +84,15 @@ def design_matrix(terms: Sequence[Term], u: Array, y: Array, rows: Indices) -> A
 
 @dataclass(frozen=True)
 class Polynomial:
-    """A sum of terms, on variables scaled so that the recorded range is [-1, 1]."""
+    """A sum of terms, on variables scaled so that the recorded range is [-1, 1].
+
+    Beyond that range a polynomial is wild. So a variable that has a slope in `slopes` is clamped
+    to the range inside the terms, and what is cut off counts linearly, with that slope.
+    """
 
     terms: tuple[Term, ...]
     coefficients: tuple[float, ...]
+    slopes: tuple[tuple[Variable, float], ...] = ()
 
     @classmethod
     def sparse(cls, terms: Iterable[Term], coefficients: Iterable[float]) -> Polynomial:
@@ -95,6 +104,43 @@ class Polynomial:
     def degree(self) -> int:
         return max(map(len, self.terms), default=0)
 
+    @property
+    def past(self) -> int:
+        """How many samples of y or u, from t backward, it needs; at least 1."""
+        return max(reach(self.terms, "y"), reach(self.terms, "u"), 1)
+
+    def items(self) -> Iterator[tuple[Term, float]]:
+        return zip(self.terms, self.coefficients, strict=True)
+
+    def linear_part(self) -> dict[Variable, float]:
+        """Return each variable's slope: the one in `slopes`, or else its linear coefficient."""
+        return {term[0]: c for term, c in self.items() if len(term) == 1} | dict(self.slopes)
+
+    def derivative(self, variables: Container[Variable]) -> Polynomial:
+        """Return the terms' rate of change as all of `variables` rise together."""
+        sums: defaultdict[Term, float] = defaultdict(float)
+        for term, coefficient in self.items():
+            for i, variable in enumerate(term):
+                if variable in variables:
+                    sums[term[:i] + term[i + 1 :]] += coefficient
+        return Polynomial.sparse(sums, sums.values())
+
+    def tamed(self, u: Array, y: Array, rows: Indices) -> Polynomial:
+        """Return it with each nonlinear variable's mean slope over `rows` as its slope beyond."""
+        curved = sorted({v for term in self.terms if len(term) > 1 for v in term}, reverse=True)
+        means = (float(self.derivative({v}).evaluate(u, y, rows).mean()) for v in curved)
+        return replace(self, slopes=tuple(zip(curved, means, strict=True)))
+
     def evaluate(self, u: Array, y: Array, rows: Indices) -> Array:
         """Return the value at each time t in `rows` of the scaled signals."""
-        return design_matrix(self.terms, u, y, rows) @ np.array(self.coefficients)
+        signals = {"u": u, "y": y}
+        variables = {v for term in self.terms for v in term} | dict(self.slopes).keys()
+        samples = {v: signals[v.signal][rows + v.shift] for v in variables}
+        total = np.zeros(len(rows))
+        for variable, slope in self.slopes:
+            clamped = np.clip(samples[variable], -1.0, 1.0)
+            total += slope * (samples[variable] - clamped)
+            samples[variable] = clamped
+        for term, coefficient in self.items():
+            total += math.prod((samples[v] for v in term), start=np.float64(coefficient))
+        return total

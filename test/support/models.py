@@ -18,7 +18,6 @@ def polynomial_model(terms, **changes):
         u_range=Range(-1.0, 1.0),
         y_range=Range(-1.0, 1.0),
         one_step=polynomial,
-        predictor=polynomial,
         u_min=-1.0,
         u_max=1.0,
         rho_u=1.0,

@@ -1,0 +1,48 @@
+"""The paper's inversion, applied to a weighted sum of the coming outputs. All is scaled."""
+
+from __future__ import annotations
+
+from nic_ros.control.inversion import invert
+from nic_ros.control.observer import Observer
+from nic_ros.model.compiled import compile_coefficients
+from nic_ros.model.horizon import held_predictor
+from nic_ros.model.polynomial import COMMAND, Polynomial
+
+
+class Law:
+    """Minimises (target - predictor(u))^2 + size (u - zero)^2 + rate (u - last u)^2."""
+
+    def __init__(self, one_step: Polynomial, weights: tuple[float, ...], zero: float) -> None:
+        predictor, self._bias_gain = held_predictor(one_step, weights)
+        self._coefficients = compile_coefficients(predictor, one_step.past)
+        self._slope_beyond = dict(predictor.slopes).get(COMMAND)
+        self._zero = zero
+        self.penalise(0.0, 0.0)
+
+    def penalise(self, size: float, rate: float) -> None:
+        """Set both penalties. Together they are one, about a point between zero and the last u."""
+        self._weight = size + rate
+        self._last_share = rate / self._weight if rate else 0.0
+        self._anchor = (1 - self._last_share) * self._zero
+
+    def command(self, observer: Observer, target: float, low: float, high: float) -> float:
+        """Return the best command in [low, high], up to rounding."""
+        load, last, weight = observer.load, observer.us[0], self._weight
+        error = self._coefficients(observer.ys, observer.us, load)
+        error[0] += self._bias_gain * observer.bias - target
+        centre = self._anchor + self._last_share * last + load
+        low, high, last = low + load, high + load, last + load
+        slope = self._slope_beyond
+        if slope is None:
+            return invert(error, low, high, last, weight, centre) - load
+
+        # The polynomial holds in the recorded range. Past its edge, a straight line takes over.
+        first = -1.0 if low < -1.0 else 1.0 if low > 1.0 else low
+        final = -1.0 if high < -1.0 else 1.0 if high > 1.0 else high
+        x = invert(error, first, final, last, weight, centre)
+        if x == 1.0 and high > 1.0:
+            x = invert((sum(error) - slope, slope), max(low, 1.0), high, last, weight, centre)
+        elif x == -1.0 and low < -1.0:
+            edge = sum(error[::2]) - sum(error[1::2])
+            x = invert((edge + slope, slope), low, min(high, -1.0), last, weight, centre)
+        return x - load
