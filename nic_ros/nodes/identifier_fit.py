@@ -1,0 +1,65 @@
+"""Fitting a bag by `nic identify` in a child process, so that no executor waits for it."""
+
+from __future__ import annotations
+
+import math
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+FIT, NOT_FIT, NO_MODEL = 0, 1, 2  # the exit codes of `nic identify`
+
+
+def fit_arguments(bag: Path, command: str, output: str, values: Mapping[str, Any]) -> list[str]:
+    """Return the arguments of `nic` that fit `bag` as the node's parameters ask."""
+    arguments = ["identify", _safe(bag), "-u", command, "-y", output]
+    arguments += ["-m", _safe(Path(values["model_file"]).expanduser())]
+    unset = {"u_min": -math.inf, "u_max": math.inf, "sample_time": 0, "wrap": 0, "method": "auto"}
+    for name, nothing in unset.items():
+        if values[name] != nothing:
+            arguments.append(f"--{name.replace('_', '-')}={values[name]}")
+    return arguments
+
+
+def _safe(path: Path) -> str:
+    """Keep a name that starts with a dash from being read as a flag."""
+    return os.path.join(".", path) if str(path).startswith("-") else str(path)
+
+
+class Fit:
+    """One run of `nic identify`. Once it is `done`, `summary` and `error` hold what it said."""
+
+    def __init__(self, arguments: list[str]) -> None:
+        self.summary = self.error = ""
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", "nic_ros", *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            errors="replace",
+        )
+        self._reader = threading.Thread(target=self._read, name="fit", daemon=True)
+        self._reader.start()
+
+    @property
+    def done(self) -> bool:
+        return not self._reader.is_alive()
+
+    @property
+    def exit_code(self) -> int:
+        code = self._process.returncode
+        return code if code in (FIT, NOT_FIT) and self.summary else NO_MODEL
+
+    def cancel(self) -> None:
+        self._process.kill()  # its files are written atomically
+        self._reader.join()
+
+    def _read(self) -> None:
+        summary, error = self._process.communicate()
+        self.summary = summary.strip()
+        self.error = error.strip().removeprefix("nic: error: ")
+        self.error = self.error or f"it ended with the code {self._process.returncode}."
