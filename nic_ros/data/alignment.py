@@ -16,7 +16,7 @@ from nic_ros.model.polynomial import Array
 SAME_SAMPLE_TIME = 0.01  # sample times that differ by less than this share are the same
 
 _SILENCE = 3.5  # periods without a periodic command, after which its value is unknown
-_ORDER_WINDOW = 31  # the commands that vote on which output the middle one answers
+_ORDER_WINDOW = 61  # the commands that vote on which output the middle one answers
 
 
 class Series(NamedTuple):
@@ -46,7 +46,7 @@ def sample(
     stride = 1 if sample_time is None else stride_for(grid.period, sample_time)
     notes = _timing_notes(times, grid, stride)
     if sample_time is None or abs(stride * grid.period / sample_time - 1) > SAME_SAMPLE_TIME:
-        asked, sample_time = sample_time, float(f"{stride * grid.period:.15g}")
+        asked, sample_time = sample_time, stride * grid.period
         if asked is not None:
             notes.append(
                 f"The output's rate gives a sample time of {sample_time:g} s, not {asked:g}."
@@ -125,7 +125,8 @@ def _command_slots(sent: Array, times: Array, grid: Grid) -> Integers:
     """Return the slot of the output that each command follows."""
     beyond = np.minimum(sent - times[0], 0) + np.maximum(sent - times[-1], 0)
     position = np.interp(sent, times, grid.slots) + beyond / grid.period
-    return np.floor(position - _boundary(position[beyond == 0], grid.period)).astype(np.int64)
+    boundary = _boundary(position[beyond == 0], grid.period)
+    return np.asarray(np.floor(position - boundary), dtype=np.int64)
 
 
 def _boundary(position: Array, period: float) -> float:
@@ -135,8 +136,8 @@ def _boundary(position: Array, period: float) -> float:
     Where commands keep to one phase, the boundary moves clear of their jitter.
     """
     lead = float(np.clip(0.04 * period, min(2e-4, 0.15 * period), 2e-3)) / period
-    pull = np.mean(np.exp(2j * np.pi * position)) if len(position) >= 10 else 0
-    if abs(pull) < 0.4:
+    pull = np.mean(np.exp(2j * np.pi * position)) if len(position) else 0
+    if abs(pull) ** 2 * len(position) < 10:  # Rayleigh's test: chance would give as much
         return -lead
     centre = np.angle(pull) / (2 * np.pi)
     offsets = (position - centre + 0.5) % 1 - 0.5
@@ -144,7 +145,9 @@ def _boundary(position: Array, period: float) -> float:
     lead += 3 * float(np.std(offsets)) / np.sqrt(len(offsets))
     phase = (centre + middle + lead) % 1 - lead
     before, after = (min(0.5, 2 * reach + 1e-6) for reach in (middle - early, late - middle))
-    return float(np.clip(-lead, phase + after - 1, phase - before))
+    if phase > 0.2:  # answers with a long tail of latencies, of which none is early
+        before = min(before, phase + lead)
+    return float(min(max(-lead, phase + after - 1), phase - before))
 
 
 def _in_step(slots: Integers) -> Integers:

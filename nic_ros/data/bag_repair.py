@@ -39,10 +39,13 @@ def decompress_message(raw: bytes) -> bytes:
 
 def decompress_file(source: Path, copy: Path) -> None:
     """Decompress as much as there is."""
-    with zstd.open(source) as packed, copy.open("wb") as plain:
-        with contextlib.suppress(EOFError, zstd.ZstdError):
-            while block := packed.read1(_BLOCK):
-                plain.write(block)
+    with (
+        zstd.open(source) as packed,
+        copy.open("wb") as plain,
+        contextlib.suppress(EOFError, zstd.ZstdError),
+    ):
+        while block := packed.read1(_BLOCK):
+            plain.write(block)
 
 
 def repair_sqlite(source: Path, copy: Path) -> None:

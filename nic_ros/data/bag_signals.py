@@ -63,10 +63,9 @@ class _Collector:
     def series(self, origin: int) -> tuple[Series, Series]:
         """Return the values and the stamps, by seconds of receive time since `origin`."""
         order = np.argsort(self._times, kind="stable")
-        times = (np.array(self._times, dtype=np.int64)[order] - origin) * 1e-9
-        return Series(times, np.array(self._values)[order]), Series(
-            times, np.array(self._stamps)[order]
-        )
+        times: Array = (np.array(self._times, dtype=np.int64)[order] - origin).astype(float) * 1e-9
+        values, stamps = np.array(self._values)[order], np.array(self._stamps)[order]
+        return Series(times, values), Series(times, stamps)
 
 
 def read_bag(path: Path, command: str, output: str, msg_dirs: Sequence[Path]) -> Recording:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,8 +28,8 @@ class Dataset:
 
     segments: tuple[Segment, ...]
     sample_time: float
-    command: Channel = Channel("u")
-    output: Channel = Channel("y")
+    command: Channel = field(default_factory=lambda: Channel("u"))
+    output: Channel = field(default_factory=lambda: Channel("y"))
     notes: tuple[str, ...] = ()  # what was left out or assumed, in plain words
 
     @classmethod
@@ -106,7 +106,7 @@ def _vector(name: str, values: ArrayLike) -> Array:
     try:
         if np.iscomplexobj(values):
             raise TypeError("it is complex")
-        vector = np.ma.array(values, dtype=float, copy=True)  # type: ignore[no-untyped-call]
+        vector: Any = np.ma.array(values, dtype=float, copy=True)
     except (TypeError, ValueError, OverflowError) as error:
         raise DataError(f"{name} must be a sequence of real numbers: {error}.") from error
     if vector.ndim == 0 or max(vector.shape) != vector.size > 0:

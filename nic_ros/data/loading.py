@@ -57,7 +57,8 @@ def load_dataset(
         rates = ", ".join(f"{path} has {part.sample_time:.4g} s" for path, part in parts)
         raise DataError(f"the sample times differ: {rates}. Use recordings made at one rate.")
     first = recordings[0][1]
-    notes = [(path, note) for path, source in (*recordings, *parts) for note in source.notes]
+    notes = [(path, note) for path, recording in recordings for note in recording.notes]
+    notes += [(path, note) for path, part in parts for note in part.notes]
     return Dataset(
         _end_to_end([part for _, part in parts]),
         max((part for _, part in parts), key=len).sample_time,

@@ -111,7 +111,8 @@ def _survey_bag(bag: Bag) -> dict[str, Any]:
 def _survey_table(table: Table, time: str | None) -> dict[str, Any]:
     candidates = time_candidates(table, time)
     table.load(candidates)
-    times, time_column, notes = None, None, []
+    times, time_column = None, None
+    notes: list[str] = []
     try:
         times, time_column, notes = row_times(table, candidates, time is not None, None)
     except DataError as error:

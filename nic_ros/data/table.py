@@ -71,15 +71,11 @@ class Table:
                 raise DataError(f"columns {numbers} are each {wanted!r}. Give one by its number.")
             if found:
                 return found[0]
-        hint = f"Columns also go by number, from 1 to {len(self.names)}."
-        if any(self.names):
-            raise DataError(
-                f"no column is {wanted!r}. {suggest(wanted, filter(None, self.names))} {hint}"
-            )
-        why = " Decimal commas need another separator." if self._layout.notes else ""
+        named = [name for name in self.names if name]
+        facts = [suggest(wanted, named) if named else "The table has no header.", *self.notes]
         raise DataError(
-            " ".join([f"no column is {wanted!r}: the table has no header. {hint}", *self.notes])
-            + why
+            f"no column is {wanted!r}. {' '.join(facts)} Columns also go by number, from 1 to "
+            f"{len(self.names)}."
         )
 
     def load(self, indices: Iterable[int]) -> None:
@@ -133,7 +129,8 @@ class Table:
             self.notes.append(f"Left out {fault}.")
 
     def _check_words(self, cells: Sequence[str], values: Array, label: str) -> list[str]:
-        rows = [i for i in np.flatnonzero(np.isnan(values)) if not is_nothing(tidy(cells[i]))]
+        unread = np.flatnonzero(np.isnan(values)).tolist()
+        rows = [i for i in unread if not is_nothing(tidy(cells[i]))]
         numbers = np.isfinite(values).sum()
         if not rows:
             if not numbers:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import re
+import statistics
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -66,7 +67,8 @@ def read_lines(path: Path) -> tuple[list[str], list[str]]:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        encoding = "cp1252" if encoding == "utf-8" else encoding
+        if encoding == "utf-8" and content.decode(errors="ignore").isascii():
+            encoding = "cp1252"  # otherwise it is UTF-8 with a stray byte
         text = content.decode(encoding, errors="replace")
         notes.append(
             f"The file is not valid Unicode: read it as {encoding}, which may garble names."
@@ -106,9 +108,9 @@ def find_layout(lines: Sequence[str]) -> Layout:
     if not numeric:
         raise DataError(f"the table has no column of numbers. A line reads {picked[-1][:60]!r}.")
     head = [_cells(line, separator) for line in lines[:_HEAD]]
-    width = Counter(len(row) for row in sample if _is_data(row, numeric)).most_common(1)
-    names, units, start, notes = _header(lines, head, numeric, separator)
-    names += [""] * (max(max(numeric) + 1, width[0][0] if width else 0) - len(names))
+    width = max(max(numeric) + 1, statistics.mode(map(len, sample)))
+    names, units, start, notes = _header(lines, head, numeric, separator, width)
+    names += [""] * (width - len(names))
     units += [""] * (len(names) - len(units))
     return Layout(separator, names, units, start, _decimal_mark(sample, separator), notes)
 
@@ -162,18 +164,20 @@ def _is_data(row: Sequence[str], numeric: set[int]) -> bool:
 
 
 def _header(
-    lines: Sequence[str], head: Sequence[list[str]], numeric: set[int], separator: str
+    lines: Sequence[str], head: Sequence[list[str]], numeric: set[int], separator: str, width: int
 ) -> tuple[list[str], list[str], int, list[str]]:
     """Return the names, the units, the index of the line after them, and notes."""
     filled = [index for index, row in enumerate(head) if any(row)]
     data = [_is_data(head[index], numeric) for index in filled]
     first = next((filled[i] for i in range(len(filled)) if all(data[i : i + 4])), len(head))
-    above = {i: _names(lines[i], separator) for i in filled if i < first}
-    headers = [i for i, row in above.items() if _is_header(row, numeric, separator)]
+    above = {i: _names(lines[i], separator, width) for i in filled if i < first}
+    headers = [i for i, row in above.items() if _is_header(row, numeric)]
     if not headers:
         start = next((i for i in above if _is_data(head[i], numeric) and head[i][1:]), first)
         skipped = [i for i in above if i < start]
         note = f"Line {max(skipped, default=0) + 1} does not name each column, so is no header."
+        if separator == "," and "." not in "".join(lines[start : start + 20]):
+            note += " If the numbers have decimal commas, save the table with semicolons."
         return [], [], start, [note] if skipped else []
     last = above[headers[-1]]
     if len(headers) > 1 and sum(bool(_UNIT.fullmatch(c)) for c in last) > sum(map(bool, last)) / 2:
@@ -181,17 +185,20 @@ def _header(
     return last, [], headers[-1] + 1, []
 
 
-def _names(line: str, separator: str) -> list[str]:
+def _names(line: str, separator: str, width: int) -> list[str]:
     line = re.sub(r"^(#+|//|%\s)\s*(?=\S)(?![,;])", "", line)
-    if separator != " " or '"' in line:
+    if separator != " ":
         return _cells(line, separator)
-    return [tidy(name) for name in re.findall(r"\S+(?:\s[(\[][^)\]]*[)\]])?", line)]
+    # Names may hold spaces too. A reading counts only if it gives one name for each column.
+    with_units = re.findall(r"\S+(?:\s[(\[][^)\]]*[)\]])?", line)
+    readings = _cells(line, " "), with_units, re.split(r"\s\s+|\t", line.strip())
+    return next(([tidy(name) for name in names] for names in readings if len(names) == width), [])
 
 
-def _is_header(row: Sequence[str], numeric: set[int], separator: str) -> bool:
+def _is_header(row: Sequence[str], numeric: set[int]) -> bool:
     cells = [cell for index, cell in enumerate(row) if index in numeric and cell]
     words = [cell for cell in cells if not _is_value(cell) or _UNIT.fullmatch(cell)]
-    fits = len(row) > max(numeric) and not (separator == " " and len(row) > max(numeric) + 3)
+    fits = len(row) > max(numeric)
     return fits and len(words) > len(numeric) / 2 and not all(map(is_nothing, words))
 
 

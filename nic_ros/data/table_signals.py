@@ -27,12 +27,14 @@ def read_table(
         raise ConfigError(f"the command and the output are both {output!r}. Name two columns.")
     candidates = time_candidates(table, time, signals)
     table.load([*signals, *candidates])
+    if len(table) < _SHORTEST_RUN:
+        raise DataError(f"the table has {len(table)} rows of data. Record for longer.")
     u, y = map(table.column, signals)
     times, _, time_notes = row_times(table, candidates, time is not None, sample_time)
     notes = [*table.notes, *u.notes, *y.notes, *time_notes]
     runs = [_series(times, u, y, _once(rows, times, u, y, notes)) for rows in ordered(times, notes)]
     if not runs:
-        raise DataError(f"the table has {len(times)} rows of data. Record for longer.")
+        raise DataError("too few rows have a time. Name the right column with --time.")
     return Recording(Channel(command, u.unit), Channel(output, y.unit), runs, notes)
 
 
@@ -62,13 +64,13 @@ def _once(rows: Integers, times: Array, u: Column, y: Column, notes: list[str]) 
     if not twice.any() or twice.sum() < 0.9 * same_time.sum():
         return rows
     notes.append(f"Left out {twice.sum()} rows that repeat the row before.")
-    return rows[np.append(True, ~twice)]
+    return np.delete(rows, np.flatnonzero(twice) + 1)
 
 
 def _series(times: Array, u: Column, y: Column, rows: Integers) -> tuple[Series, Series]:
     """In a full table an empty cell is a lost value. In a sparse one it is no message."""
     commands, outputs = rows[u.filled[rows]], rows[y.filled[rows]]
-    either = np.union1d(commands, outputs)
-    if len(np.intersect1d(commands, outputs)) >= 0.9 * len(either):
-        commands = outputs = rows[np.isin(rows, either)]
+    either = rows[(u.filled | y.filled)[rows]]
+    if np.sum((u.filled & y.filled)[rows]) >= 0.9 * len(either):
+        commands = outputs = either
     return Series(times[commands], u.values[commands]), Series(times[outputs], y.values[outputs])

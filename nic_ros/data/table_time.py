@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 from collections.abc import Collection
 
@@ -45,9 +44,14 @@ def row_times(
 ) -> tuple[Array, int | None, list[str]]:
     """Return each row's time in seconds, the column that told it, and notes."""
     columns, rows = {}, np.arange(len(table), dtype=float)
+    unreadable: DataError | None = None
     for index in candidates:
-        with contextlib.suppress(*(() if chosen else (DataError,))):
+        try:
             columns[index] = table.column(index)
+        except DataError as error:
+            if chosen:
+                raise
+            unreadable = error if _names_time(table.names[index]) else unreadable
     for index, column in columns.items():
         if chosen or _is_time(column, table.names[index]):
             times, notes = _seconds(column, sample_time)
@@ -64,7 +68,7 @@ def row_times(
                 [f"Took the step between rows, {step:g} s, from {column.name!r}."],
             )
     if sample_time is None:
-        raise DataError(
+        raise unreadable or DataError(
             "found no column of rising times. Pass --sample-time with the seconds between rows, "
             "or name the column with --time."
         )
@@ -121,9 +125,9 @@ def _seconds(column: Column, sample_time: float | None) -> tuple[Array, list[str
             )
         note = f"The times are too coarse: took the rows as {sample_time:g} s apart."
         return sample_time * np.arange(len(column.values), dtype=float), [note]
-    scale, notes = _stated_scale(column), []
-    if scale is None:
-        scale, notes = _guess_scale(column, known[0], estimate_period(distinct), sample_time)
+    if stated := _stated_scale(column):
+        return (column.values - known[0]) * stated, []
+    scale, notes = _guess_scale(column, known[0], estimate_period(distinct), sample_time)
     return (column.values - known[0]) * scale, notes
 
 

@@ -56,8 +56,11 @@ def _slots(times: Array, period: float) -> Integers:
     behind = times / period - np.arange(len(times))
     steps = np.ones(len(times), dtype=np.int64)
     start = 0
-    for i in np.flatnonzero(intervals > 1 + np.clip(3 * jitter, 0.5, 0.9)) + 1:
-        lost = round(behind[i : i + _CATCH_UP].min() - behind[max(start, i - _CATCH_UP) : i].min())
+    long = np.flatnonzero(intervals > 1 + np.clip(3 * jitter, 0.5, 0.9)) + 1
+    for i in long.tolist():
+        before, after = behind[max(start, i - _CATCH_UP) : i], behind[i : i + _CATCH_UP]
+        # The least sees through late messages, and the median through early ones.
+        lost = round(min(after.min() - before.min(), np.median(after) - np.median(before)))
         if lost > 0:
             steps[i] += min(lost, 2**40)
             start = i

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from geometry_msgs.msg import Twist
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float32, Float64MultiArray, Int8
+from support.bags import joints, make, moment
+
+from nic_ros.data.signals import FieldWriter, Signal, numeric_fields
+from nic_ros.errors import ConfigError
+
+
+def live_joints(**velocities):
+    return JointState(name=list(velocities), velocity=list(velocities.values()))
+
+
+def read(text, message):
+    return Signal.parse(text).reader()(message)
+
+
+@pytest.mark.parametrize("text", ["y", "~/out", "/odom:twist.twist.linear.x", "/j:p[arm::a.1]"])
+def test_a_signal_prints_as_it_was_written(text):
+    assert str(Signal.parse(text)) == text
+
+
+@pytest.mark.parametrize("text", ["", ":x", "/a:", "/a:b[", "/a:b[]", "/a:b..c", "/a[0]", "/a b"])
+def test_a_malformed_signal_is_refused_with_an_example(text):
+    with pytest.raises(ConfigError, match="/odom:twist"):
+        Signal.parse(text)
+
+
+@pytest.mark.parametrize("state", [joints, live_joints])
+def test_a_joint_is_found_in_each_message_anew(state):
+    wheel = Signal.parse("/j:velocity[left]").reader()
+    messages = state(left=1.0, right=2.0), state(right=3.0, left=4.0), state(right=5.0), state()
+    assert list(map(wheel, messages)) == [1.0, 4.0, None, None]
+    assert read("/j:position[left]", messages[0]) is None
+    assert read("/j:velocity[1]", messages[0]) == 2.0
+    assert numeric_fields(messages[0]) == {"velocity[left]": 1.0, "velocity[right]": 2.0}
+
+
+def test_names_may_stand_further_up_the_message():
+    empty = np.array([])
+    point = make(
+        "trajectory_msgs/JointTrajectoryPoint",
+        positions=np.array([7.0]),
+        **dict.fromkeys(["velocities", "accelerations", "effort"], empty),
+        time_from_start=moment(0),
+    )
+    path = make("trajectory_msgs/JointTrajectory", header=None, joint_names=["a"], points=[point])
+    assert read("/t:points[0].positions[a]", path) == 7.0
+    assert numeric_fields(path)["points[0].positions[a]"] == 7.0
+
+
+@pytest.mark.parametrize("field", ["linear.xx", "linear", "linear.x[0]", "linear.x.y", "data"])
+def test_a_wrong_field_lists_the_nearest(field):
+    with pytest.raises(ConfigError, match=r"Nearest: .*\.x"):
+        read(f"/cmd:{field}", Twist())
+
+
+def test_an_array_is_a_preview():
+    preview = Signal.parse("/r").preview_reader()
+    assert preview(Float64MultiArray(data=[1.0, 2.0])) == [1.0, 2.0]
+    assert preview(Float64MultiArray()) is None
+    assert preview(Float32(data=0.5)) == 0.5
+
+
+def test_writing_leaves_the_rest_of_the_template():
+    message = live_joints(left=1.0, right=2.0)
+    FieldWriter(Signal.parse("/j:velocity[right]"), message).write(5)
+    assert list(message.velocity) == [1.0, 5.0]
+
+
+def test_an_empty_array_gets_its_only_element_but_no_silent_zeros():
+    message = JointState()
+    FieldWriter(Signal.parse("/j:effort[hip]"), message).write(3.0)
+    assert (message.name, list(message.effort)) == (["hip"], [3.0])
+    with pytest.raises(ConfigError, match="template"):
+        FieldWriter(Signal.parse("/c:data[2]"), Float64MultiArray())
+
+
+def test_an_integer_field_is_rounded_and_never_overflows():
+    message = Int8()
+    writer = FieldWriter(Signal.parse("/pwm"), message)
+    writer.write(-2.6)
+    with pytest.raises(ConfigError):
+        writer.write(128)
+    assert (message.data, writer.limits) == (-3, (-128, 127))

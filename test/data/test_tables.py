@@ -1,0 +1,177 @@
+import re
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from nic_ros.data.loading import load_dataset
+from nic_ros.data.table_layout import SIZE_LIMIT
+from nic_ros.errors import DataError
+
+U = np.round(1500 * np.sin(np.arange(100) // 5), 2)
+Y = np.round(np.cos(np.arange(100) / 7), 4)
+NEW_YEAR = datetime(2023, 12, 31, 23, 59, 59)
+
+
+def table(header="t,u,y", row="{t:.2f},{u},{y}"):
+    rows = [
+        row.format(
+            i=i, t=i * 0.02, ms=i * 20, u=u, y=y, date=NEW_YEAR + timedelta(seconds=i * 0.02),
+            epoch=1.7e9 + i * 0.02, ns=17 * 10**17 + i * 2 * 10**7,
+        )
+        for i, (u, y) in enumerate(zip(U, Y, strict=True))
+    ]  # fmt: skip
+    return "\n".join([header, *rows] if header else rows) + "\n"
+
+
+def german(text):
+    return text.translate(str.maketrans(",.", ".,"))
+
+
+CLEAN = table()
+LINES = CLEAN.splitlines(keepends=True)
+
+
+@pytest.fixture
+def load(tmp_path):
+    def write_and_load(content, u="u", y="y", **options):
+        path = tmp_path / "run.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return load_dataset([path], u, y, **options)
+
+    return write_and_load
+
+
+def assert_clean(data):
+    np.testing.assert_array_equal(data.joined(), [U, Y])
+    assert data.sample_time == 0.02
+
+
+SAVINGS = {
+    "clean": CLEAN,
+    **{
+        f"separator {s!r}": CLEAN.replace(",", s) for s in (";", "\t", "|", " ", "   ", ", ", " ; ")
+    },
+    **{f"decimal comma {s!r}": CLEAN.replace(",", s).replace(".", ",") for s in ";\t "},
+    "quoted decimal comma": table(row='"{t:.2f}";"{u}";"{y}"').replace(".", ",").replace(";", ","),
+    "thousands commas": table(row='{t:.2f},"{u:,}",{y}'),
+    "thousands points": german(table("t;u;y", "{t:.2f};{u:,};{y}")),
+    "thousands spaces": table("t;u;y", "{t:.2f};{u:_};{y}").replace("_", "\u202f"),
+    **{e: CLEAN.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
+    "code page": table("t,u,y (°C)").encode("cp1252"),
+    **{f"line end {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",\n")},
+    "title": "Motor 3, second try\nRate,50\nDate,2024-01-01,10:00:00\n\n" + CLEAN,
+    "separator hint": "sep=;\n" + CLEAN.replace(",", ";"),
+    "header as a comment": "# a rig\n# " + CLEAN.replace(",", " "),
+    "empty rows": "".join([*LINES[:9], "\n,,\n  \n# a remark\n", *LINES[9:], ",,\n"]),
+    "units in names": table("Time [ms],U (V), y (rad/s) ", "{ms},{u},{y}"),
+    "spaced names": table("Time (ms) u (V) y", "{ms} {u} {y}"),
+    "aligned names": table("wall time ms   u   y", "{ms}   {u}   {y}"),
+    "row of units": table("t,u,y\nms,V,rpm", "{ms},{u},{y}"),
+    "row of groups": table("Clock,Motor,Motor\nt,u,y"),
+    "units in cells": table(row="{ms} ms,{u}V,{y} m/s"),
+    "index and text": table(",y,mode,u,t", '{i},{y},"on, fast",{u},{t}'),
+    "a cell of two lines": table("t,u,y,note", '{t},{u},{y},"a\nb"'),
+    "temperature": table("T (K),u,y,millis", "{i},{u},{y},{ms}"),
+    "epoch seconds": table("stamp,u,y", "{epoch:.3f},{u},{y}"),
+    "epoch nanoseconds": table("timestamp,u,y", "{ns},{u},{y}"),
+    "rostopic": table("%time,field.header.stamp,u,y", "{ms}000000,0,{u},{y}"),
+    "ISO dates": table("when,u,y", "{date:%Y-%m-%dT%H:%M:%S.%f}Z,{u},{y}"),
+    "US dates": table(row="{date:%m/%d/%Y %I:%M:%S.%f %p},{u},{y}"),
+    "German dates": table("Zeit;u;y", "{date:%d.%m.%Y %H:%M:%S,%f};{u};{y}"),
+    "minutes and seconds": table(row="00:{t:05.2f},{u},{y}"),
+    "sample time column": table("u,y,Ts", "{u},{y},").replace(",\n", ",0.02\n", 1),
+    "newest first": "".join([LINES[0], *LINES[:0:-1]]),
+    "a row twice": "".join([*LINES[:30], *LINES[29:]]),
+    "zeros after a power loss": CLEAN + "\0" * 500,
+}
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
+def test_each_way_of_saving_gives_the_same_data(load, saving):
+    assert_clean(load(SAVINGS[saving]))
+
+
+@pytest.mark.parametrize("banner", ["", "Console - Port: 0\n", "Run 5, motor A\n"])
+def test_columns_go_by_number_without_a_header(load, banner):
+    assert_clean(load(banner + table(""), "2", "3"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("u,y", "{u},{y}"),
+        table(row="{ms},{u},{y}"),
+        table(row="{date:%Y-%m-%d %H:%M:%S},{u},{y}"),
+    ],
+    ids=["no time", "no unit", "whole seconds"],
+)
+def test_an_unknown_step_is_asked_for(load, text):
+    with pytest.raises(DataError, match="--sample-time"):
+        load(text)
+    assert_clean(load(text, sample_time=0.02))
+
+
+def test_time_can_be_named_and_units_are_kept(load):
+    data = load(table("x,u (V),y [rad/s]"), time="x")
+    assert_clean(data)
+    assert (data.command.name, data.command.unit, data.output.unit) == ("u", "V", "rad/s")
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "inf", "#N/A", "err", "1.2.3", "4,5"])
+def test_a_bad_cell_is_a_gap(load, cell):
+    data = load("".join([*LINES[:51], f"1.00,{cell},0.5\n", *LINES[52:]]))
+    assert [list(segment.y) for segment in data.segments] == [list(Y[:50]), list(Y[51:])]
+    assert any("Left out 1 " in note for note in data.notes)
+
+
+def test_sparse_rows_are_two_topics(load):
+    text = table("__time,/cmd/linear/x,/odom/v", "{epoch:.2f}0,,{y}\n{epoch:.2f}1,{u},")
+    assert_clean(load(text, "/cmd:linear.x", "/odom/v"))
+
+
+def test_runs_in_one_file_and_in_several_are_kept_apart(load, tmp_path):
+    assert [len(segment.y) for segment in load(CLEAN + CLEAN).segments] == [100, 100]
+    slower = tmp_path / "slower.csv"
+    slower.write_text("".join([LINES[0], *LINES[1::2]]))
+    data = load_dataset([tmp_path / "run.csv", slower], "u", "y")
+    assert [list(segment.y) for segment in data.segments] == [list(Y[::2])] * 3
+    assert data.sample_time == 0.04
+    assert data.segments[0].start < data.segments[1].start < data.segments[2].start
+
+
+def test_recordings_at_rates_that_do_not_fit_are_refused(tmp_path):
+    (tmp_path / "a").write_text(CLEAN)
+    (tmp_path / "b").write_text("t,u,y\n" + "".join(f"{i * 0.03},1,{i}\n" for i in range(50)))
+    with pytest.raises(DataError, match=r"50 Hz.*33.33 Hz"):
+        load_dataset([tmp_path / "a", tmp_path / "b"], "u", "y")
+
+
+REFUSALS = {
+    "no rows": "",
+    "has 2 rows": "".join(LINES[:3]),
+    "Nearest: yaw": table("t,u,yaw"),
+    "columns 2 and 4": table("t,u,y,u", "{t},{u},{y},0"),
+    "decimal commas": CLEAN.replace(".", ","),
+    "decimals or thousands": table("t (ms)\tu\ty", "{ms}\t1,234\t{i}"),
+    "mixes decimal points": table("t;u;y", "{t};{u};{y}") + "2;1,5;1\n",
+    "mixes the units": table(row="{t},{u} V,{y}") + "2,1 mV,1\n",
+    "'on' on line 2": table(row="{t},on,{y}"),
+    "has no values": table(row="{t},,{y}"),
+    "quote is never closed": CLEAN.replace("0.10,", '0.10,"'),
+    "workbook": b"PK\x03\x04" + bytes(100),
+    "neither a text table": bytes(range(16)) * 100,
+}
+
+
+@pytest.mark.parametrize("cause", REFUSALS)
+def test_a_refusal_names_the_file_and_the_cause(load, cause):
+    with pytest.raises(DataError, match=r"run\.csv: .*" + re.escape(cause)):
+        load(REFUSALS[cause])
+
+
+def test_a_table_past_the_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as stream:
+        stream.truncate(SIZE_LIMIT + 1)
+    with pytest.raises(DataError, match="256 MiB"):
+        load_dataset(tmp_path / "huge.csv", "u", "y")
