@@ -44,6 +44,8 @@ def sample(
         raise DataError(f"the output has {len(times)} samples. Record for longer.")
     grid = fit_grid(times)
     stride = 1 if sample_time is None else stride_for(grid.period, sample_time)
+    if stride > grid.slots[-1]:
+        raise DataError(f"the recording is shorter than one sample of {sample_time} s.")
     notes = _timing_notes(times, grid, stride)
     if sample_time is None or abs(stride * grid.period / sample_time - 1) > SAME_SAMPLE_TIME:
         asked, sample_time = sample_time, stride * grid.period
@@ -139,14 +141,14 @@ def _boundary(position: Array, period: float) -> float:
     pull = np.mean(np.exp(2j * np.pi * position)) if len(position) else 0
     if abs(pull) ** 2 * len(position) < 10:  # Rayleigh's test: chance would give as much
         return -lead
+    if abs(pull) < 0.5 and np.sum(position % 1 < 0.2) > 2 * np.sum(position % 1 > 0.8):
+        return -lead  # answers with a long tail of latencies, of which none is early
     centre = np.angle(pull) / (2 * np.pi)
     offsets = (position - centre + 0.5) % 1 - 0.5
     early, middle, late = np.percentile(offsets, [2.5, 50, 97.5])
     lead += 3 * float(np.std(offsets)) / np.sqrt(len(offsets))
     phase = (centre + middle + lead) % 1 - lead
     before, after = (min(0.5, 2 * reach + 1e-6) for reach in (middle - early, late - middle))
-    if phase > 0.2:  # answers with a long tail of latencies, of which none is early
-        before = min(before, phase + lead)
     return float(min(max(-lead, phase + after - 1), phase - before))
 
 

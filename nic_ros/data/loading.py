@@ -38,7 +38,8 @@ def load_dataset(
     files = _as_paths(paths)
     if not files:
         raise ConfigError("name at least one recording.")
-    sample_time = None if sample_time is None else positive("the sample time", sample_time)
+    if sample_time is not None and not 1e-9 <= positive("the sample time", sample_time) <= 1e9:
+        raise ConfigError(f"a sample time of {sample_time} is out of range. Give it in seconds.")
     wrap = None if wrap is None else positive("wrap", wrap)
     recordings = []
     for path in files:

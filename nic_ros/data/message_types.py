@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 import re
@@ -29,7 +30,9 @@ def typestore_for(name: str, msg_dirs: Sequence[Path] = (), embedded: str = "") 
     Each definition comes from the first that has it: the text `embedded` in a bag, `msg_dirs`,
     the sourced workspace, and the standard types that rosbags knows.
     """
-    known = _parse(embedded, name, "the bag") if embedded.strip() else {}
+    known: dict[str, Any] = {}
+    with contextlib.suppress(DataError):  # the other sources may still have a valid one
+        known = _parse(embedded, name, "the bag") if embedded.strip() else {}
     types: dict[str, Any] = {}
     needed = [name]
     while needed:
@@ -84,6 +87,7 @@ def _parse(text: str, name: str, source: object) -> dict[str, Any]:
     try:
         if not re.search(r"^\s*module \w+\s*\{", text, flags=re.MULTILINE):
             return dict(get_types_from_msg(text, name))
+        text = re.sub(r"^#include .*", "", text, flags=re.MULTILINE)  # which rosbags cannot parse
         files = re.split(r"^=+\nIDL: .*\n", text, flags=re.MULTILINE)
         return {k: v for idl in files if idl.strip() for k, v in get_types_from_idl(idl).items()}
     except TypesysError as error:

@@ -27,7 +27,6 @@ class Column(NamedTuple):
     unit: str
     values: Array  # NaN where a cell is no number; dates are in seconds
     filled: NDArray[np.bool_]  # where a cell is not empty
-    whole: bool  # written with no decimals
     notes: list[str]
 
 
@@ -70,6 +69,10 @@ class Table:
                 numbers = " and ".join(str(index + 1) for index in found)
                 raise DataError(f"columns {numbers} are each {wanted!r}. Give one by its number.")
             if found:
+                if wanted.isdecimal() and int(wanted) != found[0] + 1:
+                    self.notes.append(
+                        f"{wanted!r} is the name of column {found[0] + 1}: took that."
+                    )
                 return found[0]
         named = [name for name in self.names if name]
         facts = [suggest(wanted, named) if named else "The table has no header.", *self.notes]
@@ -111,9 +114,8 @@ class Table:
             notes = self._check_words(cells, values, label)
         except DataError as error:
             raise DataError(f"column {label!r} {error}") from error
-        whole = all(cell.lstrip("+-").isdecimal() for cell in some)
         filled = np.array([bool(cell) for cell in cells])
-        return Column(label, unit or self.unit(index), values, filled, whole, notes)
+        return Column(label, unit or self.unit(index), values, filled, notes)
 
     def _check_misfits(self, lines: Sequence[int], rows: int) -> None:
         if not lines:

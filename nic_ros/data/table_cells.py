@@ -58,6 +58,9 @@ def parse_numbers(cells: Sequence[str], mark: str | None) -> tuple[Array, str]:
     if mark == ".":
         with contextlib.suppress(ValueError):
             return np.array([cell or "nan" for cell in cells], dtype=float), ""
+    if mark == "," and not any("." in cell for cell in cells):
+        with contextlib.suppress(ValueError):
+            return np.array([cell.replace(",", ".") or "nan" for cell in cells], dtype=float), ""
     distinct = {cell: tidy(cell) for cell in cells}
     matches = {cell: m for cell, text in distinct.items() if (m := _NUMBER.fullmatch(text))}
     units = Counter(match["unit"] for match in matches.values() if match["unit"])

@@ -32,7 +32,7 @@ _OTHER_FORMATS = {
 }
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-%1]|°.?|[mµμunk]?(s|secs?|m|v|a|n|nm|w|hz|pa|g|rad|deg)(/s\S*)?"
-    r"|(milli|micro|nano)?seconds|min|h|rpm|deg ?[cf]|[ck]|bar|volts?|counts?|ticks|pwm|units?",
+    r"|(milli|micro|nano)?seconds?|min|h|rpm|deg ?[cf]|[ck]|bar|volts?|counts?|ticks|pwm|units?",
     re.IGNORECASE,
 )
 
@@ -173,6 +173,8 @@ def _header(
     above = {i: _names(lines[i], separator, width) for i in filled if i < first}
     headers = [i for i, row in above.items() if _is_header(row, numeric)]
     if not headers:
+        if _counts_columns(head[0]) and "." in "".join(lines[1:3]):
+            return [], [], 1, ["Line 1 only numbers the columns: left it out."]
         start = next((i for i in above if _is_data(head[i], numeric) and head[i][1:]), first)
         skipped = [i for i in above if i < start]
         note = f"Line {max(skipped, default=0) + 1} does not name each column, so is no header."
@@ -180,7 +182,7 @@ def _header(
             note += " If the numbers have decimal commas, save the table with semicolons."
         return [], [], start, [note] if skipped else []
     last = above[headers[-1]]
-    if len(headers) > 1 and sum(bool(_UNIT.fullmatch(c)) for c in last) > sum(map(bool, last)) / 2:
+    if len(headers) > 1 and _is_units(last):
         return above[headers[-2]], [cell.strip("()[]") for cell in last], headers[-1] + 1, []
     return last, [], headers[-1] + 1, []
 
@@ -200,6 +202,18 @@ def _is_header(row: Sequence[str], numeric: set[int]) -> bool:
     words = [cell for cell in cells if not _is_value(cell) or _UNIT.fullmatch(cell)]
     fits = len(row) > max(numeric)
     return fits and len(words) > len(numeric) / 2 and not all(map(is_nothing, words))
+
+
+def _counts_columns(row: Sequence[str]) -> bool:
+    """Recognise the 0,1,2 that pandas writes above columns with no names."""
+    cells = [cell for cell in row if cell]
+    return len(cells) > 2 and cells == [str(index) for index in range(len(cells))]
+
+
+def _is_units(row: Sequence[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    named = any(cell.lower() in ("t", "time") for cell in cells)  # t,v,a is a header
+    return not named and sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells) / 2
 
 
 def _decimal_mark(rows: Sequence[list[str]], separator: str) -> str | None:

@@ -23,6 +23,8 @@ _UNITS = {
 }
 _TIME_NAME = re.compile(r"t|ts|(date)?time(stamp)?|stamp|date|elapsed|zeit|temps|tempo|tiempo")
 _STEP_NAME = re.compile(r"ts|dt|t s|sampl(e|ing) ?(time|period|interval)")
+_LATEST = 1e19  # beyond any date in nanoseconds: a damaged cell
+_DOUBTFUL_STEP = 4.9  # with no unit, steps of 5 or more are as likely milliseconds as seconds
 _SCALES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 
 
@@ -35,7 +37,7 @@ def time_candidates(table: Table, time: str | None, taken: Collection[int] = ())
         for index, name in enumerate(table.names)
         if _names_time(name) or _STEP_NAME.fullmatch(_stem(name))
     ]
-    named.sort(key=lambda index: not _TIME_NAME.fullmatch(_stem(table.names[index])))
+    named.sort(key=lambda index: _rank(_stem(table.names[index])))
     return [index for index in dict.fromkeys([*named[:8], 0]) if index not in taken]
 
 
@@ -55,13 +57,15 @@ def row_times(
     for index, column in columns.items():
         if chosen or _is_time(column, table.names[index]):
             times, notes = _seconds(column, sample_time)
-            if not chosen and not _names_time(table.names[index]):
-                notes.append(f"Took column {column.name} for the time.")
+            named = [name for name in table.names if _names_time(name)]
+            if not chosen and named != [column.name]:
+                notes.append(f"Took column {column.name!r} for the time.")
             return times, index, column.notes + notes
     for index, column in columns.items():
         steps = np.unique(column.values[np.isfinite(column.values)])
         if _STEP_NAME.fullmatch(_stem(column.name)) and len(steps) == 1 and steps[0] > 0:
-            step = float(steps[0]) * (_stated_scale(column) or 1)
+            step = float(steps[0])
+            step *= _stated_scale(column) or _guess_scale(column, 0, step, sample_time)[0]
             return (
                 step * rows,
                 index,
@@ -88,6 +92,11 @@ def _stem(name: str) -> str:
     return " ".join([first, *(token for token in rest if not _scale(token) and token != "in")])
 
 
+def _rank(stem: str) -> tuple[bool, ...]:
+    """Order names: the simulator's time, then a plain 'time', then a 't', then the rest."""
+    return "sim" not in stem.split(), not _TIME_NAME.fullmatch(stem), len(stem) < 3
+
+
 def _names_time(name: str) -> bool:
     tokens = _tokens(without_unit(name))
     only_a_unit = len(tokens) == 1 and len(tokens[0]) > 1 and _scale(tokens[0])
@@ -102,7 +111,7 @@ def _stated_scale(column: Column) -> float | None:
 
 
 def _is_time(column: Column, name: str) -> bool:
-    steps = np.diff(column.values[np.isfinite(column.values)])
+    steps = np.diff(column.values[np.abs(column.values) < _LATEST])
     if not steps.any() or (column.unit and not _stated_scale(column) and _stem(name) == "t"):
         return False  # T (degC)
     if _names_time(name):
@@ -114,9 +123,10 @@ def _is_time(column: Column, name: str) -> bool:
 
 
 def _seconds(column: Column, sample_time: float | None) -> tuple[Array, list[str]]:
-    known = np.sort(column.values[np.isfinite(column.values)])
+    values = np.where(np.abs(column.values) < _LATEST, column.values, np.nan)
+    known = np.sort(values[np.isfinite(values)])
     distinct = np.unique(known)
-    repeated = np.mean(np.diff(column.values) == 0) if len(known) > 1 else 1
+    repeated = np.mean(np.diff(values) == 0) if len(known) > 1 else 1
     if len(distinct) < 2 or repeated > 0.75:
         if sample_time is None:
             raise DataError(
@@ -124,11 +134,12 @@ def _seconds(column: Column, sample_time: float | None) -> tuple[Array, list[str
                 "Pass --sample-time with the seconds between rows."
             )
         note = f"The times are too coarse: took the rows as {sample_time:g} s apart."
-        return sample_time * np.arange(len(column.values), dtype=float), [note]
+        return sample_time * np.arange(len(values), dtype=float), [note]
+    middle = known[len(known) // 2]  # counting from here keeps the digits of a date
     if stated := _stated_scale(column):
-        return (column.values - known[0]) * stated, []
-    scale, notes = _guess_scale(column, known[0], estimate_period(distinct), sample_time)
-    return (column.values - known[0]) * scale, notes
+        return (values - middle) * stated, []
+    scale, notes = _guess_scale(column, middle, estimate_period(distinct), sample_time)
+    return (values - middle) * scale, notes
 
 
 def _guess_scale(
@@ -141,15 +152,17 @@ def _guess_scale(
         if 9e8 < start * scale < 4e9 and (scale < 1 or step < 100):  # a date, counted from 1970
             return (scale, []) if scale == 1 else taken(scale)
     spreadsheet_days = 36526 < start < 73051 and (step < 2e-4 or "date" in words(column.name))
-    if sample_time is not None:
-        if (step == 1 and sample_time < 1) or spreadsheet_days:
-            return sample_time / step, [f"Took each step of {column.name!r} as {sample_time:g} s."]
-        fitting = (s for s in _SCALES if step * s <= (1 + RATE_TOLERANCE) * sample_time)
-        scale = next(fitting, 1.0) if step >= 1 else 1.0
-        return taken(scale) if step >= 1 else (scale, [])
-    if spreadsheet_days or step >= 1000 or (column.whole and step >= 5):
+    doubtful = spreadsheet_days or step >= _DOUBTFUL_STEP
+    if sample_time is None and doubtful:
         raise DataError(
-            f"column {column.name!r} rises by {step:.4g} a row and has no unit. Put the unit in "
+            f"column {column.name!r} has steps of {step:.4g} and no unit. Put the unit in "
             "its name, as in 'time (ms)', or pass --sample-time in seconds."
         )
+    if sample_time is not None:
+        if spreadsheet_days or (step == 1 and sample_time < 1):  # 1 counts rows
+            return sample_time / step, [f"Took each step of {column.name!r} as {sample_time:g} s."]
+        for scale in _SCALES:
+            rows = sample_time / (step * scale)
+            if step >= 1 and rows > 1 - RATE_TOLERANCE and (doubtful or rows < 1 + RATE_TOLERANCE):
+                return taken(scale)
     return taken(1.0) if step >= 1 else (1.0, [])

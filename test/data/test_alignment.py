@@ -49,6 +49,12 @@ def test_answers_at_any_moment_of_the_period():
     assert_paired(answered(TICKS + PERIOD / 2 + noise(0.499)))
 
 
+def test_answers_with_a_long_tail_of_latencies():
+    latency = np.minimum(np.random.default_rng(0).exponential(0.4, COUNT), 1.1)
+    sent = np.maximum.accumulate(TICKS + latency * PERIOD)
+    assert_paired(answered(sent), COUNT - 3)
+
+
 def test_a_command_that_is_recorded_just_before_its_output():
     assert_paired(answered(TICKS - 1e-4))
 

@@ -10,6 +10,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support.bags import EPOCH, exchange, joints, make, moment, number, write_bag
 
 from nic_ros.data.loading import load_dataset
+from nic_ros.data.message_types import typestore_for
 from nic_ros.errors import DataError
 
 
@@ -138,6 +139,21 @@ def test_custom_types_embedded_in_a_folder_or_in_a_workspace(tmp_path, monkeypat
     (folder / "Speed.msg").write_text("float64[3] value\n")
     with pytest.raises(DataError, match="do not fit"):
         load(bag, y=signal)
+
+
+def test_a_definition_in_idl_with_its_includes():
+    part = (
+        "=" * 80
+        + "\nIDL: rig/msg/{0}\n{1}module rig {{ module msg {{ struct {0} {{ {2}; }}; }}; }};\n"
+    )
+    wheel = part.format("Wheel", '#include "rig/msg/Speed.idl"\n', "rig::msg::Speed speed")
+    store = typestore_for(
+        "rig/msg/Wheel", embedded=wheel + part.format("Speed", "", "double value")
+    )
+    assert (
+        store.deserialize_cdr(b"\0\1\0\0" + np.float64(2.5).tobytes(), "rig/msg/Wheel").speed.value
+        == 2.5
+    )
 
 
 def stamped(tmp_path, output_stamp, command_stamp, speed=1.0):

@@ -6,7 +6,7 @@ import pytest
 
 from nic_ros.data.loading import load_dataset
 from nic_ros.data.table_layout import SIZE_LIMIT
-from nic_ros.errors import DataError
+from nic_ros.errors import DataError, NicError
 
 U = np.round(1500 * np.sin(np.arange(100) // 5), 2)
 Y = np.round(np.cos(np.arange(100) / 7), 4)
@@ -73,6 +73,8 @@ SAVINGS = {
     "index and text": table(",y,mode,u,t", '{i},{y},"on, fast",{u},{t}'),
     "a cell of two lines": table("t,u,y,note", '{t},{u},{y},"a\nb"'),
     "temperature": table("T (K),u,y,millis", "{i},{u},{y},{ms}"),
+    "a rising T": table("T,u,y,time", "{i},{u},{y},{t}"),
+    "two clocks": table("time,u,y,sim_time", "{i},{u},{y},{t}"),
     "epoch seconds": table("stamp,u,y", "{epoch:.3f},{u},{y}"),
     "epoch nanoseconds": table("timestamp,u,y", "{ns},{u},{y}"),
     "rostopic": table("%time,field.header.stamp,u,y", "{ms}000000,0,{u},{y}"),
@@ -92,7 +94,7 @@ def test_each_way_of_saving_gives_the_same_data(load, saving):
     assert_clean(load(SAVINGS[saving]))
 
 
-@pytest.mark.parametrize("banner", ["", "Console - Port: 0\n", "Run 5, motor A\n"])
+@pytest.mark.parametrize("banner", ["", "Console - Port: 0\n", "Run 5, motor A\n", "0,1,2\n"])
 def test_columns_go_by_number_without_a_header(load, banner):
     assert_clean(load(banner + table(""), "2", "3"))
 
@@ -110,6 +112,23 @@ def test_an_unknown_step_is_asked_for(load, text):
     with pytest.raises(DataError, match="--sample-time"):
         load(text)
     assert_clean(load(text, sample_time=0.02))
+
+
+def test_a_wrong_sample_time_does_not_turn_seconds_into_milliseconds(load):
+    text = "t,u,y\n" + "".join(f"{4.0 * i},1,{i}\n" for i in range(2000))
+    assert load(text, sample_time=8).sample_time == 8
+    with pytest.raises(DataError, match="not a whole multiple"):
+        load(text, sample_time=2)
+
+
+@pytest.mark.parametrize("sample_time", [0, 1e-300, 100, 1e300])
+def test_an_impossible_sample_time_is_refused(load, sample_time):
+    with pytest.raises(NicError, match="sample"):
+        load(CLEAN, sample_time=sample_time)
+
+
+def test_names_that_look_like_units_are_names(load):
+    assert_clean(load(table("Rig,Left,Motor\nt,v,a"), "v", "a"))
 
 
 def test_time_can_be_named_and_units_are_kept(load):
