@@ -73,7 +73,9 @@ class Tuning:
         self.gamma_y = 0.0
         if rho is None and (self._find_gamma(1 / _ROOM) or self._raise_rho()):
             return
+        self.rho = rho or MAX_RHO
         if not self._find_gamma(_MAX_GAMMA):
+            self.rho = rho or FIRST_RHO
             self._raise_epsilon()
 
     def sparse_fit(self, weights: Array | None = None) -> Fit:
@@ -113,9 +115,9 @@ class Tuning:
         return True
 
     def _raise_epsilon(self) -> None:
-        """Equal regressors with unlike outcomes refute epsilon: take what the data demands."""
-        fixed = Limits.of(self.eta, _GAMMA_AIM, 0.0, self.rho)
+        """Equal regressors with unlike outcomes refute epsilon. Raise it no more than they need."""
+        fixed = Limits.of(self.eta, _MAX_GAMMA, 0.0, self.rho)
         least = self._least(fixed, Limits(gap=2 * self.rho), self.eta)
-        self.epsilon = max(self.epsilon, self.eta if least is None else least * FIRST_RHO)
-        if not self._find_gamma(1 / _ROOM):
-            self.gamma_y = _GAMMA_AIM
+        self.epsilon = max(self.epsilon, self.eta if least is None else least * _ROOM)
+        if not self._find_gamma(_MAX_GAMMA):
+            self.gamma_y = _MAX_GAMMA
