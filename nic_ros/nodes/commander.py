@@ -29,15 +29,14 @@ class Commander(Link):
     def __init__(self, node: NicNode, low: float, high: float) -> None:
         """`low` and `high` bound the commands, so that a field too small for them is refused."""
         self._template = parse_template(node.values["command_template"])
-        self._bounds = (low, high)
+        self.bounds = (low, high)
         self._command: CommandMessage | None = None
         super().__init__(node, "command")
 
-    def set_bounds(self, low: float, high: float) -> None:
-        """Take new bounds, or raise ConfigError if the field cannot hold them."""
+    def check_bounds(self, low: float, high: float) -> None:
+        """Raise ConfigError if the field cannot hold these."""
         if self._command:
             self._check_room(self._command, low, high)
-        self._bounds = (low, high)
 
     def send(self, value: float) -> Any:
         """Publish a command. Return the message, which the next call reuses, or None if the
@@ -74,7 +73,7 @@ class Commander(Link):
 
     def _prepare(self, kind: Any) -> None:
         command = CommandMessage(kind, self.signal, self._template)
-        self._check_room(command, *self._bounds)
+        self._check_room(command, *self.bounds)
         if command.unset:
             self.node.get_logger().warning(
                 f"These fields of {self.topic} are not in command_template, and are sent as their "

@@ -63,14 +63,13 @@ class CommandMessage:
 
     def __init__(self, kind: Any, signal: Signal, template: dict[str, Any]) -> None:
         self.message = kind()
-        blank = numeric_fields(self.message)
         template = _fit_template(template, self.message)
         _fill(self.message, template)
         signal = fit_signal(signal, kind)
         self.writer = FieldWriter(signal, self.message)
         self.header = getattr(self.message, "header", None)
-        given = {signal.field, *_paths(template)}
-        self.unset = [path for path in blank if given.isdisjoint({path, path.partition("[")[0]})]
+        given = {signal.field, *_paths(template, "")}
+        self.unset = [path for path in numeric_fields(self.message) if not _is_among(path, given)]
         """The numbers that neither the command nor the template sets."""
 
 
@@ -98,12 +97,20 @@ def _fit_template(template: dict[str, Any], message: Any) -> dict[str, Any]:
     return template
 
 
-def _paths(template: dict[str, Any]) -> Iterator[str]:
-    for name, value in template.items():
-        if isinstance(value, dict):
-            yield from (f"{name}.{inner}" for inner in _paths(value))
-        else:
-            yield name
+def _paths(branch: Any, path: str) -> Iterator[str]:
+    """Yield the path of each value in a template, where an array of numbers is one value."""
+    if isinstance(branch, dict):
+        for name, value in branch.items():
+            yield from _paths(value, f"{path}.{name}" if path else name)
+    elif isinstance(branch, list) and branch and isinstance(branch[0], dict):
+        for index, value in enumerate(branch):
+            yield from _paths(value, f"{path}[{index}]")
+    else:
+        yield path
+
+
+def _is_among(path: str, given: set[str]) -> bool:
+    return path in given or re.sub(r"\[[^\[]*\]$", "", path) in given
 
 
 def _fill(message: Any, template: dict[str, Any]) -> Any:
@@ -131,11 +138,11 @@ def _convert(value: Any, kind: str) -> Any:
         if not isinstance(value, list) or len(value) != int(many[3] or len(value)):
             raise TypeError(kind)
         return [_convert(element, many[1] or many[2]) for element in value]
-    if not isinstance(value, dict if "/" in kind else str):
-        raise TypeError(kind)
-    if "/" in kind:
+    if "/" in kind and isinstance(value, dict):
         return _fill(message_class(kind)(), value)
-    return _scalar(value, kind)
+    if "/" not in kind and isinstance(value, str):
+        return _scalar(value, kind)
+    raise TypeError(kind)
 
 
 def _scalar(text: str, kind: str) -> Any:

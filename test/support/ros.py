@@ -22,6 +22,10 @@ from std_msgs.msg import Float64
 PATIENCE = 30.0  # seconds; only a failing test waits this long
 DOMAINS = range(80, 102)  # the highest whose ports are clear of Linux's ephemeral ones
 
+for library in ("FASTRTPS", "FASTDDS"):  # its names before and since Kilted
+    profile = Path(__file__).with_name("quick_discovery.xml")
+    os.environ.setdefault(f"{library}_DEFAULT_PROFILES_FILE", str(profile))
+
 
 def wait_until(condition, what="", timeout=PATIENCE):
     """Return the first true value of `condition()`."""

@@ -1,0 +1,61 @@
+"""nic_controller's clock, and sensors of other rates."""
+
+import pytest
+from diagnostic_msgs.msg import DiagnosticStatus
+from std_msgs.msg import Float64
+from support.bench import Bench, Sensor, save_model
+from support.models import linear_model
+from support.ros import wait_until
+
+
+def test_sim_time_without_a_clock_draws_a_warning_and_no_command(ros):
+    bench = Bench(ros).start()
+    sensor = Sensor(bench)
+    bench.wait_for_status("/clock is missing", lambda: bench.aim(0.25))
+    assert "use_sim_time is set, but /clock is missing" in bench.process.log
+    assert bench.messages == []
+    sensor.value = None
+    assert bench.engage() == 0.5
+
+
+def test_it_steps_once_per_simulated_sample_and_starts_afresh_if_the_clock_jumps_back(ros):
+    bench = Bench(ros).start(output_timeout=0.05)
+    bench.engage()
+    bench.wait_for_status("Controlling")
+    bench.wait_for_status("Controlling")  # a second of wall time in which no time passed
+    assert bench.feed(0, count=50) == [0.5] * 50
+    bench.advance(-60)
+    bench.wait_for_stop(0)
+    assert bench.feed(0.1) == []
+    assert bench.step(0.1) == pytest.approx(0.4)
+
+
+def test_a_clock_at_half_speed_gives_one_step_per_sample(ros):
+    outputs, commands = ros.collect("output"), ros.collect("command")
+    reference = ros.node.create_publisher(Float64, "reference", 1)
+    ros.node.create_timer(0.05, lambda: reference.publish(Float64(data=0.25)))
+    ros.start("plant", plant="motor", clock="simulated", speed=0.5)
+    ros.start("controller", model_file=save_model(ros), use_sim_time=True)
+    wait_until(lambda: commands)
+    first_output, first_command = len(outputs), len(commands)
+    wait_until(lambda: len(outputs) >= first_output + 60)
+    assert len(commands) - first_command == pytest.approx(len(outputs) - first_output, abs=8)
+
+
+def test_a_faster_sensor_is_stepped_on_every_kth_message(ros):
+    bench = Bench(ros, period=0.01).start(model=linear_model(sample_time=0.04))
+    bench.engage()
+    answers = [bench.feed(index / 100) for index in range(1, 13)]
+    assert answers == [[] if i % 4 else [pytest.approx(0.5 - i / 100)] for i in range(1, 13)]
+
+
+@pytest.mark.parametrize(("period", "rate"), [(0.04, "25 Hz"), (0.5, "2 Hz")])
+def test_any_other_rate_is_an_error_that_gives_both(ros, period, rate):
+    bench = Bench(ros, period=period).start(model=linear_model(sample_time=0.06))
+    status, _ = bench.wait_for_status("Wrong rate", lambda: (bench.aim(0.25), bench.feed(0)))
+    assert status.level == DiagnosticStatus.ERROR
+    (line,) = [line for line in bench.process.log.splitlines() if "[ERROR]" in line]
+    assert f" {rate}" in line and "16.67 Hz" in line
+    assert bench.messages == []
+    bench.period = 0.03
+    assert bench.engage() == 0.5
