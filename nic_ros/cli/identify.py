@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
         model.save(args.model)
         notes = [*data.notes, *parameters.write_parameters(model, args.model)]
         command = parameters.run_command(args.model) if model.verdict.ok else None
-        progress("writing the report", 1.0)
+        progress("Writing the report", 1.0)
         write_atomically(files["Report"], page(model, data, command))
 
     next_step = f"Next:\n  {command}" if command else _after_refusal(files["Report"])
@@ -117,6 +117,7 @@ def _fields(model: Model) -> dict[str, Any]:
         "sample_time": model.sample_time,
         "rmse": model.rmse,
         "horizon": model.horizon,
+        "horizon_rmse": model.horizon_rmse,
         "eta": model.eta,
         "gamma_y": model.gamma_y,
         "Gamma_y": model.loop_gain,

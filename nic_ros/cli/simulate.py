@@ -39,7 +39,8 @@ def run(args: argparse.Namespace) -> int:
 
     check_destinations([args.plot] if args.plot else [], [args.model])
     model = Model.load(args.model)
-    loops = closed_loops(model, _plant(model, args.plant), args.mu)
+    plant = _plant(model, args.plant)
+    loops = closed_loops(model, plant, args.mu)
     rows = {"Plant": args.plant or "the model's own equation, which is the best case"}
     fields: dict[str, Any] = {"plant": args.plant, "mu": args.mu}
     for scenario, loop in loops.items():
@@ -49,12 +50,13 @@ def run(args: argparse.Namespace) -> int:
             f"error {amount(rmse, model.output)} RMS; "
             f"the command moves {loop.activity:.1%} of its range a sample"
             if math.isfinite(rmse)
-            else f"diverges after {len(loop.y) * model.sample_time:.3g} s"
+            else f"diverges after {len(loop.y) * plant.sample_time:.3g} s"
         )
     if args.plot:
         from nic_ros.report import plots
 
-        write_atomically(args.plot, plots.closed_loop(model, loops, plot_kind(args.plot)))
+        picture = plots.closed_loop(model, loops, plant.sample_time, plot_kind(args.plot))
+        write_atomically(args.plot, picture)
         rows["Plot"] = str(args.plot)
     refusal = [] if model.verdict.ok else verdict_lines(model)
     show("\n".join(refusal + aligned(rows)), fields, args.json)
@@ -68,7 +70,8 @@ def _plant(model: Model, name: str | None) -> Plant:
     if name is None:
         return plant_of(model)
     plant = find_plant(name)
-    if not math.isclose(plant.sample_time, model.sample_time, rel_tol=0.02):
+    fitting = (model.sample_time, model.sample_time / model.decimation)
+    if not any(math.isclose(plant.sample_time, step, rel_tol=0.02) for step in fitting):
         raise ConfigError(
             f"the model's sample time is {model.sample_time:g} s, and that of {name} is "
             f"{plant.sample_time:g} s. Leave --plant out, or use a model of that plant."

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nic_ros.cli.arguments import add_json, add_model, add_plot, add_recordings, plot_kind
 from nic_ros.cli.terminal import show
 from nic_ros.destinations import check_destinations
+from nic_ros.errors import DataError
 from nic_ros.files import write_atomically
+
+if TYPE_CHECKING:
+    from nic_ros.data.dataset import Dataset
+    from nic_ros.model.model import Model
 
 
 def add_parser(subparsers: Any) -> None:
@@ -24,7 +29,6 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nic_ros.data.loading import load_dataset
     from nic_ros.identification.validation import validate
     from nic_ros.model.model import Model
     from nic_ros.report.summary import aligned, note_lines
@@ -32,23 +36,18 @@ def run(args: argparse.Namespace) -> int:
 
     check_destinations([args.plot] if args.plot else [], [args.model, *args.data])
     model = Model.load(args.model)
-    data = load_dataset(
-        args.data,
-        args.command or model.command.name,
-        args.output or model.output.name,
-        sample_time=args.sample_time or model.sample_time,
-        time=args.time,
-        wrap=args.wrap or model.output.wrap,
-        msg_dirs=args.msg_dir,
-    )
+    data = _load(args, model)
     scored = validate(model, data)
     free = scored.free_run_rmse
-    rows = {
-        "Prediction error": f"{amount(scored.rmse, model.output)} RMS at horizon {model.horizon} "
-        f"(when identified: {amount(model.rmse, model.output)})",
-        "Free-run error": "diverges" if free is None else f"{amount(free, model.output)} RMS",
-        "Recording": f"{count(len(data), 'sample')}, one every {data.sample_time:.4g} s",
-    }
+
+    def errors(here: float, before: float) -> str:
+        return f"error {amount(here, model.output)} RMS (held out in the fit: {before:.3g})"
+
+    rows = {"One sample ahead": errors(scored.rmse, model.rmse)}
+    if model.horizon > 1:
+        rows[f"Up to {model.horizon} ahead"] = errors(scored.horizon_rmse, model.horizon_rmse)
+    rows["Free run"] = "diverges" if free is None else f"error {amount(free, model.output)} RMS"
+    rows["Recording"] = f"{count(len(data), 'sample')}, one every {data.sample_time:.4g} s"
     if args.plot:
         from nic_ros.report import plots
 
@@ -56,6 +55,7 @@ def run(args: argparse.Namespace) -> int:
         rows["Plot"] = str(args.plot)
     fields = {
         "rmse": scored.rmse,
+        "horizon_rmse": scored.horizon_rmse,
         "free_run_rmse": free,
         "free_run_diverged": free is None,
         "horizon": model.horizon,
@@ -65,3 +65,26 @@ def run(args: argparse.Namespace) -> int:
     }
     show("\n".join(aligned(rows) + note_lines(data.notes)), fields, args.json)
     return 0
+
+
+def _load(args: argparse.Namespace, model: Model) -> Dataset:
+    """Sample as for the fit, before any decimation: a table without time has only that step."""
+    from nic_ros.data.loading import load_dataset
+
+    def load(sample_time: float) -> Dataset:
+        return load_dataset(
+            args.data,
+            args.command or model.command.name,
+            args.output or model.output.name,
+            sample_time=sample_time,
+            time=args.time,
+            wrap=args.wrap or model.output.wrap,
+            msg_dirs=args.msg_dir,
+        )
+
+    if args.sample_time or model.decimation == 1:
+        return load(args.sample_time or model.sample_time)
+    try:
+        return load(model.sample_time / model.decimation)
+    except DataError:  # perhaps a slower recording, which still fits the model
+        return load(model.sample_time)

@@ -13,6 +13,7 @@ from pathlib import Path
 import yaml
 
 from nic_ros.files import write_atomically
+from nic_ros.model.channel import Channel
 from nic_ros.model.model import Model
 
 _CHOICES = """\
@@ -20,11 +21,13 @@ _CHOICES = """\
     mu: 0.0
 
     # Worth setting before a machine moves. docs/parameters.md has every parameter.
-    # safe_command: 0.0  # sent whenever control stops; "hold" for a position servo
+    {safe_command}
     # y_min: {low:g}  # control stops past these outputs
     # y_max: {high:g}
     # command_template: "{{data: [0.0, 0.0]}}"  # the command message's other fields, if any
 """
+_SAFE_COMMAND_HINT = '# safe_command: 0.0  # sent when control stops; "hold" for a position servo'
+_HOLD = 'safe_command: "hold"  # right for a position; for a speed or an effort, give a number'
 
 
 def beside(model_file: Path, suffix: str) -> Path:
@@ -42,7 +45,8 @@ def write_parameters(model: Model, model_file: Path) -> list[str]:
     People add their safety limits to this file, so a new fit must never lose them.
     """
     path, settings, notes = parameters_path(model_file), _settings(model, model_file), []
-    text = "\n".join(settings) + "\n" + _CHOICES.format(**vars(model.y_range))
+    safe_command = _HOLD if _is_position(model.command) else _SAFE_COMMAND_HINT
+    choices = _CHOICES.format(safe_command=safe_command, **vars(model.y_range))
     old = path.read_bytes() if path.is_file() else b""
     if set(settings) <= set(old.decode(errors="replace").splitlines()):
         return [f"{path} already fits this model, and is kept as it is."]
@@ -51,7 +55,9 @@ def write_parameters(model: Model, model_file: Path) -> list[str]:
         backup = next(name for name in names if not name.exists())
         write_atomically(backup, old)
         notes.append(f"{path} had other settings, which are now in {backup}.")
-    write_atomically(path, text)
+    write_atomically(path, "\n".join([*settings, choices]))
+    if safe_command == _HOLD:
+        notes.append(f"The command looks like a position, so safe_command is hold in {path}.")
     if not model.command.message_type:
         notes.append(f"A table names no topics: set output and command in {path}.")
     elif re.search(r"\[0*[1-9]\d*\]", model.command.name):
@@ -84,6 +90,13 @@ def _settings(model: Model, model_file: Path) -> list[str]:
         "  ros__parameters:",
         *(f"    {name}: {_quoted(value)}" for name, value in values.items()),
     ]
+
+
+def _is_position(command: Channel) -> bool:
+    """Tell a servo's command, for which the default safe command, 0, would be a sudden swing."""
+    name = re.sub(r"\[.*?\]", "", command.name)  # a joint's name says nothing
+    other = re.search("velocity|speed|twist|effort|torque|force|current|volt|pwm", name)
+    return bool(command.message_type) and "position" in name and not other
 
 
 def _quoted(text: str) -> str:

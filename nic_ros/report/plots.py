@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from nic_ros.data.dataset import Dataset
-from nic_ros.identification.validation import HELD_OUT, Validation
+from nic_ros.identification.validation import Validation
 from nic_ros.model.channel import Channel, Range
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
-from nic_ros.report.studies import Coverage, MuCost, tail
+from nic_ros.report.studies import Coverage, MuCost
 from nic_ros.report.style import (
     ALERT,
     COMMAND,
@@ -34,17 +34,16 @@ Mark = TypeVar("Mark")
 
 _POINTS = 4000  # in one line: several for each pixel
 _MARKS = 300
-_TITLE = 60  # characters
+_TITLE = 50  # characters
 
 
-def recording(model: Model, data: Dataset, kind: str) -> bytes:
+def recording(model: Model, data: Dataset, held_from: float, kind: str) -> bytes:
     """Draw the output and the command, with glitches, gaps and the held-out part marked."""
     u, y = data.joined()
     step = data.sample_time
     time = np.concatenate([s.start + step * np.arange(len(s.y) + 1) for s in data.segments])[:-1]
     ends = [s.start + step * len(s.y) for s in data.segments]
     gaps = [(end, s.start - end) for end, s in zip(ends, data.segments[1:], strict=False)]
-    held_from = tail(data, max(1, int(HELD_OUT * len(data)))).segments[0].start
     with figure(rows=2) as (fig, (top, bottom)):
         top.plot(*thinned(time, y), color=OUTPUT, linewidth=0.9)
         bottom.plot(*thinned(time, u), color=COMMAND, linewidth=0.9, drawstyle="steps-post")
@@ -88,18 +87,22 @@ def coverage(model: Model, covered: Coverage, kind: str) -> bytes:
         return rendered(fig, kind)
 
 
-def prediction(model: Model, scored: Validation, kind: str) -> bytes:
+def prediction(model: Model, scored: Validation, kind: str, shown: slice = slice(None)) -> bytes:
     """Draw the prediction against the measurement, the residuals, and the free run."""
-    time = scored.time
+    time, y, free_run = scored.time[shown], scored.y[shown], scored.free_run[shown]
+    predicted, horizon_run = scored.predicted[shown], scored.horizon_run[shown]
+    ahead = f"up to {model.horizon} ahead" if model.horizon > 1 else "1 ahead"
     with figure(rows=3) as (fig, (top, middle, bottom)):
-        top.plot(*thinned(time, scored.measured), color=OUTPUT, linewidth=1.8, label="measured")
-        top.plot(*thinned(time, scored.predicted), color=PREDICTION, label="predicted")
-        _title(top, "prediction", model.output, legend=True)
-        residuals = scored.measured - scored.predicted
-        middle.plot(*thinned(time, residuals), color=REFERENCE, linewidth=0.7)
+        top.plot(*thinned(time, y), color=OUTPUT, linewidth=1.8, label="measured")
+        top.plot(*thinned(time, horizon_run), color=PREDICTION, label=f"predicted, {ahead}")
+        _title(top, "output", model.output, legend=True)
+        if model.horizon > 1:
+            middle.plot(*thinned(time, y - horizon_run), color=PREDICTION, lw=0.9, label=ahead)
+        middle.plot(*thinned(time, y - predicted), color=REFERENCE, lw=0.7, label="1 ahead")
         middle.set_title("residual: measured less predicted")
-        bottom.plot(*thinned(time, scored.y), color=OUTPUT, linewidth=1.8, label="measured")
-        bottom.plot(*thinned(time, scored.free_run), color=PREDICTION, label="free run")
+        _legend(middle)
+        bottom.plot(*thinned(time, y), color=OUTPUT, linewidth=1.8, label="measured")
+        bottom.plot(*thinned(time, free_run), color=PREDICTION, label="free run")
         outcome = "diverges" if scored.free_run_rmse is None else "from the commands alone"
         bottom.set(title=f"free run: {outcome}", xlabel="time (s)")
         _legend(bottom)
@@ -108,12 +111,12 @@ def prediction(model: Model, scored: Validation, kind: str) -> bytes:
         return rendered(fig, kind)
 
 
-def closed_loop(model: Model, loops: dict[str, Run], kind: str) -> bytes:
+def closed_loop(model: Model, loops: dict[str, Run], sample_time: float, kind: str) -> bytes:
     """Draw each scenario's output over its command."""
     with figure(rows=2, columns=len(loops)) as (fig, axes):
         for column, (scenario, loop) in enumerate(loops.items()):
             top, bottom = axes[column :: len(loops)]
-            time = model.sample_time * np.arange(len(loop.r))
+            time = sample_time * np.arange(len(loop.r))
             top.plot(time, loop.y, color=OUTPUT, linewidth=1.8, label="output")
             top.plot(time, loop.r, color=REFERENCE, linewidth=0.9, ls="--", label="reference")
             diverged = not math.isfinite(loop.error)

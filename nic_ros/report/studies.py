@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from nic_ros.control.controller import Controller
-from nic_ros.data.dataset import Dataset, Segment
-from nic_ros.errors import DataError
-from nic_ros.identification.validation import HELD_OUT, Validation, validate
+from nic_ros.data.dataset import Dataset
+from nic_ros.identification.forecast import rms
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
-from nic_ros.simulation.experiment import SCENARIOS, Run, run
+from nic_ros.simulation.experiment import SCENARIOS, Law, Run, run
 from nic_ros.simulation.fitted import plant_of
 from nic_ros.simulation.rig import Plant
 
-SHOWN_SAMPLES = 2000  # more held-out samples than this would blur into a band
 BINS = 20
 _MOST_MUS = 14
 
@@ -53,35 +51,31 @@ def coverage(model: Model, data: Dataset) -> Coverage:
     return Coverage(u_edges, y_edges, counts, u_share, y_share)
 
 
-def held_out(model: Model, data: Dataset) -> Validation | None:
-    """Return the predictions on the end of the held-out part, or None if it is too short."""
-    stride = max(1, round(model.sample_time / data.sample_time))
-    wanted = min(int(HELD_OUT * len(data)), SHOWN_SAMPLES * stride)
-    try:
-        return validate(model, tail(data, wanted))
-    except DataError:
-        return None
-
-
-def tail(data: Dataset, samples: int) -> Dataset:
-    """Return the last `samples` samples, at their own times."""
-    skip, segments = len(data) - samples, []
-    for u, y, start in data.segments:
-        if skip < len(y):
-            first = max(skip, 0)
-            segments.append(Segment(u[first:], y[first:], start + first * data.sample_time))
-        skip -= len(y)
-    return replace(data, segments=tuple(segments))
-
-
 def closed_loops(model: Model, plant: Plant, mu: float = 0.0) -> dict[str, Run]:
     """Return the loop around `plant` in each scenario."""
-    return {scenario: run(plant, Controller(model, mu).step, scenario) for scenario in SCENARIOS}
+    stride = round(model.sample_time / plant.sample_time)
+    return {
+        scenario: run(plant, _every(stride, Controller(model, mu).step), scenario)
+        for scenario in SCENARIOS
+    }
+
+
+def _every(stride: int, law: Law) -> Law:
+    """Step on every `stride`-th output, as the node does with a sensor faster than its model."""
+    ticks, command = itertools.count(), 0.0
+
+    def slower(y: float, r: Array) -> float:
+        nonlocal command
+        if next(ticks) % stride == 0:
+            command = law(y, r[min(stride, len(r)) - 1 :: stride])
+        return command
+
+    return slower
 
 
 def rms_error(loop: Run) -> float:
     """Return the tracking error in the output's units. Infinite if the loop diverged."""
-    return _rms(loop.y - loop.r) if math.isfinite(loop.error) else math.inf
+    return rms(loop.y - loop.r) if math.isfinite(loop.error) else math.inf
 
 
 def mu_costs(model: Model) -> list[MuCost]:
@@ -91,11 +85,11 @@ def mu_costs(model: Model) -> list[MuCost]:
     def cost(mu: float) -> MuCost:
         loop = run(plant, Controller(model, mu).step, "trajectory")
         error = rms_error(loop)
-        return MuCost(mu, error, _rms(loop.u) if math.isfinite(error) else math.inf)
+        return MuCost(mu, error, rms(loop.u) if math.isfinite(error) else math.inf)
 
     # At this mu, the penalty on a full command balances an error of half the output's range.
     largest = max(abs(model.u_range.low), abs(model.u_range.high))
-    balance = model.y_range.half**2 / (model.u_range.half * largest) * model.rho_u / model.rho_y
+    balance = model.u_range.half / largest / model.penalty_scale
     top = round(2 * math.log10(balance))
     free, costs = cost(0.0), []
     for half_decades in range(top, top - _MOST_MUS, -1):
@@ -103,7 +97,3 @@ def mu_costs(model: Model) -> list[MuCost]:
         if len(costs) >= 5 and math.isclose(costs[-1].error, free.error, rel_tol=0.03):
             break
     return [free, *reversed(costs)]
-
-
-def _rms(values: Array) -> float:
-    return math.sqrt(np.mean(values**2))

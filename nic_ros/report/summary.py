@@ -17,17 +17,15 @@ def headline(model: Model) -> str:
 
 def facts(model: Model) -> dict[str, str]:
     """Return the main figures, by their labels."""
-    share = model.rmse / (2 * model.y_range.half)
-    ahead = model.horizon * model.sample_time
-    data = f"{count(model.samples, 'sample')}, one every {model.sample_time:.4g} s"
-    if model.glitches:
-        data += f"; {len(model.glitches):,} left out as glitches"
+    share = 100 * model.rmse / (2 * model.y_range.half)
+    error = f"{amount(model.rmse, model.output)} RMS one sample ahead ({share:.2g}% of the range)"
+    if model.horizon > 1:
+        error += f", {amount(model.horizon_rmse, model.output)} over the horizon"
     return {
-        "Horizon": f"{count(model.horizon, 'sample')} ({ahead:.4g} s)",
-        "Held-out error": f"{amount(model.rmse, model.output)} RMS "
-        f"({100 * share:.2g}% of the output's range)",
+        "Horizon": f"{count(model.horizon, 'sample')} ({model.horizon * model.sample_time:.4g} s)",
+        "Held-out error": error,
         "Command limits": f"{model.u_min:g} to {model.u_max:g} {model.command.unit}".rstrip(),
-        "Recording": data,
+        "Fitted to": f"{count(model.samples, 'sample')}, one every {model.sample_time:.4g} s",
     }
 
 

@@ -51,6 +51,14 @@ def test_a_faster_recording_is_sampled_at_the_models_rate():
     assert found["samples"] == pytest.approx(200, abs=1)
 
 
+def test_a_decimated_model_scores_tables_without_time_or_at_its_own_rate():
+    linear_model(decimation=2).save("model.yaml")
+    assert scores()["rmse"] < 1e-6
+    rows = np.repeat(np.column_stack(lag(noise=0)), 2, axis=0)
+    np.savetxt("run.csv", rows, delimiter=",", header="u,y", comments="")
+    assert scores()["rmse"] < 1e-6
+
+
 def test_a_recording_at_another_rate_is_refused():
     write_recording("run.csv", *lag(), sample_time=0.03)
     assert "0.01" in nic("validate", "model.yaml", "run.csv").refusal()

@@ -46,6 +46,20 @@ def test_a_tables_columns_are_not_taken_for_topics():
     assert [written()[name] for name in ("output", "command", "mu")] == ["output", "command", 0]
 
 
+@pytest.mark.parametrize(
+    ("command", "safe_command"),
+    [
+        ("/forward_position_controller/commands:data[0]", "hold"),
+        ("/joint_command:position[waist]", "hold"),
+        ("/position_loop/effort", None),
+        ("/joint_command:cmd[positioner]", None),
+    ],
+)
+def test_only_a_position_is_held_when_control_stops(command, safe_command):
+    write_parameters(linear_model(command=Channel(command, message_type="a/msg/B")), MODEL_FILE)
+    assert written().get("safe_command") == safe_command
+
+
 def test_a_new_fit_keeps_the_users_settings():
     write_parameters(ON_TOPICS, MODEL_FILE)
     edited = PARAMS_FILE.read_text().replace("# y_max", "y_max").replace("mu: 0.0", "mu: 0.5")

@@ -12,7 +12,7 @@ from support.models import linear_model
 
 from nic_ros import Dataset
 from nic_ros.model.channel import Channel
-from nic_ros.model.model import Verdict
+from nic_ros.model.verdict import Verdict
 from nic_ros.report.page import page
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -78,11 +78,5 @@ def test_a_long_recording_and_a_model_that_diverges():
     found = Page(html)
     assert len(html) < 1_500_000
     assert "Not fit to run" in found.text
-    assert "free run: diverges" in found.pictures[2]
     assert "steps: diverges" in found.pictures[3]
     assert not {"nan", "inf"} & set(found.text.split())
-
-
-def test_a_recording_too_short_to_hold_anything_out():
-    found = Page(page(linear_model(), Dataset.from_arrays(*lag(5), 0.01), None))
-    assert "no stretch that is long enough" in found.text

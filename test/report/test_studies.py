@@ -9,6 +9,7 @@ from nic_ros import Dataset
 from nic_ros.model.channel import Range
 from nic_ros.report import studies
 from nic_ros.report.plots import thinned
+from nic_ros.simulation.fitted import plant_of
 
 
 def test_coverage_shows_limits_that_are_wider_than_the_recording():
@@ -19,12 +20,11 @@ def test_coverage_shows_limits_that_are_wider_than_the_recording():
     assert covered.counts.sum() == len(data)
 
 
-def test_held_out_prediction_is_of_the_last_quarter_at_its_own_times():
-    u, y = lag(401, noise=0)
-    y[100] = np.nan
-    scored = studies.held_out(linear_model(), Dataset.from_arrays(u, y, 0.01))
-    assert scored.time == pytest.approx(0.01 * np.arange(301, 401))
-    assert scored.y == pytest.approx(y[301:])
+def test_a_model_slower_than_its_plant_holds_each_command():
+    plant = plant_of(linear_model(a=0.5**0.5, b=1 - 0.5**0.5, sample_time=0.005))
+    for loop in studies.closed_loops(linear_model(decimation=2), plant).values():
+        assert np.array_equal(loop.u[::2], loop.u[1::2])
+        assert loop.error < 0.2
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1e3])
