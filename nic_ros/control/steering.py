@@ -21,7 +21,8 @@ _STEERING_REACH = 3  # steering may use this many times the test signal's reach
 _CANDIDATES = np.linspace(0, 1, 65)
 
 _STEPS = 2000  # a longer experiment is averaged down to this many, so that noise hides no trend
-_AHEAD = 12  # steps
+_HELD = 12  # steps for which a command is taken to last
+_AHEAD = 48  # steps in all: a mass needs the rest to brake
 _Y_LAGS, _U_LAGS = 3, 4
 _MEMORY = 0.998
 _RIDGE = 1e-4
@@ -53,11 +54,15 @@ class Forecast:
         if self._count >= len(self._state) and self._count % _REFIT_EVERY == 0:
             self._refit()
 
-    def outputs(self, commands: Array) -> Array:
-        """Return the coming outputs (rows) if each of `commands` (columns) were held."""
-        change = commands - self._u0 - self._state[_Y_LAGS]
+    def outputs(self, commands: Array) -> tuple[Array, Array]:
+        """Return the least and the greatest coming outputs (rows) if each of `commands` (columns)
+        were held for a while, and then changed to any of the others."""
+        response = self._ahead[:, _Y_LAGS]
         unchanged = self._ahead @ self._state + self._y0
-        return np.asarray(unchanged[:, None] + np.outer(self._ahead[:, _Y_LAGS], change))
+        held = unchanged[:, None] + np.outer(response, commands - self._u0 - self._state[_Y_LAGS])
+        later = np.concatenate([np.zeros(_HELD), response[:-_HELD]])
+        down, up = (np.outer(later, end - commands) for end in (commands.min(), commands.max()))
+        return held + np.minimum(down, up), held + np.maximum(down, up)
 
     def _refit(self) -> None:
         scale = np.sqrt(np.diag(self._moments))
@@ -91,8 +96,8 @@ class Steering:
         wish = self._rest + self._reach * (level - self._rest)
         reach = min(_STEERING_REACH * self._reach, 1.0)
         commands = np.append(wish, self._rest + reach * (_CANDIDATES - self._rest))
-        outputs = self._forecast.outputs(commands)
-        excess = np.square(outputs - np.clip(outputs, self._low, self._high)).sum(axis=0)
+        least, greatest = self._forecast.outputs(commands)
+        excess = np.square(np.maximum(least - self._high, self._low - greatest).clip(0)).sum(axis=0)
         return float(commands[np.lexsort((np.abs(commands - wish), excess))[0]])
 
     def _learn(self, y: float, last_command: float) -> None:

@@ -10,8 +10,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from nic_ros.data.bag_writer import check_bag_name
@@ -28,7 +26,7 @@ _TICK = 0.02
 _REPORT_PERIOD = 0.5
 _REMINDER = 10.0  # seconds between warnings in the log
 _LINGER = 0.1  # seconds for the last status to leave
-_START_PATIENCE = 3.0  # seconds that ~/start waits for the topics before it refuses
+_START_PATIENCE = 4.0  # seconds that ~/start waits for the topics before it refuses
 
 
 class IdentifierNode(NicNode):
@@ -38,7 +36,7 @@ class IdentifierNode(NicNode):
         super().__init__("nic_identifier", PARAMETERS)
         self._recorder: Recorder | None = None
         self._fit: Fit | None = None
-        self._requests: list[tuple[Future, float]] = []  # calls of ~/start, with their deadlines
+        self._requests: list[tuple[Any, float]] = []  # calls of ~/start, with their deadlines
         self._quiet_until = time.monotonic() + _START_PATIENCE  # discovery takes a moment
         self._diagnostics = Diagnostics(self)
         model = Path(self.values["model_file"]).expanduser()
@@ -72,9 +70,10 @@ class IdentifierNode(NicNode):
             raise ConfigError(f"model_file cannot be in the bag {self._bag}. Move one of them.")
         self.declare(bag=str(self._bag), safe_command=plan.safe_command)
         self._recorder = Recorder(self, plan, self._bag)
-        # ~/start may wait, and in the default group it would keep the outputs waiting too.
-        group = ReentrantCallbackGroup()
-        self.create_service(Trigger, "~/start", self._on_start, callback_group=group)
+        # ~/start is answered later, once it is known. rclpy's way to do that is a coroutine,
+        # which EventsExecutor does not run, so the executor's own answer is held back instead.
+        start = self.create_service(Trigger, "~/start", lambda _request, response: response)
+        self._answer, start.send_response = start.send_response, self._on_start
         self.create_service(Trigger, "~/stop", self._on_stop)
         what = "listen" if plan.passive else f"send {plan.excitation}"
         if not plan.passive:
@@ -83,12 +82,8 @@ class IdentifierNode(NicNode):
         when = "It starts by itself." if self.values["autostart"] else f"To start: {call}"
         self.get_logger().info(f"Ready to {what} for {plan.duration:g} s. {when}")
 
-    async def _on_start(self, _request: Any, response: Any) -> Any:
-        answer = Future(executor=self.executor)
-        self._requests.append((answer, time.monotonic() + _START_PATIENCE))
-        refusal = await answer
-        response.success, response.message = not refusal, refusal or f"recording into {self._bag}"
-        return response
+    def _on_start(self, _response: Any, header: Any) -> None:
+        self._requests.append((header, time.monotonic() + _START_PATIENCE))
 
     def _on_stop(self, _request: Any, response: Any) -> Any:
         assert self._recorder
@@ -135,7 +130,9 @@ class IdentifierNode(NicNode):
 
     def _answer_requests(self, refusal: str, due_by: float) -> None:
         while self._requests and self._requests[0][1] <= due_by:
-            self._requests.pop(0)[0].set_result(refusal)
+            header, _ = self._requests.pop(0)
+            message = refusal or f"recording into {self._bag}"
+            self._answer(Trigger.Response(success=not refusal, message=message), header)
             if refusal:
                 self.get_logger().warning(f"Not started: {refusal}")
 

@@ -1,0 +1,173 @@
+"""When an experiment starts, what it sends and why it ends, with the time stepped by hand."""
+
+import math
+
+import numpy as np
+import pytest
+
+from nic_ros.control.experiment import Experiment, Plan
+from nic_ros.errors import ConfigError
+
+PERIOD = 0.01
+
+
+class Bench:
+    def __init__(self, **plan):
+        defaults = {"excitation": "steps", "u_min": -2.0, "u_max": 3.0, "duration": 10.0}
+        self.experiment = Experiment(Plan(**defaults | plan))
+        self.now = 100.0
+
+    def feed(self, count=1, y=0.0, period=PERIOD):
+        """Return the answers to `count` outputs."""
+        answers = []
+        for _ in range(count):
+            self.now += period
+            answers.append(self.experiment.on_output(self.now, y))
+            self.experiment.on_tick(self.now)
+        return answers
+
+    def started(self, y=0.0):
+        self.feed(30, y)
+        assert self.experiment.obstacle(self.now) is None
+        self.experiment.start(self.now)
+        return self
+
+
+def test_nothing_is_commanded_before_the_start():
+    bench = Bench(y_max=1.0)
+    assert set(bench.feed(100) + bench.feed(1, y=5.0)) == {None}
+    bench.experiment.stop()
+    assert bench.experiment.safe_command is None
+    assert not bench.experiment.ended
+
+
+def test_a_passive_experiment_rides_out_everything_and_never_commands():
+    bench = Bench(excitation="passive", y_max=1.0).started()
+    assert set(bench.feed(50, y=9.0) + bench.feed(3, period=2.0)) == {None}
+    assert bench.experiment.running
+    bench.experiment.on_tick(bench.now + 4)
+    assert bench.experiment.ended
+    assert (bench.experiment.fault, bench.experiment.safe_command) == (None, None)
+
+
+@pytest.mark.parametrize("excitation", ["steps", "multisine", "chirp"])
+def test_it_answers_each_output_within_the_bounds_for_the_duration(excitation):
+    bench = Bench(excitation=excitation).started()
+    commands = [u for u in bench.feed(1100) if u is not None]
+    assert len(commands) == pytest.approx(1000, abs=1)
+    assert -2 <= min(commands) < -1.7
+    assert 2.7 < max(commands) <= 3
+    assert (bench.experiment.ended, bench.experiment.fault) == (True, None)
+
+
+@pytest.mark.parametrize("excitation", ["steps", "multisine", "chirp"])
+def test_the_rate_limit_holds_from_the_safe_command_back_to_it(excitation):
+    bench = Bench(excitation=excitation, rate_limit=10.0, safe_command=-1.5).started()
+    commands = [u for u in bench.feed(1100) if u is not None]
+    assert bench.experiment.ended
+    assert np.abs(np.diff([-1.5, *commands, -1.5])).max() == pytest.approx(10 * PERIOD)
+
+
+def test_a_burst_of_outputs_does_not_beat_the_rate_limit():
+    bench = Bench(rate_limit=10.0).started()
+    assert np.ptp(bench.feed(1) + bench.feed(20, period=1e-4)) <= 10 * 20e-4 + 1e-9
+
+
+def test_a_longer_sample_time_answers_every_kth_output():
+    answers = Bench(sample_time=4 * PERIOD).started().feed(400)
+    assert set(np.diff([i for i, u in enumerate(answers) if u is not None])) == {4}
+
+
+def test_an_overtaken_output_is_not_answered_but_its_limits_count():
+    bench = Bench(y_max=1.0).started()
+    assert bench.experiment.on_output(bench.now, 0.0, newer=2) is None
+    bench.experiment.on_output(bench.now, 1.5, newer=1)
+    assert "above y_max" in bench.experiment.fault
+
+
+def test_dwells_are_in_seconds():
+    commands = Bench(dwell_min=0.1, dwell_max=0.3).started().feed(990)
+    dwells = np.diff(np.flatnonzero(np.diff(commands)))
+    assert 10 <= dwells.min() < 13
+    assert 27 < dwells.max() <= 30
+
+
+def test_frequencies_are_in_hertz():
+    commands = Bench(excitation="chirp", frequency_min=3.0, frequency_max=3.0).started().feed(990)
+    assert np.abs(np.fft.rfft(np.array(commands) - 0.5)).argmax() == 30
+
+
+def test_hold_starts_from_the_output_and_leaves_the_last_command():
+    bench = Bench(safe_command="hold", rate_limit=1.0).started(y=2.5)
+    commands = bench.feed(20, y=2.5)
+    assert commands[0] == pytest.approx(2.5, abs=1.01 * PERIOD)
+    assert bench.experiment.safe_command == commands[-1]
+
+
+@pytest.mark.parametrize(
+    ("event", "fault"),
+    [
+        ({"y": 1.01}, "1.01, is above y_max"),
+        ({"y": -1e300}, "below y_min"),
+        ({"y": math.nan, "count": 26}, "no finite output came for 0.25 s"),
+        ({"period": -1.0}, "jumped back"),
+        ({"period": 0.0, "count": 60}, "clock stands still"),
+        ({"period": 0.03, "count": 50}, "not a whole multiple"),
+    ],
+)
+def test_a_fault_ends_it_for_good(event, fault):
+    bench = Bench(y_min=-1.0, y_max=1.0, safe_command=0.5, sample_time=PERIOD).started()
+    bench.feed(10)
+    assert bench.feed(**event)[-1] is None
+    assert fault in bench.experiment.fault
+    assert bench.experiment.safe_command == 0.5
+    assert set(bench.feed(100)) == {None}
+
+
+def test_a_silence_ends_it_at_the_timeout_and_one_bad_output_does_not():
+    bench = Bench(output_timeout=0.5, y_max=1.0).started()
+    assert bench.feed(y=math.nan) + bench.feed(y=-1e300) == [None, None]
+    assert all(map(math.isfinite, bench.feed(50)))
+    bench.experiment.on_tick(bench.now + 0.49)
+    assert bench.experiment.running
+    bench.experiment.on_tick(bench.now + 0.51)
+    assert "0.5 s" in bench.experiment.fault
+
+
+@pytest.mark.parametrize(
+    ("plan", "outputs", "obstacle"),
+    [
+        ({}, {"count": 0}, "no finite output"),
+        ({}, {"count": 30, "y": math.nan}, "no finite output"),
+        ({}, {"count": 3}, "still being measured"),
+        ({}, {"count": 60, "period": 0.0}, "clock does not run"),
+        ({"y_min": 1.0}, {"count": 30}, "below y_min"),
+        ({"sample_time": 0.015}, {"count": 100}, "100 Hz"),
+        ({"frequency_max": 60.0}, {"count": 30}, "up to 50 Hz"),
+    ],
+)
+def test_it_says_why_it_cannot_start(plan, outputs, obstacle):
+    bench = Bench(**plan)
+    bench.feed(**outputs)
+    assert obstacle in bench.experiment.obstacle(bench.now)
+
+
+def test_it_does_not_start_on_a_sensor_that_has_stopped():
+    bench = Bench()
+    bench.feed(30)
+    assert "came 2 s ago" in bench.experiment.obstacle(bench.now + 2)
+
+
+@pytest.mark.parametrize(
+    ("plan", "message"),
+    [
+        ({"excitation": "chirp", "u_min": 0.0}, "needs both u_min and u_max"),
+        ({"u_min": 1.0, "u_max": 1.0}, "u_min"),
+        ({"y_min": 2.0, "y_max": 1.0}, "y_min"),
+        ({"dwell_min": 2.0, "dwell_max": 1.0}, "dwell_min"),
+        ({"frequency_min": 2.0, "frequency_max": 1.0}, "frequency_min"),
+    ],
+)
+def test_a_plan_that_contradicts_itself_is_refused(plan, message):
+    with pytest.raises(ConfigError, match=message):
+        Plan(**plan)

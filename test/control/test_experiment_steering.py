@@ -1,0 +1,57 @@
+"""An excited plant stays within its output limits, whichever sign its gain has."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nic_ros.control.experiment import Experiment, Plan
+from nic_ros.simulation.plants import find_plant
+
+MOTOR = find_plant("motor")
+CART = replace(MOTOR, dynamics=lambda x, u: [x[1], 0.4 * u - 0.5 * x[1]], noise=1e-3, substeps=1)
+
+
+def excite(plant, sign, **limits):
+    """Return the ended experiment and the outputs that it saw."""
+    low, high = plant.limits
+    duration = 1500 * plant.sample_time
+    plan = Plan(excitation="steps", duration=duration, u_min=low, u_max=high, **limits)
+    experiment, rig = Experiment(replace(plan, safe_command=plant.rest)), plant.open(0)
+    outputs = []
+    while not experiment.ended:
+        outputs.append(sign * rig.measure())
+        now = len(outputs) * plant.sample_time
+        command = experiment.on_output(now, outputs[-1])
+        rig.apply(plant.rest if command is None else command)
+        if experiment.started_at is None and not experiment.obstacle(now):
+            experiment.start(now)
+    return experiment, np.array(outputs)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("plant", "low", "high"),
+    [
+        (MOTOR, -80, 80),
+        (CART, -0.5, 0.5),
+        (find_plant("inverse_response"), -0.8, 0.8),
+        (find_plant("wheel_slip"), -0.1, 0.3),
+        (find_plant("tank"), 0.1, 0.7),
+    ],
+    ids=["motor", "cart", "inverse_response", "wheel_slip", "tank"],
+)
+def test_it_steers_away_and_still_explores(plant, low, high, sign):
+    y_min, y_max = sorted([sign * low, sign * high])
+    _, free = excite(plant, sign)
+    assert free.min() < y_min or free.max() > y_max
+    experiment, steered = excite(plant, sign, y_min=y_min, y_max=y_max)
+    assert experiment.fault is None
+    assert np.ptp(steered) > 0.45 * (y_max - y_min)
+
+
+def test_one_limit_leaves_the_other_side_free():
+    experiment, outputs = excite(MOTOR, 1, y_min=-math.inf, y_max=60)
+    assert experiment.fault is None
+    assert outputs.min() < -120
