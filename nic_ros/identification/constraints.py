@@ -65,9 +65,7 @@ def violated(
     singles = band_pairs(errors, rows)
     if neighbours is None or limits.gap >= 2 * limits.band:  # then (b) implies (a)
         return singles
-    pairs = np.column_stack(
-        neighbours.violations(errors, limits.slope, limits.gap + 2 * tolerance, count)
-    )
+    pairs = neighbours.violations(errors, limits.slope, limits.gap + 2 * tolerance, count)
     excess = differences(errors, pairs) - allowances(pairs, limits, neighbours)
     pairs = pairs[np.argsort(-excess)]
     # One very low error spoils many pairs, and one of them is enough to move it.

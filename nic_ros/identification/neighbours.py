@@ -46,23 +46,30 @@ class Neighbours:
         distances: Array = np.abs(self.outputs[first] - self.outputs[second]).max(axis=1)
         return distances
 
-    def violations(
-        self, errors: Array, slope: float, gap: float, enough: int
-    ) -> tuple[Indices, Indices]:
+    def violations(self, errors: Array, slope: float, gap: float, enough: int) -> Indices:
         """Find neighbours (k, l) with errors[k] - errors[l] > slope * distance + gap.
 
-        Gives one l for each k, and stops soon after `enough`. None means that none exists.
+        Gives one l for each k, and stops soon after `enough`. Finds none only if none exists.
+        """
+        highs = np.flatnonzero(errors - gap > errors.min())
+        highs = highs[np.argsort(-errors[highs])]
+        found, start = [np.zeros((0, 2), dtype=np.intp)], 0
+        # The lower a batch's errors, the fewer rows can be far enough below, so batches can grow.
+        while start < len(highs) and sum(map(len, found)) < enough:
+            found.append(self._partners(errors, highs[start : 2 * start + _BATCH], slope, gap))
+            start = 2 * start + _BATCH
+        return np.vstack(found)
+
+    def _partners(self, errors: Array, highs: Indices, slope: float, gap: float) -> Indices:
+        """Pair each of `highs` with a violating neighbour, if it has one.
 
         The test says that e[l] +- slope y[l, j] < e[k] +- slope y[k, j] - gap for each lag j and
-        sign: l lies in a box, as it does for the commands. A k-d tree finds a point in a box as
-        the nearest, in the maximum norm, to the box's centre.
+        sign, by 2 * radius at most: l lies in a box, as it does for the commands. A k-d tree finds
+        a point in a box as the nearest, in the maximum norm, to the box's centre.
         """
-        highs = np.flatnonzero(errors > errors.min() + gap)
-        lows = np.flatnonzero(errors < errors.max() - gap)
-        if not (len(highs) and len(lows)):
-            return highs[:0], lows[:0]
-        highs = highs[np.argsort(-errors[highs])]
-        radius = float(np.ptp(errors) + slope * np.ptp(self.outputs, axis=0).max())
+        ceiling = errors[highs].max() - gap
+        lows = np.flatnonzero(errors <= ceiling)
+        radius = 1.01 * float(ceiling - errors.min()) + 1e-12
         stretch = radius / (self.zeta * (1 + 1e-9) + 1e-12)  # so that zeta itself is inside
 
         def place(rows: Indices, drop: float) -> Array:
@@ -70,14 +77,6 @@ class Neighbours:
             return np.hstack([level + tilt, level - tilt, stretch * self.commands[rows]])
 
         tree = cKDTree(place(lows, 0.0), balanced_tree=False)
-        firsts, seconds = [], []
-        for start in range(0, len(highs), _BATCH):
-            batch = highs[start : start + _BATCH]
-            nearest = tree.query(place(batch, gap + radius), p=np.inf, distance_upper_bound=radius)
-            found = nearest[1] < len(lows)
-            firsts.append(batch[found])
-            seconds.append(lows[nearest[1][found]])
-            enough -= int(found.sum())
-            if enough <= 0:
-                break
-        return np.concatenate(firsts), np.concatenate(seconds)
+        nearest = tree.query(place(highs, gap + radius), p=np.inf, distance_upper_bound=radius)[1]
+        found = nearest < len(lows)
+        return np.column_stack([highs[found], lows[nearest[found]]])

@@ -26,7 +26,7 @@ from nic_ros.model.polynomial import (
     usable_rows,
 )
 
-MAX_TERMS = 500
+MAX_TERMS = 300  # beyond this, the programs take minutes
 _MAX_ENTRIES = 50_000_000  # of Phi: 400 MB
 _SEARCH_TERMS = 220  # the search stops here; pinning goes further
 _SEARCH_ORDER = 6
@@ -131,7 +131,7 @@ def _regressors(u: Array, y: Array, order: int, rows: Indices) -> tuple[Array, A
 
 def _screen(u: Array, y: Array, orders: range | list[int], degree: int | None) -> list[_Structure]:
     """Give each order the lowest degree that predicts nearly as well as its best."""
-    structures = []
+    structures: list[_Structure] = []
     for order in orders:
         rows = usable_rows(u, y, order, 1)
         budget = min(_SEARCH_TERMS, len(rows) // 5, _MAX_ENTRIES // 2 // max(len(rows), 1))

@@ -7,17 +7,18 @@ The signals `u` and `y` are scaled, with NaN at gaps. The law is the paper's, ap
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from nic_ros.control.inversion import invert
 from nic_ros.model.compiled import compile_coefficients
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import Array, usable_rows
+from nic_ros.model.polynomial import COMMAND, Array, usable_rows
 
 _ANCHORS = 24  # stretches of the recording, each with its own reference
-_VARIANTS = 5  # histories compared under one reference
-_EXTRA_MEMORY = 5  # the paper's m, less the order
+_VARIANTS = 4  # histories compared under one reference
+_EXTRA_MEMORY = 4  # the paper's m, less the order
 _RADIUS = 1e-3  # how far a variant is from its anchor: so near that it needs no saturation
 _ROUNDING = 1e-12  # the appendix's epsilon: predictions have no other noise
 _WEIGHTS = [10.0**power for power in range(-8, 5, 2)]  # from no effect to no control
@@ -54,7 +55,9 @@ class LoopGain:
             memory -= 1
         lags, rng = np.arange(memory), np.random.default_rng(0)
         self._groups = []
-        for t in rng.choice(rows, min(_ANCHORS, len(rows)), replace=False):
+        power = max((term.count(COMMAND) for term in model.predictor.terms), default=0)
+        anchors = _ANCHORS * 9 // max(power, 3) ** 2  # an inversion's cost grows about so
+        for t in rng.choice(rows, min(anchors, len(rows)), replace=False):
             ys, us = y[t - lags], u[t - lags]
             # Each variant leans a little toward another stretch of the recording.
             toward = y[rng.choice(rows, _VARIANTS - 1)[:, None] - lags] - ys
@@ -64,31 +67,40 @@ class LoopGain:
 
     def __call__(self, mu: float) -> float:
         """Return the estimate of Gamma_y at this mu."""
-        weight = mu * self._model.penalty_scale
-        free, saturated = [], [0.0]
-        for histories, start, reference in self._groups:
-            ends = [self._cascade(ys, start, reference, weight) for ys in histories.tolist()]
-            commands, predictions = np.array(ends).T
-            inside = (commands > self._low) & (commands < self._high)
-            if inside.sum() > 1:
-                free.append(least_gain(histories[inside], predictions[inside], _ROUNDING))
-            else:
-                saturated.append(least_gain(histories, predictions, _ROUNDING))
-        return max(free or saturated)
+        return max(self._gains(mu), default=0.0)
 
     def largest_mu(self) -> float:
         """Return the mu up to which Gamma_y < 1 - gamma_y: 0 if it fails at once, inf if never."""
-        room, safe = 1.0 - self._model.gamma_y, 0.0
+        safe = 0.0
         for unsafe in (weight / self._model.penalty_scale for weight in _WEIGHTS):
-            if not self(unsafe) < room:
+            if not self._holds(unsafe):
                 break
             safe = unsafe
         else:
             return math.inf
         while safe and unsafe > 1.02 * safe:  # eight halvings of the logarithm
             middle = safe * math.sqrt(unsafe / safe)
-            safe, unsafe = (middle, unsafe) if self(middle) < room else (safe, middle)
+            safe, unsafe = (middle, unsafe) if self._holds(middle) else (safe, middle)
         return safe
+
+    def _holds(self, mu: float) -> bool:
+        room = 1.0 - self._model.gamma_y
+        return room > 0 and all(gain < room for gain in self._gains(mu))
+
+    def _gains(self, mu: float) -> Iterator[float]:
+        """Yield the least gain under each reference."""
+        weight = mu * self._model.penalty_scale
+        saturated = []
+        for histories, start, reference in self._groups:
+            ends = [self._cascade(ys, start, reference, weight) for ys in histories.tolist()]
+            commands, predictions = np.array(ends).T
+            inside = (commands > self._low) & (commands < self._high)
+            if inside.sum() > 1:
+                yield least_gain(histories[inside], predictions[inside], _ROUNDING)
+            else:
+                saturated.append(least_gain(histories, predictions, _ROUNDING))
+        if len(saturated) == len(self._groups):
+            yield from saturated
 
     def _reference(self, ys: Array, us: Array) -> list[float]:
         """Return what the recorded commands were predicted to reach, newest first."""
