@@ -77,33 +77,35 @@ def _claim_files(folder: Path, plant: str) -> Files:
     return Files(*(folder / f"{stem}{ending}" for ending in endings))
 
 
-def _start_plant(nodes: Nodes, plant: Plant, *ros_args: str, **parameters: object) -> Any:
-    speed = plant.sample_time / _IDLE_PACE
-    return nodes.start(
-        "plant", *ros_args, plant=plant.name, clock="lockstep", speed=speed, **parameters
-    )
+def lockstep_for(plant: Plant) -> dict[str, Any]:
+    """Return nic_plant's parameters for simulated time that runs as fast as it is answered."""
+    return {"plant": plant.name, "clock": "lockstep", "speed": plant.sample_time / _IDLE_PACE}
+
+
+def experiment_for(plant: Plant) -> dict[str, Any]:
+    """Return nic_identifier's parameters: its defaults, and the limits that a user would know."""
+    low, high = plant.references
+    return {
+        "use_sim_time": True,
+        "autostart": True,
+        "excitation": "steps",
+        "duration": _SAMPLES * plant.sample_time,
+        "u_min": plant.limits[0],
+        "u_max": plant.limits[1],
+        "safe_command": plant.rest,
+        "y_min": low - (high - low) / 2,
+        "y_max": high + (high - low) / 2,
+    }
 
 
 def _identify(nodes: Nodes, plant: Plant, files: Files) -> Model:
     from nic_ros.model.model import Model
 
     duration = _SAMPLES * plant.sample_time
-    low, high = plant.references
     print(f"1. Recording the {plant.name} plant for {duration:g} simulated seconds.", flush=True)
-    simulator = _start_plant(nodes, plant)
+    simulator = nodes.start("plant", **lockstep_for(plant))
     identifier = nodes.start(
-        "identifier",
-        use_sim_time=True,
-        autostart=True,
-        excitation="steps",
-        duration=duration,
-        u_min=plant.limits[0],
-        u_max=plant.limits[1],
-        safe_command=plant.rest,
-        y_min=low - (high - low) / 2,
-        y_max=high + (high - low) / 2,
-        bag=files.bag.name,
-        model_file=files.model.name,
+        "identifier", bag=files.bag.name, model_file=files.model.name, **experiment_for(plant)
     )
     nodes.wait((files.bag / "metadata.yaml").exists, "the recording")
     nodes.stop(simulator)
@@ -118,7 +120,8 @@ def _control(nodes: Nodes, plant: Plant, model: Model, files: Files) -> None:
 
     print("3. Tracking a trajectory with nic_controller.", flush=True)
     stride = round(model.sample_time / plant.sample_time)
-    _start_plant(nodes, plant, "-r", "output:=sensor", seed=1, outputs_per_command=stride)
+    simulation = lockstep_for(plant) | {"seed": 1, "outputs_per_command": stride}
+    nodes.start("plant", "-r", "output:=sensor", **simulation)
     nodes.start("controller", "--params-file", parameters_path(files.model).name, use_sim_time=True)
     driver = nodes.start(
         "demo_driver", plant=plant.name, outputs_per_command=stride, table=files.table.name

@@ -15,7 +15,7 @@ from nic_ros.errors import ConfigError
 
 EXCITATIONS = ("passive", "steps", "multisine", "chirp")
 
-_FROZEN = 50  # outputs in a row at one time: the clock has stopped, and the plant has not
+_FROZEN = 50  # separate arrivals at one time: the clock has stopped, and the plant has not
 _RATE_WINDOW = 4096
 
 
@@ -124,6 +124,7 @@ class Experiment:
         self.progress = 0.0  # the share of the duration that has passed
         self._sampler = Sampler(plan.sample_time) if plan.sample_time else None
         self._arrivals: deque[float] = deque(maxlen=_RATE_WINDOW)
+        self._arrivals_at_this_time = 0
         self._heard_at, self._y = -math.inf, math.nan
         self._time, self._timeout = -math.inf, math.inf
         self._excitation: Excitation | None = None
@@ -173,6 +174,7 @@ class Experiment:
         """Return the command that answers an output, if one does. `newer` ones wait behind it."""
         self._follow_clock(now)
         self._arrivals.append(now)
+        self._arrivals_at_this_time += not newer
         due = self._sampler.due(now) if self._sampler else True
         measured = is_sane(y)
         if measured:
@@ -218,9 +220,11 @@ class Experiment:
         return None
 
     def _clock_is_frozen(self) -> bool:
-        return len(self._arrivals) >= _FROZEN and self._arrivals[-_FROZEN] == self._arrivals[-1]
+        return self._arrivals_at_this_time >= _FROZEN
 
     def _follow_clock(self, now: float) -> None:
+        if now != self._time:
+            self._arrivals_at_this_time = 0
         jumped, self._time = now < self._time, now
         if jumped:
             self.stop("the clock jumped back.")

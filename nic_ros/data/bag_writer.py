@@ -7,6 +7,7 @@ so a slow disk never holds up the caller.
 from __future__ import annotations
 
 import contextlib
+import functools
 import queue
 import sqlite3
 import threading
@@ -29,6 +30,13 @@ def check_bag_name(path: Path) -> None:
     """Refuse a name that sqlite, which is handed it as a URI, would take for another."""
     if any(character in str(path) for character in "?#%"):
         raise ConfigError(f"a bag's path cannot hold ?, # or %, as {path} does. Choose another.")
+
+
+@functools.cache
+def definition_of(type_name: str) -> tuple[str, str]:
+    """Return a type's .msg text and its hash, or raise DataError. The first call is slow."""
+    store = typestore_for(type_name)
+    return store.generate_msgdef(type_name, ros_version=2)[0], store.hash_rihs01(type_name)
 
 
 class BagWriter:
@@ -61,6 +69,14 @@ class BagWriter:
         if wait:
             self._thread.join()
 
+    def remove_if_empty(self) -> None:
+        """Free the name of a closed bag that was never written to."""
+        if not self._last_stamp:
+            with contextlib.suppress(OSError):
+                for name in (f"{self.path.name}.db3", "metadata.yaml"):
+                    (self.path / name).unlink()
+                self.path.rmdir()
+
     @property
     def closed(self) -> bool:
         return not self._thread.is_alive()
@@ -86,7 +102,8 @@ class BagWriter:
             topic, kind, stamp, data = self._queue.get()
             if (topic, kind) not in self._connections:
                 # With no QoS recorded, a player offers its default, which suits every subscriber.
-                connection = writer.add_connection(topic, kind, typestore=typestore_for(kind))
+                text, digest = definition_of(kind)
+                connection = writer.add_connection(topic, kind, msgdef=text, rihs01=digest)
                 self._connections[topic, kind] = connection
             writer.write(self._connections[topic, kind], stamp, data)
         assert isinstance(writer.storage, Sqlite3Writer)

@@ -57,8 +57,7 @@ class IdentifierNode(NicNode):
             self._recorder.close()
         if self._fit:
             self._fit.cancel()
-        recorded = self._fit or (self._recorder and self._recorder.experiment.ended)
-        if self.exit_code is None and recorded:
+        if self.exit_code is None and (self._fit or (self._recorder and self._recorder.outputs)):
             fault = self._recorder and self._recorder.fault
             self.get_logger().info(f"Interrupted{f': {fault}' if fault else '.'} {self._remedy()}")
 
@@ -118,7 +117,8 @@ class IdentifierNode(NicNode):
             self._answer_requests(obstacle, math.inf if begun else time.monotonic())
             return
         try:
-            recorder.start()
+            if not recorder.try_to_start():
+                return
         except NicError as error:
             if not self._requests:
                 raise
@@ -165,6 +165,8 @@ class IdentifierNode(NicNode):
 
     def _remedy(self) -> str:
         command = shlex.join(["nic", *self._fit_arguments()])
+        if self._recorder and not self._recorder.outputs:
+            return "Nothing was recorded."
         return f"The recording is kept in {self._bag}. To fit it: {command}"
 
     def _end(self, exit_code: int, message: str, remedy: str = "") -> None:

@@ -9,8 +9,7 @@ from typing import Any
 from rclpy.serialization import serialize_message
 
 from nic_ros.control.experiment import Experiment, Plan
-from nic_ros.data.bag_writer import BagWriter
-from nic_ros.data.message_types import typestore_for
+from nic_ros.data.bag_writer import BagWriter, definition_of
 from nic_ros.data.signals import Signal
 from nic_ros.errors import ConfigError
 from nic_ros.nodes.base import NicNode
@@ -80,13 +79,20 @@ class Recorder:
             return command.problem or f"no command has come on {command.topic}."
         return None
 
-    def start(self) -> None:
-        """Create the bag and begin, or raise NicError. There must be no obstacle."""
+    def try_to_start(self) -> bool:
+        """Say whether it has begun, or raise NicError. There must be no obstacle.
+
+        The first call only creates the bag. That takes a while, and the messages that pile up
+        meanwhile have lost their times.
+        """
+        if self._bag:
+            self.experiment.start(self.now())
+            return True
         for link in (self._output, self._command):
             if link.type_name:
-                typestore_for(link.type_name)  # a type that cannot be recorded fails here
+                definition_of(link.type_name)  # a type that cannot be recorded fails here
         self._bag = BagWriter(self._path)
-        self.experiment.start(self.now())
+        return False
 
     def stop(self) -> None:
         self.experiment.stop()
@@ -106,12 +112,13 @@ class Recorder:
         self.stop()
         if self._bag:
             self._bag.close()
+            self._bag.remove_if_empty()
 
     def _on_output(self, y: float, message: Any, newer: int) -> None:
         stamp, running = self._stamp(), self.experiment.running
         command = self.experiment.on_output(self.now(), y, newer)
         sent = None if command is None else self._send(command)
-        if running and (self.experiment.plan.passive or self.commands or sent is not None):
+        if running:
             self.outputs += 1
             self._record(self._output, message, stamp)
         if sent is not None:

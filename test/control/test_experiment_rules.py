@@ -85,6 +85,13 @@ def test_an_overtaken_output_is_not_answered_but_its_limits_count():
     assert "above y_max" in bench.experiment.fault
 
 
+def test_a_backlog_at_one_time_is_not_a_stopped_clock():
+    bench = Bench().started()
+    for newer in reversed(range(100)):
+        bench.experiment.on_output(bench.now, 0.0, newer)
+    assert bench.experiment.running
+
+
 def test_dwells_are_in_seconds():
     commands = Bench(dwell_min=0.1, dwell_max=0.3).started().feed(990)
     dwells = np.diff(np.flatnonzero(np.diff(commands)))

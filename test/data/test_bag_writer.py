@@ -89,6 +89,16 @@ def test_an_empty_folder_is_used(tmp_path):
     assert (tmp_path / "metadata.yaml").is_file()
 
 
+@pytest.mark.parametrize("messages", [0, 1])
+def test_only_an_empty_bag_is_removed(tmp_path, messages):
+    bag = BagWriter(tmp_path / "bag")
+    for _ in range(messages):
+        bag.write("/y", FLOAT64, 0, cdr(0))
+    bag.close()
+    bag.remove_if_empty()
+    assert bag.path.exists() == bool(messages)
+
+
 def test_a_stalled_disk_does_not_hold_up_the_caller(tmp_path):
     bag = BagWriter(tmp_path / "bag")
     with closing(sqlite3.connect(tmp_path / "bag" / "bag.db3")) as other:
