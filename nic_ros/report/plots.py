@@ -125,7 +125,9 @@ def closed_loop(model: Model, loops: dict[str, Run], sample_time: float, kind: s
                 _keep_in_view(top, model.y_range)
             _legend(top)
             bottom.plot(time, loop.u, color=COMMAND, linewidth=0.9, drawstyle="steps-post")
-            bottom.set(title="command", xlabel="time (s)")
+            for limit in (model.u_min, model.u_max):
+                bottom.axhline(limit, color=MUTED, linewidth=0.9, linestyle="--")
+            bottom.set(title="command (dashed: its limits)", xlabel="time (s)")
         return rendered(fig, kind)
 
 
