@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from nic_ros.data.dataset import Dataset
-from nic_ros.errors import FitError
-from nic_ros.model.channel import Range
-from nic_ros.model.model import Model, Verdict
-from nic_ros.model.polynomial import (
-    Polynomial,
-    commands,
-    design_matrix,
-    full_basis,
-    outputs,
-    usable_rows,
-)
+from nic_ros.errors import ConfigError
+from nic_ros.identification.algorithm import Fit
+from nic_ros.identification.auto import fit_auto
+from nic_ros.identification.forecast import forecast, rms
+from nic_ros.identification.options import Options, Progress
+from nic_ros.identification.paper import PaperFit, fit_paper
+from nic_ros.identification.rehearsal import Rehearsal
+from nic_ros.identification.scaling import Scaled, scale
+from nic_ros.identification.stability import LoopGain
+from nic_ros.identification.structure import spread_rows
+from nic_ros.identification.survey import Survey, oversampling
+from nic_ros.identification.tuning import tune
+from nic_ros.identification.validation import refit_early
+from nic_ros.identification.verdict import judge
+from nic_ros.model.model import Model
+from nic_ros.model.polynomial import Polynomial
 
-Progress = Callable[[str, float], None]  # what is being done, and the share of all that is done
+_FEWEST_DECIMATED = 300  # samples that a longer sample time must leave
 
 
 def identify(
@@ -39,33 +44,125 @@ def identify(
     decimation: int | None = None,
     progress: Progress | None = None,
 ) -> Model:
-    """Fit a model. Whatever is left as None is chosen from the data."""
-    data = data.decimated(decimation or 1)
-    u, y = data.joined()
-    if len(data) < 30 or np.nanmin(u) == np.nanmax(u) or np.nanmin(y) == np.nanmax(y):
-        raise FitError("the recording is too short, or a signal never changes. Record again.")
-    u_range, y_range = (Range(float(np.nanmin(v)), float(np.nanmax(v))) for v in (u, y))
-    us, ys = u_range.scaled(u), y_range.scaled(y)
-    terms = full_basis(outputs(order or 2) + commands(order or 2), degree or 3)
-    rows = usable_rows(u, y, order or 2, 1)
-    phi = design_matrix(terms, us, ys, rows)
-    beta = np.linalg.lstsq(phi, ys[rows + 1], rcond=None)[0]
-    errors = (phi @ beta - ys[rows + 1]) * y_range.half
-    polynomial = Polynomial.sparse(terms, beta)
-    return Model(
+    """Fit a model and judge it. Whatever is left as None is chosen from the data.
+
+    Raises NicError for data that cannot be fitted. A fit that should not be run is returned, with
+    `verdict.ok` false. docs/python.md describes each argument.
+    """
+    if not isinstance(data, Dataset):
+        raise ConfigError("identify needs a Dataset: make one with Dataset.from_arrays.")
+    options = Options(
         method=method,
-        sample_time=data.sample_time,
+        u_min=u_min,
+        u_max=u_max,
+        order=order,
+        command_lags=command_lags,
+        degree=degree,
+        horizon=horizon,
+        noise_bound=noise_bound,
+        rho=rho,
+        mu_rate=mu_rate,
+        offset_gain=offset_gain,
+        decimation=decimation,
+    )
+    report: Progress = progress or (lambda stage, share: None)
+    report("Looking for glitches", 0.0)
+    factor, scaled = _sample(data, options)
+    model = _fit(data, factor, scaled, options, report)
+    report("Done", 1.0)
+    return model
+
+
+def _sample(data: Dataset, options: Options) -> tuple[int, Scaled]:
+    """Return the decimation, and the data under it."""
+    factor = options.decimation or 1
+    scaled = scale(data.decimated(factor))
+    # What is pinned in samples would change its meaning with the sample time.
+    pinned = options.decimation or options.order or options.command_lags or options.horizon
+    if options.method == "auto" and not pinned:
+        for _ in range(3):  # a plant that is far too slow cannot be timed at once
+            longer = min(factor * oversampling(scaled.u, scaled.y), len(data) // _FEWEST_DECIMATED)
+            if longer <= factor:
+                break
+            factor, scaled = longer, scale(data.decimated(longer))
+    return factor, scaled
+
+
+def _fit(data: Dataset, factor: int, scaled: Scaled, options: Options, report: Progress) -> Model:
+    u, y, y_half = scaled.u, scaled.y, scaled.y_range.half
+    epsilon = None if options.noise_bound is None else options.noise_bound / y_half
+    limits = _limits(scaled, options)
+    fit: Fit | PaperFit
+    if options.method == "paper":
+        fit = fit_paper(
+            u,
+            y,
+            order=options.order,
+            degree=options.degree,
+            epsilon=epsilon,
+            rho=options.rho,
+            progress=lambda stage, share: report(stage, 0.05 + 0.7 * share),
+        )
+        one_step, survey = fit.polynomial, Survey(u, y)
+    else:
+        report("Screening structures", 0.05)
+        survey = Survey(u, y)
+        terms = survey.terms(options)
+        report("Solving the linear programs", 0.2)
+        fit = fit_auto(u, y, terms, epsilon, options.rho)
+        one_step = Polynomial.sparse(terms, fit.coefficients)
+        one_step = one_step.tamed(u, y, spread_rows(u, y, one_step.past))
+
+    model = Model(
+        method=options.method,
+        sample_time=data.sample_time * factor,
+        decimation=factor,
         command=data.command,
         output=data.output,
-        u_range=u_range,
-        y_range=y_range,
-        one_step=polynomial,
-        u_min=u_range.low if u_min is None else u_min,
-        u_max=u_range.high if u_max is None else u_max,
-        rho_u=float(np.nansum(u**2)),
-        rho_y=float(np.nansum(y**2)),
-        eta=float(np.abs(errors).max()),
-        rmse=float(errors.std()),
-        samples=len(data),
-        verdict=Verdict(ok=True),
+        u_range=scaled.u_range,
+        y_range=scaled.y_range,
+        u_min=limits[0],
+        u_max=limits[1],
+        rho_u=float(np.nansum(scaled.u_range.unscaled(u) ** 2)),
+        rho_y=float(np.nansum(scaled.y_range.unscaled(y) ** 2)),
+        one_step=one_step,
+        noise=survey.noise(one_step) * y_half,
+        eta=fit.eta * y_half,
+        rho=float(fit.rho),
+        epsilon=fit.epsilon * y_half,
+        gamma_y=fit.gamma_y,
+        samples=int(np.count_nonzero(~np.isnan(y))),
+        glitches=scaled.glitches,
+    )
+    rehearsal = Rehearsal(model, survey.simulators, y)
+    if options.method == "auto":
+        report("Tuning on simulators", 0.4)
+        model = tune(model, rehearsal, options)
+    report("Judging the model", 0.85)
+    model = _measured(model, scaled)
+    return replace(model, verdict=judge(model, survey, rehearsal))
+
+
+def _limits(scaled: Scaled, options: Options) -> tuple[float, float]:
+    recorded = scaled.u_range
+    low = recorded.low if options.u_min is None else float(options.u_min)
+    high = recorded.high if options.u_max is None else float(options.u_max)
+    if not max(low, recorded.low) < min(high, recorded.high):
+        raise ConfigError(
+            f"u_min ({low:g}) must be below u_max ({high:g}), and they must overlap the recorded "
+            f"commands, {recorded.low:g} to {recorded.high:g}."
+        )
+    return low, high
+
+
+def _measured(model: Model, scaled: Scaled) -> Model:
+    """Return the model with its held-out errors and the estimates of Gamma_y."""
+    early, end = refit_early(model.one_step, scaled.u, scaled.y)
+    u, y = scaled.u[end], scaled.y[end]
+    rmse, horizon_rmse = (
+        rms(forecast(early, u, y, window) - y) * model.y_range.half for window in (1, model.horizon)
+    )
+    gain = LoopGain(model, scaled.u, scaled.y)
+    return replace(
+        model, rmse=rmse, horizon_rmse=horizon_rmse, loop_gain=gain(0.0), mu_max=gain.largest_mu()
     )

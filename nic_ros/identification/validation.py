@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from nic_ros.data.dataset import Dataset
 from nic_ros.errors import DataError
+from nic_ros.identification.forecast import forecast, rms
+from nic_ros.identification.regression import Regression
+from nic_ros.identification.scaling import without_glitches
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import Array, reach, usable_rows
+from nic_ros.model.polynomial import Array, Polynomial, design_matrix, usable_rows
 
 HELD_OUT = 0.25  # the share of a recording, at its end, on which `model.rmse` is measured
+_MOST_ROWS = 20_000  # of the refit for that
 
 
 class Validation(NamedTuple):
@@ -21,30 +26,68 @@ class Validation(NamedTuple):
     time: Array  # seconds; every array here has this length
     u: Array
     y: Array
-    measured: Array  # the weighted mean of the outputs over the horizon
-    predicted: Array  # the predictor's value for `measured`
-    free_run: Array  # the one-step polynomial fed its own outputs; NaN once it diverges
+    predicted: Array  # one sample ahead
+    horizon_run: Array  # from 1 to `horizon` samples ahead
+    free_run: Array  # fed its own outputs from each gap on; NaN once it diverges
     rmse: float
+    horizon_rmse: float
     free_run_rmse: float | None  # None if the free run diverged
+
+    @property
+    def measured(self) -> Array:
+        return self.y
 
 
 def validate(model: Model, data: Dataset) -> Validation:
-    """Score the model on a data set of the model's sample time."""
-    if not math.isclose(data.sample_time, model.sample_time, rel_tol=0.02):
-        data = data.decimated(round(model.sample_time / data.sample_time))
-    u, y = data.joined()
-    stamps = [s.start + data.sample_time * np.arange(len(s.y) + 1) for s in data.segments]
-    us, ys = model.u_range.scaled(u), model.y_range.scaled(y)
-    terms = model.predictor.terms + model.one_step.terms
-    rows = usable_rows(u, y, max(reach(terms, "y"), reach(terms, "u")), model.horizon)
-    if not len(rows):
-        raise DataError("the recording is too short for this model. Record more.")
-    measured, predicted = np.full((2, len(y)), np.nan)
-    measured[rows + 1] = sum(w * y[rows + 1 + h] for h, w in enumerate(model.weights))
-    predicted[rows + 1] = model.y_range.unscaled(model.predictor.evaluate(us, ys, rows))
-    for t in rows:
-        ys[t + 1] = np.clip(model.one_step.evaluate(us, ys, np.array([t]))[0], -1e3, 1e3)
-    free_run = model.y_range.unscaled(ys)
-    rmse, free = (math.sqrt(np.nanmean(e**2)) for e in (measured - predicted, free_run - y))
-    time = np.concatenate(stamps)[:-1]
-    return Validation(time, u, y, measured, predicted, free_run, rmse, free)
+    """Score the model on a data set whose sample time is the model's, or a whole part of it."""
+    time, u, y, _ = without_glitches(_at_sample_time(model, data))
+    return _score(model, time, u, y)
+
+
+def held_out(model: Model, data: Dataset) -> Validation:
+    """Refit the model's terms without the end of its own data set, and score them on that end."""
+    time, u, y, _ = without_glitches(_at_sample_time(model, data))
+    one_step, end = refit_early(model.one_step, model.u_range.scaled(u), model.y_range.scaled(y))
+    return _score(replace(model, one_step=one_step), time[end], u[end], y[end])
+
+
+def refit_early(one_step: Polynomial, u: Array, y: Array) -> tuple[Polynomial, slice]:
+    """Return a least-squares refit without the held-out rows, and the samples that score it."""
+    rows = usable_rows(u, y, one_step.past, 1)
+    if len(rows) < 2 / HELD_OUT:
+        raise DataError("the recording is too short to hold any of it out. Record for longer.")
+    first = len(rows) - int(HELD_OUT * len(rows))
+    early = rows[: first : 1 + first // _MOST_ROWS]
+    fitted = one_step
+    if one_step.terms:
+        best = Regression(design_matrix(one_step.terms, u, y, early), y[early + 1]).best
+        fitted = Polynomial(one_step.terms, tuple(best.tolist()))
+    tamed = fitted.tamed(u, y, early) if one_step.slopes else fitted
+    return tamed, slice(rows[first] + 1 - one_step.past, None)
+
+
+def _at_sample_time(model: Model, data: Dataset) -> Dataset:
+    factor = max(round(model.sample_time / data.sample_time), 1)
+    if not math.isclose(factor * data.sample_time, model.sample_time, rel_tol=0.03):
+        raise DataError(
+            f"the recording has a sample every {data.sample_time:g} s, and the model every "
+            f"{model.sample_time:g} s. Record at the model's rate, or at a whole multiple of it."
+        )
+    return data.decimated(factor)
+
+
+def _score(model: Model, time: Array, u: Array, y: Array) -> Validation:
+    if not len(usable_rows(u, y, model.one_step.past, 1)):
+        raise DataError(
+            f"the recording has no {model.one_step.past + 1} samples in a row, which this model "
+            "needs for one prediction. Record for longer."
+        )
+    scaled = model.u_range.scaled(u), model.y_range.scaled(y)
+    runs = [
+        model.y_range.unscaled(forecast(model.one_step, *scaled, window))
+        for window in (1, model.horizon, None)
+    ]
+    rmse, horizon_rmse, free_rmse = (rms(run - y) for run in runs)
+    predicted, horizon_run, free_run = (np.where(np.isinf(run), np.nan, run) for run in runs)
+    free = free_rmse if math.isfinite(free_rmse) else None
+    return Validation(time, u, y, predicted, horizon_run, free_run, rmse, horizon_rmse, free)

@@ -57,7 +57,9 @@ def _shares(linear: dict[Variable, float], weights: tuple[float, ...]) -> list[f
     feedback = [(1 - v.shift, slope) for v, slope in linear.items() if v.signal == "y"]
     shares = list(weights)
     for j in reversed(range(len(shares))):
-        shares[j] += sum(slope * shares[j + lag] for lag, slope in feedback if j + lag < len(shares))
+        shares[j] += sum(
+            slope * shares[j + lag] for lag, slope in feedback if j + lag < len(shares)
+        )
     return shares
 
 

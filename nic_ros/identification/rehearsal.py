@@ -1,0 +1,131 @@
+"""Closing a candidate's loop on simulators that were fitted to the same recording."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from nic_ros.control.controller import Controller
+from nic_ros.identification.forecast import DIVERGED
+from nic_ros.identification.linear_design import HORIZONS, response_time
+from nic_ros.model.compiled import compile_value
+from nic_ros.model.model import Model
+from nic_ros.model.polynomial import Array, Polynomial
+
+LOAD = 0.05  # of the command's range
+_LEVELS = (0.5, 0.85, 0.3, 0.5, 0.0, 0.65, 1.0, 0.35, 0.15, 0.6)  # of the range that can be held
+_WIDEST = 0.55  # half the range of the set-points, scaled
+_SAMPLES = 500  # about how long a run is
+
+
+class Simulator(NamedTuple):
+    """A guess at the plant, with an actuator that is earlier or later than was recorded."""
+
+    one_step: Polynomial
+    noise: float
+    lag: float = 0.0  # the share of a sample by which the command is late
+
+
+class Trace(NamedTuple):
+    """One row for each set-point but the first, one column for each sample that it lasts."""
+
+    errors: Array  # over the spread of the set-points; infinite if the loop diverged
+    moves: Array  # changes of the command, over its range
+
+
+class Rehearsal:
+    """References that suit the plant's range and speed, and runs of a model's controller on them."""
+
+    def __init__(self, model: Model, simulators: Sequence[Simulator], y: Array) -> None:
+        self.simulators = simulators
+        nominal = simulators[0].one_step
+        self.response_time = response_time(nominal)
+        self.hold = int(np.clip(5 * self.response_time, 30, 400))
+        self._limits = model.u_range.scaled(np.array([model.u_min, model.u_max]))
+        self.rests = _rests(nominal, y, self._limits)
+        count = int(np.clip(_SAMPLES // self.hold + 1, 5, len(_LEVELS)))
+        held = sorted(self.rests) or [0.0]
+        self._levels = np.array([held[round(f * (len(held) - 1))] for f in _LEVELS[:count]])
+
+    def steps(self, stretch: int = 1) -> Array:
+        return np.repeat(self._levels, stretch * self.hold)
+
+    def trajectory(self) -> Array:
+        keep = math.exp(-8 / self.hold)
+        smooth = lfilter([(1 - keep) ** 2], [1, -2 * keep, keep**2], self.steps() - self._levels[0])
+        return np.asarray(smooth + self._levels[0])
+
+    def run(
+        self, model: Model, reference: Array, *, preview: bool = False, disturbed: bool = True
+    ) -> list[Trace]:
+        """Run on every simulator. A disturbed run has noise, and a load from halfway on."""
+        controller = Controller(replace(model, output=replace(model.output, wrap=None)))
+        spread = max(float(self._levels.std()), 1e-3)
+        traces = []
+        for seed, simulator in enumerate(self.simulators):
+            noise = np.random.default_rng(seed).standard_normal(len(reference)) * simulator.noise
+            loads = np.zeros(len(reference))
+            loads[len(loads) // 2 + self.hold // 2 :] = LOAD * np.ptp(self._limits)
+            controller.reset()
+            y, u = self._loop(
+                controller, simulator, reference, preview, noise * disturbed, loads * disturbed
+            )
+            signals = (y - reference) / spread, np.diff(u, prepend=u[0]) / np.ptp(self._limits)
+            traces.append(Trace(*(s.reshape(len(self._levels), -1)[1:] for s in signals)))
+        return traces
+
+    def _loop(
+        self,
+        controller: Controller,
+        simulator: Simulator,
+        reference: Array,
+        preview: bool,
+        noise: Array,
+        loads: Array,
+    ) -> tuple[Array, Array]:
+        """Return the scaled outputs, less their last noise, and the scaled commands."""
+        model, past = controller.model, simulator.one_step.past
+        y_centre, y_half = model.y_range.centre, model.y_range.half
+        u_centre, u_half = model.u_range.centre, model.u_range.half
+        one_step = compile_value(simulator.one_step, past)
+        ahead = max(model.horizon, HORIZONS[1])
+        wanted = model.y_range.unscaled(np.append(reference, [reference[-1]] * ahead)).tolist()
+        y = float(reference[0])
+        last = rest = self.rests.get(y, 0.0)
+        ys, us = deque([y] * past, past), deque([rest] * past, past)
+        outputs, commands = [math.inf] * len(reference), [0.0] * len(reference)
+        for t, (error, load) in enumerate(zip(noise.tolist(), loads.tolist(), strict=True)):
+            if not -DIVERGED < y < DIVERGED:
+                break
+            outputs[t] = y
+            ys.appendleft(y + error)
+            r = wanted[t + 1 : t + 1 + ahead] if preview else wanted[t + 1]
+            u = (controller.step((y + error) * y_half + y_centre, r) - u_centre) / u_half
+            us.appendleft(u + simulator.lag * (last - u) + load)
+            commands[t] = last = u
+            y = one_step(ys, us, 0.0)
+        return np.array(outputs), np.array(commands)
+
+
+def _rests(one_step: Polynomial, y: Array, limits: Array) -> dict[float, float]:
+    """Return outputs that a command can hold with room for the load, each with that command."""
+    past = one_step.past
+    value = compile_value(one_step, past)
+    margin = 1.5 * LOAD * (limits[1] - limits[0])
+    tried = np.linspace(limits[0] + margin, limits[1] - margin, 41)
+    rests = {}
+    for level in np.linspace(*np.nanquantile(y, [0.03, 0.97]), 81).tolist():
+        drifts = np.array([value([level] * past, [u] * past, 0.0) - level for u in tried.tolist()])
+        crossings = np.flatnonzero(drifts[:-1] * drifts[1:] <= 0)
+        if len(crossings):
+            i = crossings[np.abs(tried[crossings]).argmin()]
+            share = drifts[i] / (drifts[i] - drifts[i + 1] or 1.0)
+            rests[level] = float(tried[i] + share * (tried[1] - tried[0]))
+    middle = float(np.median(list(rests) or [0.0]))
+    return {level: u for level, u in rests.items() if abs(level - middle) <= _WIDEST}

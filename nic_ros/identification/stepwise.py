@@ -1,0 +1,50 @@
+"""Choosing the columns of a least-squares fit, by adding and dropping one at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nic_ros.model.polynomial import Array, Indices
+
+MOST_COLUMNS = 60
+_COLLINEAR = 1e-9  # the share of a column that must be new for it to enter
+_NOISE_FLOOR = 3e-5  # no sensor is better than this, on a range of 2
+_MOST_MOVES = 300
+
+
+def stepwise(gram: Array, rows: int, start: Iterable[int], prices: Array) -> Indices:
+    """Return columns that locally minimise rows * log(squared error) + the sum of their prices.
+
+    `gram` is [Phi y]' [Phi y]. A column whose price is -inf stays once it is in.
+    """
+    swept, lengths = gram.copy(), np.diag(gram)[:-1]
+    inside = np.zeros(len(lengths), dtype=bool)
+    for column in start:
+        if swept[column, column] > _COLLINEAR * lengths[column]:
+            _sweep(swept, inside, column)
+    for _ in range(_MOST_MOVES):
+        pivots = np.diag(swept)[:-1]
+        may_enter = (pivots > _COLLINEAR * lengths) & (inside.sum() < MOST_COLUMNS)
+        movable = np.flatnonzero(inside | may_enter)
+        error = max(swept[-1, -1], 0.0)
+        # A swept column's pivot is negative, so one formula serves for adding and for dropping.
+        after = np.maximum(error - swept[-1, movable] ** 2 / pivots[movable], 0.0)
+        floor = rows * _NOISE_FLOOR**2
+        gains = rows * np.log((error + floor) / (after + floor))
+        gains += np.where(inside[movable], prices[movable], -np.abs(prices[movable]))
+        if gains.max() <= 0:
+            break
+        _sweep(swept, inside, int(movable[gains.argmax()]))
+    return np.flatnonzero(inside)
+
+
+def _sweep(matrix: Array, inside: NDArray[np.bool_], column: int) -> None:
+    """Move a column into the fit, or out of it, by the symmetric sweep operator."""
+    pivot, line = matrix[column, column], matrix[column].copy()
+    matrix -= np.outer(line, line / pivot)
+    matrix[column] = matrix[:, column] = line / abs(pivot)
+    matrix[column, column] = -1 / pivot
+    inside[column] = not inside[column]

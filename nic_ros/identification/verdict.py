@@ -1,0 +1,197 @@
+"""Deciding whether a model is fit to run. Each check yields what is wrong and what to change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nic_ros.identification.forecast import forecast, rms
+from nic_ros.identification.rehearsal import Rehearsal, Trace
+from nic_ros.identification.stability import sample_time_advice
+from nic_ros.identification.survey import Survey
+from nic_ros.identification.validation import refit_early
+from nic_ros.model.model import Model
+from nic_ros.model.polynomial import COMMAND, Array
+from nic_ros.model.verdict import Verdict
+
+FEWEST_CHANGES = 5  # of the command
+ONE_TONE = 0.95  # the share of the command's power at one frequency
+MOST_UNEXPLAINED = 0.9  # error with the command over error without it
+MOST_ERROR = 0.6  # held-out error over the output's spread
+MOST_DECAY = 3.0  # held-out error over fitted error
+FEWEST_RESTS = 8  # of 81 levels across the recorded outputs
+MOST_SETTLED_ERROR = 0.25  # over the spread of the set-points
+MOST_RINGING = 0.03  # the swing of the settled command over its range, or of the settled output
+MOST_ACTIVITY = 0.15  # RMS change of the settled command per sample, under noise
+MOST_NOISY_ERROR = 0.5
+
+
+def judge(model: Model, survey: Survey, rehearsal: Rehearsal) -> Verdict:
+    """Return the verdict. A fault in the recording hides the faults that only follow from it."""
+    reasons = list(_excitation(survey.u)) or list(_authority(model, survey))
+    reasons = reasons or [
+        *_prediction(model, survey, rehearsal.response_time),
+        *_closed_loop(model, survey, rehearsal),
+        *_conditions(model),
+    ]
+    return Verdict(not reasons, tuple(reasons), tuple(_warnings(model, survey)))
+
+
+def _excitation(u: Array) -> Iterator[str]:
+    known = u[~np.isnan(u)]
+    changes = np.count_nonzero(np.diff(known))
+    if changes < FEWEST_CHANGES:
+        yield (
+            f"The excitation is poor: the command changes only {changes} times. Record again with "
+            "dozens of steps of mixed sizes and lengths."
+        )
+    elif _is_one_tone(known):
+        yield (
+            "The excitation is poor: the command is a single sinusoid, which shows the plant at "
+            "one frequency only. Record again with random steps, a multisine or a chirp."
+        )
+
+
+def _is_one_tone(u: Array) -> bool:
+    power = np.abs(np.fft.rfft((u - u.mean()) * np.hanning(len(u)))) ** 2
+    peak = int(power.argmax())
+    return peak >= 2 and bool(power[peak - 2 : peak + 3].sum() > ONE_TONE * power.sum())
+
+
+def _authority(model: Model, survey: Survey) -> Iterator[str]:
+    if survey.unexplained > MOST_UNEXPLAINED:
+        yield (
+            "The output seems unrelated to the command: knowing the command takes only "
+            f"{max(1 - survey.unexplained, 0):.0%} off the held-out prediction error. Check that "
+            "these are the right signals and that the actuator was on, or use larger commands."
+        )
+    elif not any(COMMAND in term for term in model.predictor.terms) or (
+        model.horizon <= survey.latency
+    ):
+        yield (
+            f"The command has no effect within the horizon of {model.horizon}: the output first "
+            f"answers after {survey.latency + 1} samples. {_looking_further(model)}"
+        )
+
+
+def _prediction(model: Model, survey: Survey, response_time: int) -> Iterator[str]:
+    u, y, spread = survey.u, survey.y, float(np.nanstd(survey.y))
+    one_step = model.rmse / model.y_range.half / spread
+    if not one_step < MOST_ERROR:
+        yield (
+            f"The model predicts held-out data poorly: its error is {one_step:.0%} of the output's "
+            "spread. Record for longer and with larger commands, against less noise, and leave the "
+            "order and the degree to the search."
+        )
+        return
+    early, end = refit_early(model.one_step, u, y)
+    errors = forecast(early, u, y, response_time) - y
+    fitted, held_out = rms(errors[: end.start]), rms(errors[end])
+    if held_out > max(MOST_DECAY * fitted, MOST_ERROR * spread):
+        yield (
+            "The end of the recording does not behave as the rest does: held-out predictions are "
+            f"off by {held_out / spread:.0%} of the output's spread. Record again under steady "
+            "conditions, visiting the whole range several times."
+        )
+
+
+def _closed_loop(model: Model, survey: Survey, rehearsal: Rehearsal) -> Iterator[str]:
+    if len(rehearsal.rests) < FEWEST_RESTS:
+        yield (
+            "No steady command within the limits can hold the output at the levels recorded. Widen "
+            "u_min and u_max, or record with longer steps, so that the lasting effect shows."
+        )
+        return
+    steps = rehearsal.steps(stretch=3)
+    # The law for previews must survive a sudden step too.
+    rate = model.mu_rate * model.preview_rate_share
+    for law in dict.fromkeys([model, replace(model, weights=model.preview_weights, mu_rate=rate)]):
+        quiet, noisy = (rehearsal.run(law, steps, disturbed=noisy) for noisy in (False, True))
+        for trace, disturbed in zip(quiet, noisy, strict=True):
+            if fault := _fault(trace, disturbed):
+                yield f"In simulation the closed loop {fault}. {_loop_remedy(model, survey)}"
+                return
+
+
+def _fault(quiet: Trace, noisy: Trace) -> str | None:
+    """Judge the last quarter of each set-point, by when a sound loop has long settled."""
+    if not (np.isfinite(quiet.errors).all() and np.isfinite(noisy.errors).all()):
+        return "diverges"
+    settled = slice(-quiet.errors.shape[1] // 4, None)
+    errors, moves = quiet.errors[:, settled], quiet.moves[:, settled]
+    if max(_swing(np.diff(errors)), _swing(moves)) > MOST_RINGING:
+        return "rings"
+    if np.abs(errors).mean(axis=1).max() > MOST_SETTLED_ERROR:
+        return "does not reach its set-points"
+    if rms(noisy.moves[:, settled]) > MOST_ACTIVITY:
+        return "chatters under the recorded noise"
+    if rms(noisy.errors[:, settled]) > MOST_NOISY_ERROR:
+        return "cannot hold a set-point against the recorded noise and a load"
+    return None
+
+
+def _swing(changes: Array) -> float:
+    """Return how far the worst row turns back against its own drift."""
+    path = np.cumsum(changes, axis=1)
+    fall = (np.maximum.accumulate(path, axis=1) - path).max(axis=1)
+    rise = (path - np.minimum.accumulate(path, axis=1)).max(axis=1)
+    return float(np.minimum(fall, rise).max())
+
+
+def _loop_remedy(model: Model, survey: Survey) -> str:
+    if model.method == "paper" or model.horizon <= survey.latency + 1:
+        return _looking_further(model)
+    return (
+        "Unpin whatever is pinned, or record for longer, with both short and long steps over the "
+        "whole range."
+    )
+
+
+def _looking_further(model: Model) -> str:
+    if model.method == "paper":
+        return "Use the method 'auto', which looks further ahead, or a longer sample time."
+    return "Raise the horizon, or leave it to the search."
+
+
+def _conditions(model: Model) -> Iterator[str]:
+    if not model.gamma_y < 1:
+        yield (
+            f"The paper's first condition fails: gamma_y is {model.gamma_y:.2f}, not below 1, so "
+            "the model's error depends too strongly on the output. Raise the order, the degree, "
+            "rho or the noise bound."
+        )
+    elif model.method == "paper" and not model.loop_gain < 1 - model.gamma_y:
+        yield f"{_second_condition(model)} {_looking_further(model)}"
+
+
+def _second_condition(model: Model) -> str:
+    return (
+        f"The paper's second condition fails: Gamma_y is {model.loop_gain:.2f}, not below "
+        f"1 - gamma_y = {1 - model.gamma_y:.2f}."
+    )
+
+
+def _warnings(model: Model, survey: Survey) -> Iterator[str]:
+    if model.glitches:
+        times = ", ".join(f"{time:g}" for time in model.glitches[:5])
+        more = ", ..." if len(model.glitches) > 5 else ""
+        yield f"Glitches in the output were left out: {len(model.glitches)}, at {times}{more} s."
+    if model.decimation > 1:
+        yield (
+            f"The model has a longer sample time than the recording, {model.sample_time:g} s: "
+            f"its controller steps once in {model.decimation} outputs."
+        )
+    if len(np.unique(survey.u[~np.isnan(survey.u)])) == 2:
+        yield "The command took two levels only, so the model assumes a straight line between them."
+    recorded = model.u_range
+    if max(recorded.low - model.u_min, model.u_max - recorded.high) > 0.2 * recorded.half:
+        yield (
+            f"The limits reach well past the recorded commands, {recorded.low:g} to "
+            f"{recorded.high:g}. Beyond those, the model is a guess."
+        )
+    if model.method == "auto" and 0 < 1 - model.gamma_y <= model.loop_gain:
+        yield f"{_second_condition(model)} It is only sufficient, so the simulations decide."
+    if model.method == "paper" and (advice := sample_time_advice(model, survey.y)):
+        yield advice
