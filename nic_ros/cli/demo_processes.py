@@ -30,7 +30,6 @@ _NETWORK_SETTINGS = (
     "FASTDDS_",
     "CYCLONEDDS_",
 )
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _PATIENCE = 300.0  # seconds for any one stage; only a broken run takes them
 _GRACE = 5.0
 _POLL = 0.02
@@ -146,7 +145,12 @@ def running_nodes(log: Path) -> Iterator[Nodes]:
         raise KeyboardInterrupt
 
     nodes = Nodes(log)
-    before = {number: signal.signal(number, interrupt) for number in _SIGNALS}
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.getsignal(number) for number in numbers}
+    for number in numbers:
+        signal.signal(number, interrupt)
     try:
         yield nodes
     finally:

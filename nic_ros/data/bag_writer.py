@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import queue
+import re
 import sqlite3
 import threading
 from pathlib import Path
@@ -35,8 +36,9 @@ def check_bag_name(path: Path) -> None:
 @functools.cache
 def definition_of(type_name: str) -> tuple[str, str]:
     """Return a type's .msg text and its hash, or raise DataError. The first call is slow."""
-    store = typestore_for(type_name)
-    return store.generate_msgdef(type_name, ros_version=2)[0], store.hash_rihs01(type_name)
+    text, _ = typestore_for(type_name).generate_msgdef(type_name, ros_version=2)
+    as_hashed = re.sub(r"(?m)^char\b", "uint8", text)  # as ROS 2 does, and rosbags does not
+    return text, typestore_for(type_name, embedded=as_hashed).hash_rihs01(type_name)
 
 
 class BagWriter:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import os
 import subprocess
@@ -11,7 +12,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import yaml
+
+from nic_ros.files import write_atomically
+
 FIT, NOT_FIT, NO_MODEL = 0, 1, 2  # the exit codes of `nic identify`
+
+# These describe the machine, not the experiment, and no bag holds them.
+_MACHINE = ("command_template", "safe_command", "rate_limit", "y_min", "y_max")
 
 
 def fit_arguments(bag: Path, command: str, output: str, values: Mapping[str, Any]) -> list[str]:
@@ -28,6 +36,35 @@ def fit_arguments(bag: Path, command: str, output: str, values: Mapping[str, Any
 def _safe(path: Path) -> str:
     """Keep a name that starts with a dash from being read as a flag."""
     return os.path.join(".", path) if str(path).startswith("-") else str(path)
+
+
+def hand_over(path: Path, given: Mapping[str, Any]) -> list[str]:
+    """Add the machine's settings to the controller's parameter file, changing none that it has.
+
+    Return the names of those that it still does not have as given.
+    """
+    wanted = {name: given[name] for name in _MACHINE if name in given}
+    wanted = {name: value for name, value in wanted.items() if value not in (-math.inf, math.inf)}
+    text = path.read_text(encoding="utf-8", errors="surrogateescape")
+    before = _settings_in(text)
+    missing = {name: value for name, value in wanted.items() if name not in before}
+    lines = "".join(f"    {name}: {_as_yaml(value)}\n" for name, value in missing.items())
+    text += f"\n    # As given to nic_identifier.\n{lines}"
+    if missing and _settings_in(text) == before | missing:  # an edited file may end elsewhere
+        write_atomically(path, text)
+        before |= missing
+    return [name for name, value in wanted.items() if before.get(name) != value]
+
+
+def _settings_in(text: str) -> dict[str, Any]:
+    try:
+        return dict(yaml.safe_load(text)["/**"]["ros__parameters"])
+    except (yaml.YAMLError, KeyError, TypeError, ValueError):
+        return {}
+
+
+def _as_yaml(value: float | str) -> str:
+    return json.dumps(value) if isinstance(value, str) else yaml.safe_dump(value).split()[0]
 
 
 class Fit:

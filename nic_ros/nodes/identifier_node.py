@@ -16,9 +16,10 @@ from nic_ros.data.bag_writer import check_bag_name
 from nic_ros.data.signals import Signal
 from nic_ros.destinations import check_destinations, check_is_model
 from nic_ros.errors import ConfigError, NicError
+from nic_ros.export.parameters import parameters_path
 from nic_ros.nodes.base import NicNode
 from nic_ros.nodes.diagnostics import ERROR, OK, WARN, Diagnostics
-from nic_ros.nodes.identifier_fit import FIT, NO_MODEL, NOT_FIT, Fit, fit_arguments
+from nic_ros.nodes.identifier_fit import FIT, NO_MODEL, NOT_FIT, Fit, fit_arguments, hand_over
 from nic_ros.nodes.identifier_parameters import PARAMETERS, plan_from
 from nic_ros.nodes.identifier_recorder import Recorder
 
@@ -39,7 +40,7 @@ class IdentifierNode(NicNode):
         self._requests: list[tuple[Any, float]] = []  # calls of ~/start, with their deadlines
         self._quiet_until = time.monotonic() + _START_PATIENCE  # discovery takes a moment
         self._diagnostics = Diagnostics(self)
-        model = Path(self.values["model_file"]).expanduser()
+        self._model = model = Path(self.values["model_file"]).expanduser()
         self._bag = Path(self.values["bag"] or _dated_bag(model)).expanduser()
         check_destinations([model], [self._bag])
         check_is_model(model)
@@ -160,8 +161,11 @@ class IdentifierNode(NicNode):
             self._end(NO_MODEL, f"The fit failed: {fit.error}", self._remedy())
             return
         print(fit.summary, flush=True)
+        path = parameters_path(self._model)
+        if others := hand_over(path, self.given):
+            self.get_logger().warning(f"{path} differs from this node in {', '.join(others)}.")
         verdict = "fit" if fit.exit_code == FIT else "not fit"
-        self._end(fit.exit_code, f"Wrote {self.values['model_file']}, which is {verdict} to run.")
+        self._end(fit.exit_code, f"Wrote {self._model}, which is {verdict} to run.")
 
     def _remedy(self) -> str:
         command = shlex.join(["nic", *self._fit_arguments()])

@@ -58,14 +58,17 @@ class Recorder:
 
     def obstacle(self) -> str | None:
         """Return why the experiment cannot start now, if it cannot."""
-        output, command = self._output, self._command
         if self.experiment.started_at is not None:
             return "the experiment has already started. Run the node again for another."
+        return self._broken_link() or self.experiment.obstacle(self.now())
+
+    def _broken_link(self) -> str | None:
+        output, command = self._output, self._command
         if not output.connected:
             return output.problem or f"nothing publishes {output.topic}. Check output."
         if isinstance(command, Commander) and not (command.connected and command.is_open):
             return command.problem or f"nothing subscribes to {command.topic}. Check command."
-        return self.experiment.obstacle(self.now())
+        return None
 
     def warning(self) -> str | None:
         """Return what is spoiling a running experiment, if anything is."""
@@ -74,7 +77,7 @@ class Recorder:
             return f"{self._output.topic} is silent."
         if isinstance(command, Commander):
             rival = f"another node publishes on {command.topic}; its commands are not recorded."
-            return rival if command.has_rival() else None
+            return rival if command.has_rival() else self._broken_link()
         if not self.commands and self.experiment.progress > 0.05:
             return command.problem or f"no command has come on {command.topic}."
         return None

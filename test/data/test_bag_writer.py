@@ -11,17 +11,18 @@ import pytest
 import yaml
 from rosbags.rosbag2 import Reader
 
-from nic_ros.data.bag_writer import BagWriter
+from nic_ros.data.bag_writer import BagWriter, definition_of
 from nic_ros.data.loading import load_dataset
 from nic_ros.errors import NicError
 
 FLOAT64 = "std_msgs/msg/Float64"
-# As ROS 2's own type description of it gives.
+# As ROS 2's own type descriptions give them.
+CHAR_HASH = "RIHS01_3ad2d04dd29ba19d04b16659afa3ccaedd691914b02a64e82e252f2fa6a586a9"
 FLOAT64_HASH = "RIHS01_705ba9c3d1a09df43737eb67095534de36fd426c0587779bda2bc51fe790182a"
 
 RECORD_FOR_EVER = """
 import itertools, pathlib, resource, struct, sys, time
-from nic_ros.data.bag_writer import BagWriter
+from nic_ros.data.bag_writer import BagWriter, definition_of
 
 resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[2]),) * 2)
 bag = BagWriter(pathlib.Path(sys.argv[1]))
@@ -73,6 +74,10 @@ def test_a_closed_bag_has_what_rosbag2_asks_for(tmp_path):
         assert database.execute("SELECT schema_version FROM schema").fetchall() == [(4,)]
         definitions = database.execute("SELECT * FROM message_definitions").fetchall()
     assert definitions == [(1, FLOAT64, "ros2msg", "float64 data\n", FLOAT64_HASH)]
+
+
+def test_a_char_is_hashed_as_ros_does():
+    assert definition_of("std_msgs/msg/Char") == ("char data\n", CHAR_HASH)
 
 
 @pytest.mark.parametrize("name", ["bag", "bag/precious", "bag/precious/bag", "bag/precious?"])

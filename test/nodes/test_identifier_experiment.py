@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from rosbags.rosbag2 import Reader
@@ -17,6 +18,7 @@ from support.ros import wait_until
 from nic_ros import Model
 from nic_ros.data.bag_writer import BagWriter
 from nic_ros.data.loading import load_dataset
+from nic_ros.nodes.identifier_fit import hand_over
 
 CONFIG = Path(__file__).parents[2] / "config" / "identifier.yaml"
 
@@ -127,13 +129,32 @@ def test_an_existing_bag_is_fitted_and_nothing_moves(ros):
     commands = ros.collect("command")
     files = write_bag(ros.folder / "bag", np.random.default_rng(0).uniform(-1, 1, 300))
     identifier = ros.start(
-        "identifier", bag="bag", excitation="steps", autostart=True, u_min=-2, method="paper"
+        "identifier",
+        bag="bag",
+        excitation="steps",
+        autostart=True,
+        u_min=-2,
+        y_max=3,
+        method="paper",
     )
     assert identifier.wait(120) == 0
     assert Model.load(ros.folder / "model.yaml").u_min == -2
     assert "--params-file model.params.yaml" in identifier.log
+    assert "\n    y_max: 3.0\n" in (ros.folder / "model.params.yaml").read_text()
     assert {file: file.read_bytes() for file in (ros.folder / "bag").iterdir()} == files
     assert not commands
+
+
+def test_the_machines_settings_join_the_controllers_file_and_replace_none(tmp_path):
+    path = tmp_path / "model.params.yaml"
+    path.write_text("/**:\n  ros__parameters:\n    y_max: 2.0  # mine")
+    new = {"safe_command": "hold", "rate_limit": 1e-5, "command_template": "{data: [0, 1]}"}
+    assert hand_over(path, new | {"y_max": 3.0, "duration": 9.0}) == ["y_max"]
+    assert yaml.safe_load(path.read_text())["/**"]["ros__parameters"] == new | {"y_max": 2}
+    text = path.read_text() + "other_node:\n  ros__parameters:\n    gain: 1\n"
+    path.write_text(text)
+    assert hand_over(path, new | {"y_min": 0.0}) == ["y_min"]
+    assert path.read_text() == text
 
 
 def test_a_failed_fit_says_why_and_keeps_the_bag(ros):

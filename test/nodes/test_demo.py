@@ -1,0 +1,118 @@
+"""nic demo: the whole way through, on real nodes, leaving nothing behind."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.ros import wait_until
+
+from nic_ros.cli.demo_processes import private_environment
+from nic_ros.cli.main import main
+
+
+@pytest.fixture
+def demo(tmp_path):
+    """Start `nic demo` in the test's folder."""
+    processes = []
+
+    def start(*arguments):
+        command = [sys.executable, "-m", "nic_ros", "demo", "--dir", tmp_path, *arguments]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        processes.append(subprocess.Popen(command, **pipes))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.terminate()
+        process.communicate()
+
+
+def running_in(folder):
+    """Return the command line of each process that works in `folder`, by its id."""
+    found = {}
+    for entry in Path("/proc").glob("[0-9]*"):
+        try:
+            if (entry / "cwd").readlink() == folder.resolve():
+                found[int(entry.name)] = (entry / "cmdline").read_text()
+        except OSError:
+            continue
+    return found
+
+
+def test_it_tracks_and_keeps_what_an_earlier_run_left(demo, tmp_path):
+    (tmp_path / "thruster_1_bag").mkdir()
+    (tmp_path / "thruster_1_bag" / "recording").write_text("precious")
+    process = demo("--plant", "thruster")
+    printed, errors = process.communicate(timeout=300)
+    assert (process.returncode, errors) == (0, "")
+    assert not running_in(tmp_path)
+    assert [path.read_text() for path in (tmp_path / "thruster_1_bag").iterdir()] == ["precious"]
+    assert (tmp_path / "thruster_2.png").read_bytes().startswith(b"\x89PNG")
+
+    loop = np.genfromtxt(tmp_path / "thruster_2.csv", delimiter=",", names=True)
+    error = np.sqrt(np.mean((loop["output"] - loop["reference"]) ** 2))
+    assert float(re.search(r"Tracking error: (\S+) RMS", printed)[1]) == pytest.approx(error, 0.01)
+    assert error < 0.1 * loop["reference"].std()
+
+
+@pytest.mark.parametrize(
+    ("number", "moment", "exit_code"),
+    [
+        (signal.SIGINT, "nic_ros\0identify", 130),
+        (signal.SIGTERM, "nodes.identifier", 130),
+        (signal.SIGKILL, "nodes.identifier", -signal.SIGKILL),
+    ],
+    ids=["ctrl-c in the fit", "sigterm", "sigkill"],
+)
+def test_a_signal_leaves_nothing_running(demo, tmp_path, number, moment, exit_code):
+    process = demo()
+    wait_until(lambda: moment in "".join(running_in(tmp_path).values()), moment, timeout=120)
+    process.send_signal(number)
+    _, errors = process.communicate(timeout=60)
+    assert process.returncode == exit_code
+    assert "Traceback" not in errors
+    if number == signal.SIGKILL:
+        wait_until(lambda: not running_in(tmp_path), "the nodes to end")
+    assert not running_in(tmp_path)
+
+
+def test_a_node_that_dies_is_named_and_the_others_are_stopped(demo, tmp_path):
+    process = demo()
+    (plant,) = wait_until(
+        lambda: [pid for pid, line in running_in(tmp_path).items() if "nodes.plant" in line]
+    )
+    os.kill(plant, signal.SIGKILL)
+    _, errors = process.communicate(timeout=60)
+    assert process.returncode == 2
+    assert "the plant ended during the recording" in errors
+    assert not running_in(tmp_path)
+
+
+def test_the_users_network_settings_are_not_inherited():
+    users = {
+        "ROS_DOMAIN_ID": "50",
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+        "ROS_STATIC_PEERS": "robot",
+        "ROS_DISCOVERY_SERVER": "robot",
+        "FASTRTPS_DEFAULT_PROFILES_FILE": "robot.xml",
+        "CYCLONEDDS_URI": "robot.xml",
+        "RMW_IMPLEMENTATION": "rmw_zenoh_cpp",
+    }
+    env = private_environment(users | {"AMENT_PREFIX_PATH": "/opt/ros"})
+    assert not env.items() & users.items()
+    assert env["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+    assert env["AMENT_PREFIX_PATH"] == "/opt/ros"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["--plant", "moter"], "motor"), (["--dir", "/dev/null/demo"], "Choose another --dir")],
+)
+def test_bad_arguments_are_refused(capsys, arguments, message):
+    assert main(["demo", *arguments]) == 2
+    assert message in capsys.readouterr().err
