@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from nic_ros.control import excitation
-from nic_ros.control.inputs import is_sane
+from nic_ros.control.inputs import CATCH_UP, is_sane
 from nic_ros.control.steering import Steering
 from nic_ros.data.sampling import Sampler, estimate_period
 from nic_ros.errors import ConfigError
@@ -91,6 +91,11 @@ class Excitation:
         if self._steering:
             level = self._steering.command(level, y, self._level())
         return self._towards(self._plan.u_min + level * self._span, now)
+
+    def repeat(self, newer: int) -> float | None:
+        """Answer an overtaken output, as the controller does after a short hiccup. A new command
+        would be replaced at once, so the one that really followed that output is sent again."""
+        return self.last if newer * self._sample_time <= CATCH_UP else None
 
     def wind_down(self, now: float) -> float | None:
         """Return a step towards the safe command, or None once that is within the rate limit."""
@@ -183,8 +188,10 @@ class Experiment:
             return None
         if fault := self._past_limits(y) or (self._sampler and self._sampler.mismatch):
             self.stop(fault)
-        if self.ended or newer or not (due and measured):
+        if self.ended or not (due and measured):
             return None
+        if newer:
+            return self._excitation.repeat(newer)
         if self.progress < 1:
             return self._excitation.step(now, y)
         command = self._excitation.wind_down(now)

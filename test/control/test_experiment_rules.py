@@ -78,9 +78,11 @@ def test_a_longer_sample_time_answers_every_kth_output():
     assert set(np.diff([i for i, u in enumerate(answers) if u is not None])) == {4}
 
 
-def test_an_overtaken_output_is_not_answered_but_its_limits_count():
+def test_an_overtaken_output_gets_no_new_command_but_its_limits_count():
     bench = Bench(y_max=1.0).started()
-    assert bench.experiment.on_output(bench.now, 0.0, newer=2) is None
+    (last,) = bench.feed()
+    assert bench.experiment.on_output(bench.now, 0.0, newer=20) is None
+    assert bench.experiment.on_output(bench.now, 0.0, newer=2) == last
     bench.experiment.on_output(bench.now, 1.5, newer=1)
     assert "above y_max" in bench.experiment.fault
 
