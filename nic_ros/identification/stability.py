@@ -14,7 +14,7 @@ import numpy as np
 from nic_ros.control.inversion import invert
 from nic_ros.model.compiled import compile_coefficients
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import COMMAND, Array, usable_rows
+from nic_ros.model.polynomial import Array, usable_rows
 
 _ANCHORS = 24  # stretches of the recording, each with its own reference
 _VARIANTS = 4  # histories compared under one reference
@@ -55,9 +55,8 @@ class LoopGain:
             memory -= 1
         lags, rng = np.arange(memory), np.random.default_rng(0)
         self._groups = []
-        power = max((term.count(COMMAND) for term in model.predictor.terms), default=0)
-        anchors = _ANCHORS * 9 // max(power, 3) ** 2  # an inversion's cost grows about so
-        for t in rng.choice(rows, min(anchors, len(rows)), replace=False):
+        by_output = rows[np.argsort(y[rows])]  # the gain differs most across the output's range
+        for t in by_output[np.linspace(0, len(rows) - 1, min(_ANCHORS, len(rows)), dtype=int)]:
             ys, us = y[t - lags], u[t - lags]
             # Each variant leans a little toward another stretch of the recording.
             toward = y[rng.choice(rows, _VARIANTS - 1)[:, None] - lags] - ys

@@ -46,6 +46,13 @@ def test_known_answer(a, b, mu):
     assert gain == pytest.approx(abs(a) * m / (b**2 + m), abs=1e-6)
 
 
+def test_as_printed_the_estimate_measures_the_recording():
+    _, y = recording(0.5, 0.5)
+    rows = np.arange(4, 1000)
+    histories = y[rows[:, None] - np.arange(5)]
+    assert least_gain(histories, y[rows + 1], 0.0) > 10  # the true gain at mu = 0 is 0
+
+
 def test_known_answer_in_the_users_units():
     units = {"u_range": Range(-12, 12), "y_range": Range(-3, 3), "u_min": -12, "u_max": 12}
     model, b = linear_model(0.6, 0.4, **units), 0.4 * 3 / 12
