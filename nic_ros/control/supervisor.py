@@ -65,6 +65,7 @@ class Supervisor:
         self.controller, self.rules = controller, rules
         self.state = State.NO_OUTPUT
         self.fault = ""  # why it is STOPPED
+        self.cause = ""  # of the latest safe command
         self.sampler = Sampler(controller.model.sample_time)
         self.reference = Reference()
         self.steps = 0
@@ -171,7 +172,9 @@ class Supervisor:
         self._history.clear()
         if self.sampler.stride:  # else go on measuring: a slow sensor is silent all the time
             self.sampler.restart()
-        return self._update(now)
+        safe = self._update(now)
+        self.cause = "the clock jumped back" if jumped else "no valid output came in time"
+        return safe
 
     def _update(self, now: float, may_start: bool = False) -> float | None:
         was_controlling = self.state is State.CONTROLLING
@@ -182,7 +185,7 @@ class Supervisor:
         )
         if not was_controlling or self.state is State.CONTROLLING:
             return None
-        self._primed, self._repeats = False, _REPEATS
+        self._primed, self._repeats, self.cause = False, _REPEATS, self.state.value
         self._history.clear()
         return self._safe_command()
 

@@ -15,7 +15,8 @@ from nic_ros.model.model import Model
 from nic_ros.nodes import loop_parameters as shared
 from nic_ros.nodes.parameters import Spec
 
-_TIMEOUT_SAMPLES, _SHORTEST_TIMEOUT = 4, 0.25
+_TIMEOUT_SAMPLES = 4
+_SHORTEST_TIMEOUT = 0.5  # Fast DDS can block a publisher for 0.33 s while another process exits
 _OF_THE_MODEL = ("mu_rate", "u_min", "u_max")
 
 

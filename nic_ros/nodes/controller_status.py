@@ -74,7 +74,7 @@ class Status:
         before, self.state = self.state, self._supervisor.state
         level, text = self._describe_state()
         if before is State.CONTROLLING:
-            text += " Sent the safe command."
+            text = f"Sent the safe command ({self._supervisor.cause}). {text}"
         logger = self._node.get_logger()
         if level == ERROR:
             logger.error(text)

@@ -131,7 +131,7 @@ def test_absurd_values_give_no_bad_command_and_the_loop_recovers(ros):
         0.2
     )
 
-    bench.feed(math.nan, count=25)  # as good as silence
+    bench.feed(math.nan, count=50)  # as good as silence
     bench.wait_for_stop(SAFE)
     assert bench.engage() == pytest.approx(SAFE + 0.2)
 

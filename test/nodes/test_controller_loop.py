@@ -1,46 +1,19 @@
 """A closed loop with nic_controller, and what the node says of it."""
 
-import statistics
 import sys
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
-from std_msgs.msg import Float64
-from support.bench import Bench, save_model
+from support.bench import Bench, check_tracking_and_mu, cubic_plant_model, save_model
 from support.models import linear_model
-from support.ros import wait_until
-
-from nic_ros import Dataset, identify
-from nic_ros.simulation.experiment import record
-from nic_ros.simulation.plants import find_plant
 
 
 def test_a_loop_between_processes_tracks_and_follows_a_change_of_mu(ros):
-    plant = find_plant("cubic")
-    data = Dataset.from_arrays(*record(plant, 500), sample_time=plant.sample_time)
-    model = identify(data, method="paper", order=1, degree=5)
-    outputs = ros.collect("output")
-    reference = ros.node.create_publisher(Float64, "reference", 1)
-    ros.node.create_timer(0.05, lambda: reference.publish(Float64(data=1.0)))
-    processes = [
-        ros.start("plant", plant="cubic", clock="lockstep", speed=5),
-        ros.start(
-            "controller",
-            model_file=save_model(ros, model),
-            use_sim_time=True,
-            allow_unfit_model=True,
-        ),
-    ]
-
-    def settles_between(low, high):
-        wait_until(lambda: len(outputs) > 50 and all(low < m.data < high for m in outputs[-50:]))
-
-    settles_between(0.9, 1.1)
-    assert ros.set_parameters("nic_controller", mu=2).successful
-    wait_until(lambda: statistics.mean(m.data for m in outputs[-50:]) < 0.8)
-    assert ros.set_parameters("nic_controller", mu=0).successful
-    settles_between(0.9, 1.1)
-    assert [process.stop() for process in processes] == [0, 0]
+    model = save_model(ros, cubic_plant_model())
+    plant = ros.start("plant", plant="cubic", clock="lockstep", speed=5)
+    controller = ros.start("controller", model_file=model, use_sim_time=True)
+    check_tracking_and_mu(ros)
+    assert (controller.stop(), plant.stop()) == (0, 0)
 
 
 def test_diagnostics_and_plots_show_the_loop_and_a_plant_that_has_changed(ros):

@@ -8,7 +8,7 @@ from rcl_interfaces.srv import DescribeParameters
 from support.bench import Bench, Wire, save_model
 from support.models import linear_model
 
-from nic_ros.model.model import Verdict
+from nic_ros.model.verdict import Verdict
 from nic_ros.nodes.controller_parameters import PARAMETERS
 
 UNFIT = linear_model(verdict=Verdict(ok=False, reasons=("It rings.",)))
@@ -64,7 +64,7 @@ def test_a_bad_value_is_refused_with_the_reason_and_nothing_changes(ros):
 def test_what_is_not_given_comes_from_the_model_and_follows_a_new_one(ros):
     bench = Bench(ros).start(model=linear_model(u_min=0.2, mu_rate=0.5, mu_max=0.1), u_max=0.9)
     names = ("u_min", "u_max", "mu_rate", "safe_command", "output_timeout")
-    assert [bench.get(name) for name in names] == [0.2, 0.9, 0.5, 0.2, 0.25]
+    assert [bench.get(name) for name in names] == [0.2, 0.9, 0.5, 0.2, 0.5]
     assert "0 is outside the bounds, so a stop sends 0.2" in bench.process.log
 
     assert bench.set(mu=0.1).successful and "is above" not in bench.process.log

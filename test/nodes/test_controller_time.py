@@ -26,6 +26,7 @@ def test_it_steps_once_per_simulated_sample_and_starts_afresh_if_the_clock_jumps
     assert bench.feed(0, count=50) == [0.5] * 50
     bench.advance(-60)
     bench.wait_for_stop(0)
+    bench.process.wait_for_log("the clock jumped back")
     assert bench.feed(0.1) == []
     assert bench.step(0.1) == pytest.approx(0.4)
 

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from dataclasses import replace
 
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
@@ -9,6 +10,11 @@ from std_msgs.msg import Float64
 from std_srvs.srv import SetBool
 from support.models import linear_model
 from support.ros import wait_until
+
+from nic_ros import Dataset, identify
+from nic_ros.model.verdict import Verdict
+from nic_ros.simulation.experiment import record
+from nic_ros.simulation.plants import find_plant
 
 
 def save_model(ros, model=None, name="model.yaml"):
@@ -150,3 +156,28 @@ def in_real_time(ros, r=0.25, period=0.02, **parameters):
     sensor = Sensor(bench)
     wait_until(lambda: bench.aim(r) or bench.messages, "control to start")
     return bench, sensor
+
+
+def cubic_plant_model():
+    data = Dataset.from_arrays(*record(find_plant("cubic"), 500), sample_time=0.05)
+    return replace(identify(data, method="paper", order=1, degree=5), verdict=Verdict(ok=True))
+
+
+def check_tracking_and_mu(ros, namespace=""):
+    """Check a running loop around the cubic plant: it reaches 1, but not while mu is high."""
+    outputs = ros.collect(f"{namespace}/output")
+    reference = ros.node.create_publisher(Float64, f"{namespace}/reference", 1)
+    ros.node.create_timer(0.05, lambda: reference.publish(Float64(data=1.0)))
+
+    def settle(low, high):
+        start = len(outputs)
+        wait_until(
+            lambda: len(outputs) > start + 50 and all(low < m.data < high for m in outputs[-50:]),
+            f"outputs between {low} and {high}",
+        )
+
+    settle(0.9, 1.1)
+    assert ros.set_parameters(f"{namespace}/nic_controller", mu=2).successful
+    settle(-0.1, 0.85)
+    assert ros.set_parameters(f"{namespace}/nic_controller", mu=0).successful
+    settle(0.9, 1.1)
