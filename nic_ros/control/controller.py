@@ -67,7 +67,8 @@ class Controller:
         if observer.ys:
             usable = observer.measure(y)
         elif usable := -ABSURD < y < ABSURD:
-            self._start(y, self._resting_command(y))
+            guess = self.resting_command(y * self._y_half + self._y_centre)
+            self._start(y, self._bounded(0.0) if self._model.method == "paper" else guess)
         else:
             return self._bounded(0.0)
 
@@ -132,6 +133,21 @@ class Controller:
         size, rate = min(mu * scale, MAX_PENALTY), min(mu_rate * scale, MAX_PENALTY)
         self._set_point_law.penalise(size, rate)
         self._preview_law.penalise(size, rate * self._model.preview_rate_share)
+
+    def resting_command(self, y: float) -> float:
+        """Return the smallest command in the bounds that would hold y steady, or the best one."""
+        past, y = self._observer.past, self._observer.unwound((y - self._y_centre) / self._y_half)
+        spacing = (self._u_max - self._u_min) / (REST_CANDIDATES - 1)
+        tried = [self._u_min + spacing * i for i in range(REST_CANDIDATES)]
+        scaled = ((u - self._u_centre) / self._u_half for u in tried)
+        drifts = [self._value([y] * past, [x] * past, 0.0) - y for x in scaled]
+        roots = [
+            u + spacing * a / (a - b)
+            for u, a, b in zip(tried, drifts, drifts[1:], strict=False)
+            if a * b <= 0 and a != b
+        ]
+        nearest = min(zip(map(abs, drifts), tried, strict=True))[1]
+        return self._bounded(min(roots, key=abs, default=nearest))
 
     @property
     def model(self) -> Model:
@@ -204,23 +220,6 @@ class Controller:
     def _start(self, y: float, u: float) -> None:
         self._last = u
         self._observer.start(y, (u - self._u_centre) / self._u_half)
-
-    def _resting_command(self, y: float) -> float:
-        """Guess the command before the start: the smallest one that would hold this output."""
-        if self._model.method == "paper":
-            return self._bounded(0.0)
-        past, y = self._observer.past, self._observer.unwound(y)
-        spacing = (self._u_max - self._u_min) / (REST_CANDIDATES - 1)
-        tried = [self._u_min + spacing * i for i in range(REST_CANDIDATES)]
-        scaled = ((u - self._u_centre) / self._u_half for u in tried)
-        drifts = [self._value([y] * past, [x] * past, 0.0) - y for x in scaled]
-        roots = [
-            u + spacing * a / (a - b)
-            for u, a, b in zip(tried, drifts, drifts[1:], strict=False)
-            if a * b <= 0 and a != b
-        ]
-        nearest = min(zip(map(abs, drifts), tried, strict=True))[1]
-        return self._bounded(min(roots, key=abs, default=nearest))
 
     def _bounded(self, u: float) -> float:
         return self._u_max if u > self._u_max else u if u > self._u_min else self._u_min

@@ -33,10 +33,6 @@ class Validation(NamedTuple):
     horizon_rmse: float
     free_run_rmse: float | None  # None if the free run diverged
 
-    @property
-    def measured(self) -> Array:
-        return self.y
-
 
 def validate(model: Model, data: Dataset) -> Validation:
     """Score the model on a data set whose sample time is the model's, or a whole part of it."""

@@ -72,10 +72,6 @@ class Model:
         """What turns mu or mu_rate into a weight on the scaled command, against the scaled error."""
         return float(self.rho_y / self.y_range.half**2 / (self.rho_u / self.u_range.half**2))
 
-    @property
-    def one_step_rmse(self) -> float:
-        return self.rmse
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as YAML, atomically."""
         file.save(self, path)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from nic_ros.model.compiled import compile_value
 from nic_ros.model.model import Model
 from nic_ros.simulation.rig import Plant, State
@@ -17,13 +19,14 @@ def plant_of(model: Model) -> Plant:
         return [one_step(ys, us, 0.0), *ys[:-1], *us[:-1]]
 
     hold = max(60, 5 * model.horizon)
+    reach = min(y_range.half / 2, (model.output.wrap or math.inf) / 5)  # well under half a turn
     return Plant(
         name="model",
         dynamics=dynamics,
         start=[0.0] * (2 * past - 1),
         sample_time=model.sample_time,
         limits=(model.u_min, model.u_max),
-        references=(y_range.centre - y_range.half / 2, y_range.centre + y_range.half / 2),
+        references=(y_range.centre - reach, y_range.centre + reach),
         hold=hold,
         dwell=(1, hold),
         output=lambda x: x[0] * y_range.half + y_range.centre,
