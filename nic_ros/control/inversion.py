@@ -6,7 +6,9 @@ With p(x) = p(z) + (x - z) q(x) and q(x) = p'(z) + (x - z) r(x),
 
     J(x) - J(z) = (x - z) J'(z) + (x - z)^2 (q(x)^2 + 2 p(z) r(x) + weight),
 
-so it is enough that the last factor stays above 0. Horner's rule yields q and r on its way.
+so it is enough that the last factor stays above 0. Taylor's coefficients at z bound q and r, and
+only near z: a better x lies within sqrt(J(z) / weight) of the centre, and with no weight, only a
+root nearer the last command beats a root.
 
 Everything is plain floats, which beat numpy at these sizes, and every loop has a fixed bound.
 Inside this module, coefficients run from the highest power down.
@@ -40,7 +42,7 @@ def invert(
     """
     if not low <= last <= high:
         last = low if last < low else high if last > high else 0.5 * (low + high)
-    size = len(error)
+    size, x = len(error), math.nan
     if size == 4:
         a0, a1, a2, a3 = error
         x = _cubic_minimum(a0, a1, a2, a3, low, high, last, weight, centre)
@@ -50,9 +52,7 @@ def invert(
     elif size == 2:
         a0, a1 = error
         x = _linear_minimum(a0, a1, low, high, weight, centre)
-    else:
-        x = _proven_minimum(error[::-1], low, high, last, weight, centre)
-    return x if x == x else _global_minimum(error[::-1], low, high, last, weight, centre)
+    return x if x == x else _minimum(error[::-1], low, high, last, weight, centre)
 
 
 def _linear_minimum(
@@ -77,7 +77,7 @@ def _cubic_minimum(
     weight: float,
     centre: float,
 ) -> float:
-    """Do what `_proven_minimum` does for the usual degrees, with no loop over coefficients."""
+    """Return what `_minimum` would, faster, or NaN if that takes more than the first proof."""
     for _ in _QUICK_STEPS:
         lead = a3 * x
         q1 = lead + a2
@@ -99,62 +99,49 @@ def _cubic_minimum(
         x = z
     else:
         return math.nan
-    needed = _MARGIN * curvature - weight - 2.0 * p * (r0 + a3 * (low if p * a3 > 0.0 else high))
-    if -_HUGE < needed < 0.0:
-        return z
-    # q is a parabola, so it is nearest 0 at its vertex or at an end.
-    sign = 1.0 if slope > 0.0 else -1.0
-    if sign * a3 > 0.0:
-        x = -0.5 * q1 / a3
-        x = low if x < low else high if x > high else x
-    else:
-        x = low if sign * (a3 * (low + high) + q1) > 0.0 else high
-    least = sign * ((a3 * x + q1) * x + q0)
-    return _checked(z, low, high, sign * p * least, weight * (z - centre), least, needed)
+    reach = high - x if high - x > x - low else x - low
+    if weight > 0.0:
+        radius = math.hypot(p / math.sqrt(weight), x - centre) + abs(x - centre)
+        reach = radius if radius < reach else reach
+    r_most = abs(lead + r0) + abs(a3) * reach
+    least = abs(slope) - r_most * reach
+    spare = weight - 2.0 * abs(p) * r_most + (least * least if least > 0.0 else 0.0)
+    return z if spare > _MARGIN * curvature else math.nan
 
 
-def _proven_minimum(
+def _minimum(
     poly: Sequence[float], low: float, high: float, last: float, weight: float, centre: float
 ) -> float:
-    """Return the local minimum downhill of `last` if it is provably the global one, else NaN."""
+    """Return the local minimum downhill of `last` if it is provably the best, or else search."""
     z = _descend(poly, low, high, last, weight, centre)
-    reach = high if high > -low else -low
-    p = slope = q_rest = r_most = 0.0
-    q = []
-    for coefficient in poly:
-        q.append(p)
-        q_rest = q_rest * reach + abs(p)
-        slope = slope * z + p
-        p = p * z + coefficient
-        if len(q) < len(poly):
-            r_most = r_most * reach + abs(slope)
+    *q, p = _expanded(poly, z)
+    slope = q[-1] if q else 0.0
     curvature, pull = slope * slope + weight, weight * (z - centre)
     gradient = p * slope + pull
-    at_rest = abs(gradient) < _CONVERGED * curvature or z == (low if gradient > 0.0 else high)
+    inward = 1.0 if z == low else -1.0 if z == high else 0.0
+    at_rest = abs(gradient) < _CONVERGED * curvature or inward * gradient > 0.0
     if not (at_rest and _TINY < curvature < _HUGE and abs(gradient) < _HUGE):
-        return math.nan
+        return _global_minimum(poly, low, high, last, weight, centre)
+
+    if weight > 0.0 or abs(p) < _ROUNDING * abs(slope):
+        middle, miss = (centre, p / math.sqrt(weight)) if weight > 0.0 else (last, 0.0)
+        radius = (1.0 + _MARGIN) * math.hypot(miss, z - middle) + _CONVERGED
+        low, high = min(max(low, middle - radius), z), max(min(high, middle + radius), z)
+    reach = high - z if high - z > z - low else z - low
+    r_most = 0.0
+    for coefficient in q[:-1]:
+        r_most = r_most * reach + abs(coefficient)
     needed = _MARGIN * curvature - weight + 2.0 * abs(p) * r_most
-    least = 2.0 * abs(q[-1]) - q_rest  # a rough bound on |q|, before the exact one
+    least = abs(slope) - r_most * reach  # a rough bound on |q|, before the exact one
     if needed < 0.0 or (least > 0.0 and least * least > needed):
         return z
-    sign = 1.0 if slope > 0.0 else -1.0
-    turns = _roots(_derivative(q[1:]), low, high)
-    least = min([sign * _value(q, x) for x in (low, *turns, high)])
-    return _checked(z, low, high, sign * p * least, pull, least, needed)
-
-
-def _checked(
-    z: float, low: float, high: float, push: float, pull: float, least: float, needed: float
-) -> float:
-    """Return z if |q| >= `least` proves it the global minimum, else NaN.
-
-    At an end, it is also enough that p^2 rises inward (by `push` or more) faster than the penalty
-    falls (by `pull` or less).
-    """
-    inward = 1.0 if z == low else -1.0 if z == high else 0.0
-    saturated = inward * push > 0.0 and inward * (push + pull) > 0.0
-    proven = least > 0.0 and (least * least > needed or saturated)
-    return z if proven and abs(push) < _HUGE else math.nan
+    sign, turns = math.copysign(1.0, slope), _roots(_derivative(q), low - z, high - z)
+    least = min([sign * _value(q, t) for t in (low - z, *turns, high - z)])
+    # At an end, it is also enough that p^2 rises inward faster than the penalty falls.
+    push = inward * sign * p * least
+    if least > 0.0 and (least * least > needed or (push > 0.0 and push + inward * pull > 0.0)):
+        return z
+    return _global_minimum(poly, low, high, last, weight, centre)
 
 
 def _global_minimum(
@@ -287,3 +274,13 @@ def _value(poly: Sequence[float], x: float) -> float:
 def _derivative(poly: Sequence[float]) -> list[float]:
     degree = len(poly) - 1
     return [(degree - i) * poly[i] for i in range(degree)]
+
+
+def _expanded(poly: Sequence[float], origin: float) -> list[float]:
+    """Return the coefficients in x - origin."""
+    taylor = [*poly]
+    for stop in range(len(taylor), 1, -1):
+        total = taylor[0]
+        for i in range(1, stop):
+            taylor[i] = total = total * origin + taylor[i]
+    return taylor
