@@ -13,6 +13,7 @@ _ROUNDS = 6  # large spikes hide small ones
 _RARE = 6.0  # times the 95th percentile of the errors: 12 standard deviations of Gaussian noise
 _SMALLEST = 0.02  # on a range of 2
 _BURST = 3  # the longest run of bad samples that the median sees through
+_LONG_BURST = 20  # the same, for samples that lie far outside all the others
 _FEWEST_ROWS = 20
 
 
@@ -46,10 +47,8 @@ def _worst_glitches(u: Array, y: Array) -> Indices:
     )
     limit = max(_RARE * float(np.quantile(errors[rows + 1], 0.95)), _SMALLEST)
 
-    known = np.flatnonzero(~np.isnan(y))
-    deviations = np.zeros(len(y))
-    deviations[known] = np.abs(y[known] - median_filter(y[known], 2 * _BURST + 1, mode="mirror"))
-    roughness = 3 * np.median(np.abs(np.diff(y[known])))
+    deviations = _deviations(y, _BURST)
+    roughness = 3 * np.nanmedian(np.abs(np.diff(y)))
     spiky = (errors > limit) & (deviations + roughness > errors / 2)
 
     found: list[int] = []
@@ -59,5 +58,22 @@ def _worst_glitches(u: Array, y: Array) -> Indices:
             found.append(t)
     # The first samples after a gap have no prediction, so only their range can give them away.
     low, high = y[rows + 1].min(), y[rows + 1].max()
-    beyond = np.maximum(y - high, low - y) > (high - low) / 4
-    return np.union1d(found, np.flatnonzero(beyond & (deviations > limit))).astype(np.intp)
+    beyond = np.maximum(y - high, low - y)
+    stray = (beyond > (high - low) / 4) & (deviations > np.maximum(0.8 * beyond, limit))
+    return np.unique([*found, *np.flatnonzero(stray), *_long_bursts(y, errors)]).astype(np.intp)
+
+
+def _long_bursts(y: Array, errors: Array) -> list[int]:
+    """Return the runs far outside the usual range that begin with an unforeseen jump."""
+    deviations = _deviations(y, _LONG_BURST)
+    far = deviations > 3 * np.ptp(np.nanquantile(y, [0.03, 0.97])) + _SMALLEST
+    runs = np.flatnonzero(np.diff(far, prepend=False, append=False)).reshape(-1, 2)
+    sudden = ((a, b) for a, b in runs if errors[a] > deviations[a] / 2 or np.isnan(y[a - 1]))
+    return [t for first, end in sudden for t in range(first, end)]
+
+
+def _deviations(y: Array, reach: int) -> Array:
+    """Return how far each sample is from the median of those within `reach` of it."""
+    known, deviations = ~np.isnan(y), np.zeros(len(y))
+    deviations[known] = np.abs(y[known] - median_filter(y[known], 2 * reach + 1, mode="mirror"))
+    return deviations

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,16 +20,16 @@ from nic_ros.model.polynomial import Array, Polynomial
 
 LOAD = 0.05  # of the command's range
 _LEVELS = (0.5, 0.85, 0.3, 0.5, 0.0, 0.65, 1.0, 0.35, 0.15, 0.6)  # of the range that can be held
-_WIDEST = 0.55  # half the range of the set-points, scaled
+_WIDEST = 0.5  # half the range of the set-points, scaled
 _SAMPLES = 500  # about how long a run is
 
 
 class Simulator(NamedTuple):
-    """A guess at the plant, with an actuator that is earlier or later than was recorded."""
+    """A guess at the plant, which may answer earlier or later than the recording says."""
 
     one_step: Polynomial
     noise: float
-    lag: float = 0.0  # the share of a sample by which the command is late
+    lag: float = 0.0  # the share of a sample by which the output is late
 
 
 class Trace(NamedTuple):
@@ -46,12 +46,13 @@ class Rehearsal:
         self.simulators = simulators
         nominal = simulators[0].one_step
         self.response_time = response_time(nominal)
-        self.hold = int(np.clip(5 * self.response_time, 30, 400))
+        self.hold = min(22 + 9 * self.response_time // 2, 400)
         self._limits = model.u_range.scaled(np.array([model.u_min, model.u_max]))
         self.rests = _rests(nominal, y, self._limits)
         count = int(np.clip(_SAMPLES // self.hold + 1, 5, len(_LEVELS)))
         held = sorted(self.rests) or [0.0]
         self._levels = np.array([held[round(f * (len(held) - 1))] for f in _LEVELS[:count]])
+        self.spread = max(float(self._levels.std()), 1e-3)
 
     def steps(self, stretch: int = 1) -> Array:
         return np.repeat(self._levels, stretch * self.hold)
@@ -63,11 +64,9 @@ class Rehearsal:
 
     def run(
         self, model: Model, reference: Array, *, preview: bool = False, disturbed: bool = True
-    ) -> list[Trace]:
+    ) -> Iterator[Trace]:
         """Run on every simulator. A disturbed run has noise, and a load from halfway on."""
         controller = Controller(replace(model, output=replace(model.output, wrap=None)))
-        spread = max(float(self._levels.std()), 1e-3)
-        traces = []
         for seed, simulator in enumerate(self.simulators):
             noise = np.random.default_rng(seed).standard_normal(len(reference)) * simulator.noise
             loads = np.zeros(len(reference))
@@ -76,9 +75,9 @@ class Rehearsal:
             y, u = self._loop(
                 controller, simulator, reference, preview, noise * disturbed, loads * disturbed
             )
-            signals = (y - reference) / spread, np.diff(u, prepend=u[0]) / np.ptp(self._limits)
-            traces.append(Trace(*(s.reshape(len(self._levels), -1)[1:] for s in signals)))
-        return traces
+            moves = np.diff(u[:-1], prepend=[u[0], u[0]])  # u[t] belongs with r[t+1]
+            signals = (y - reference) / self.spread, moves / np.ptp(self._limits)
+            yield Trace(*(s.reshape(len(self._levels), -1)[1:] for s in signals))
 
     def _loop(
         self,
@@ -96,20 +95,19 @@ class Rehearsal:
         one_step = compile_value(simulator.one_step, past)
         ahead = max(model.horizon, HORIZONS[1])
         wanted = model.y_range.unscaled(np.append(reference, [reference[-1]] * ahead)).tolist()
-        y = float(reference[0])
-        last = rest = self.rests.get(y, 0.0)
-        ys, us = deque([y] * past, past), deque([rest] * past, past)
+        last = y = float(reference[0])
+        ys, us = deque([y] * past, past), deque([self.rests.get(y, 0.0)] * past, past)
         outputs, commands = [math.inf] * len(reference), [0.0] * len(reference)
         for t, (error, load) in enumerate(zip(noise.tolist(), loads.tolist(), strict=True)):
             if not -DIVERGED < y < DIVERGED:
                 break
-            outputs[t] = y
+            outputs[t] = seen = y + simulator.lag * (last - y)
             ys.appendleft(y + error)
             r = wanted[t + 1 : t + 1 + ahead] if preview else wanted[t + 1]
-            u = (controller.step((y + error) * y_half + y_centre, r) - u_centre) / u_half
-            us.appendleft(u + simulator.lag * (last - u) + load)
-            commands[t] = last = u
-            y = one_step(ys, us, 0.0)
+            u = (controller.step((seen + error) * y_half + y_centre, r) - u_centre) / u_half
+            us.appendleft(u + load)
+            commands[t] = u
+            last, y = y, one_step(ys, us, 0.0)
         return np.array(outputs), np.array(commands)
 
 

@@ -9,16 +9,18 @@ import numpy as np
 
 from nic_ros.errors import FitError
 from nic_ros.identification.forecast import usual_size
-from nic_ros.identification.linear_design import response_time
+from nic_ros.identification.linear_design import MOVE, response_time
 from nic_ros.identification.options import Options
 from nic_ros.identification.rehearsal import Simulator
-from nic_ros.identification.screening import Screen
+from nic_ros.identification.screening import HALVES, Candidate, Screen
 from nic_ros.identification.structure import Structure, estimate_latency, longest_past
-from nic_ros.model.polynomial import Array, Polynomial, Term
+from nic_ros.model.polynomial import Array, Polynomial, Term, commands
 
 LAGS = (1, 2, 4, 8, 14)
 DEGREES = (1, 2, 3, 5, 7)
-LEAD, LAG = -0.15, 0.2  # how early and how late the rival simulators' commands act, in samples
+LEAD, LAG = -0.15, 0.2  # how early and how late the rival simulators answer, in samples
+TIE = 1.02  # a lower degree wins unless its errors are larger by more than this
+PLAUSIBLE = 1.3  # and within this, it may as well be the truth
 OVERSAMPLED = 80  # a response of more samples than this calls for a longer sample time
 WELL_SAMPLED = 25
 
@@ -29,15 +31,15 @@ class Survey:
     def __init__(self, u: Array, y: Array) -> None:
         self.u, self.y = u, y
         self.latency = estimate_latency(u, y)
-        self._screen, structures = self._candidates(Options())
-        self._structure, self._terms = self._screen.best(structures)
+        self._screen, candidates = self._screened(Options())
+        self._structure, self._terms, _ = _simplest(candidates, TIE)
+        self._plainer = _simplest(candidates, PLAUSIBLE).structure
 
-    def terms(self, options: Options) -> list[Term]:
+    def terms(self, options: Options) -> tuple[Term, ...]:
         """Return the best terms within what the user pinned."""
         if not (options.order or options.command_lags or options.degree):
             return self._terms
-        screen, structures = self._candidates(options)
-        return screen.best(structures)[1]
+        return _simplest(self._screened(options)[1], TIE).terms
 
     def noise(self, one_step: Polynomial) -> float:
         """Return the usual size of this polynomial's errors."""
@@ -49,16 +51,22 @@ class Survey:
     def simulators(self) -> list[Simulator]:
         """The best fit, and two rivals from separate halves of the recording.
 
-        The rivals keep every lag, so they disagree wherever the recording says little.
+        The rivals have every lag of the command, so they disagree where the recording says little.
+        One has the lowest plausible degree, so that no law leans on the wiggles of a high one.
         """
         screen = self._screen
         best = screen.fit(self._terms)
         noise = self.noise(best)
-        rivals = [
-            Simulator(screen.fit(screen.select(self._structure, half, True), half), noise, lag)
-            for half, lag in (((0, 2), LEAD), ((1, 3), LAG))
-        ]
-        return [Simulator(best, noise), *rivals]
+        simulators = [Simulator(best, noise)]
+        usual_slope = MOVE / response_time(best)
+        for structure, half, lag in zip(
+            (self._structure, self._plainer), HALVES, (LEAD, LAG), strict=True
+        ):
+            terms = screen.select(structure, half)
+            spare = [(v,) for v in commands(structure.command_lags) if (v,) not in terms]
+            ridges = np.repeat([0.0, (noise / usual_slope) ** 2], [len(terms), len(spare)])
+            simulators.append(Simulator(screen.fit(terms + spare, half, ridges), noise, lag))
+        return simulators
 
     @cached_property
     def unexplained(self) -> float:
@@ -68,7 +76,7 @@ class Survey:
         known, unknown = (np.clip(e, 1e-5, np.nanstd(self.y)) for e in errors)
         return float(np.min(known / unknown))
 
-    def _candidates(self, options: Options) -> tuple[Screen, list[Structure]]:
+    def _screened(self, options: Options) -> tuple[Screen, list[Candidate]]:
         pinned = max(options.order or 1, options.command_lags or 1)
         past = longest_past(self.u, self.y, max(LAGS[-1], pinned) + self.latency)
         if past < pinned:
@@ -81,7 +89,15 @@ class Survey:
             for lags in ([options.order] if options.order else LAGS)
             for d in ([options.degree] if options.degree else DEGREES)
         ]
-        return Screen(self.u, self.y, structures[-1], self.latency), list(dict.fromkeys(structures))
+        screen = Screen(self.u, self.y, structures[-1], self.latency)
+        return screen, screen.candidates(structures)
+
+
+def _simplest(candidates: list[Candidate], tolerance: float) -> Candidate:
+    """Return the best candidate of the lowest degree that comes within `tolerance` of the best."""
+    enough = tolerance * min(candidate.error for candidate in candidates)
+    close = (candidate for candidate in candidates if candidate.error <= enough)
+    return min(close, key=lambda c: (c.structure.degree, c.error * 1.0005 ** len(c.terms)))
 
 
 def oversampling(u: Array, y: Array) -> int:

@@ -48,16 +48,24 @@ def held_out(model: Model, data: Dataset) -> Validation:
 
 
 def refit_early(one_step: Polynomial, u: Array, y: Array) -> tuple[Polynomial, slice]:
-    """Return a least-squares refit without the held-out rows, and the samples that score it."""
+    """Return the polynomial as if the held-out rows were unseen, and the samples that score it.
+
+    Its coefficients move as those of least squares do when these rows are taken away. A plain
+    refit would flatter a model that is far from least squares.
+    """
     rows = usable_rows(u, y, one_step.past, 1)
     if len(rows) < 2 / HELD_OUT:
         raise DataError("the recording is too short to hold any of it out. Record for longer.")
     first = len(rows) - int(HELD_OUT * len(rows))
-    early = rows[: first : 1 + first // _MOST_ROWS]
-    fitted = one_step
+    stride = 1 + len(rows) // _MOST_ROWS
+    fitted, early = one_step, rows[:first:stride]
     if one_step.terms:
-        best = Regression(design_matrix(one_step.terms, u, y, early), y[early + 1]).best
-        fitted = Polynomial(one_step.terms, tuple(best.tolist()))
+        without, whole = (
+            Regression(design_matrix(one_step.terms, u, y, part), y[part + 1]).best
+            for part in (early, rows[::stride])
+        )
+        moved = np.array(one_step.coefficients) + without - whole
+        fitted = Polynomial(one_step.terms, tuple(moved.tolist()))
     tamed = fitted.tamed(u, y, early) if one_step.slopes else fitted
     return tamed, slice(rows[first] + 1 - one_step.past, None)
 

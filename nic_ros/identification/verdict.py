@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from nic_ros.identification.forecast import forecast, rms
-from nic_ros.identification.rehearsal import Rehearsal, Trace
+from nic_ros.identification.loop_faults import loop_fault
+from nic_ros.identification.rehearsal import Rehearsal
 from nic_ros.identification.stability import sample_time_advice
 from nic_ros.identification.survey import Survey
 from nic_ros.identification.validation import refit_early
@@ -22,10 +23,6 @@ MOST_UNEXPLAINED = 0.9  # error with the command over error without it
 MOST_ERROR = 0.6  # held-out error over the output's spread
 MOST_DECAY = 3.0  # held-out error over fitted error
 FEWEST_RESTS = 8  # of 81 levels across the recorded outputs
-MOST_SETTLED_ERROR = 0.25  # over the spread of the set-points
-MOST_RINGING = 0.03  # the swing of the settled command over its range, or of the settled output
-MOST_ACTIVITY = 0.15  # RMS change of the settled command per sample, under noise
-MOST_NOISY_ERROR = 0.5
 
 
 def judge(model: Model, survey: Survey, rehearsal: Rehearsal) -> Verdict:
@@ -104,48 +101,20 @@ def _closed_loop(model: Model, survey: Survey, rehearsal: Rehearsal) -> Iterator
             "u_min and u_max, or record with longer steps, so that the lasting effect shows."
         )
         return
-    steps = rehearsal.steps(stretch=3)
     # The law for previews must survive a sudden step too.
     rate = model.mu_rate * model.preview_rate_share
     for law in dict.fromkeys([model, replace(model, weights=model.preview_weights, mu_rate=rate)]):
-        quiet, noisy = (rehearsal.run(law, steps, disturbed=noisy) for noisy in (False, True))
-        for trace, disturbed in zip(quiet, noisy, strict=True):
-            if fault := _fault(trace, disturbed):
-                yield f"In simulation the closed loop {fault}. {_loop_remedy(model, survey)}"
-                return
-
-
-def _fault(quiet: Trace, noisy: Trace) -> str | None:
-    """Judge the last quarter of each set-point, by when a sound loop has long settled."""
-    if not (np.isfinite(quiet.errors).all() and np.isfinite(noisy.errors).all()):
-        return "diverges"
-    settled = slice(-quiet.errors.shape[1] // 4, None)
-    errors, moves = quiet.errors[:, settled], quiet.moves[:, settled]
-    if max(_swing(np.diff(errors)), _swing(moves)) > MOST_RINGING:
-        return "rings"
-    if np.abs(errors).mean(axis=1).max() > MOST_SETTLED_ERROR:
-        return "does not reach its set-points"
-    if rms(noisy.moves[:, settled]) > MOST_ACTIVITY:
-        return "chatters under the recorded noise"
-    if rms(noisy.errors[:, settled]) > MOST_NOISY_ERROR:
-        return "cannot hold a set-point against the recorded noise and a load"
-    return None
-
-
-def _swing(changes: Array) -> float:
-    """Return how far the worst row turns back against its own drift."""
-    path = np.cumsum(changes, axis=1)
-    fall = (np.maximum.accumulate(path, axis=1) - path).max(axis=1)
-    rise = (path - np.minimum.accumulate(path, axis=1)).max(axis=1)
-    return float(np.minimum(fall, rise).max())
+        if fault := loop_fault(law, rehearsal):
+            yield f"In simulation the closed loop {fault}. {_loop_remedy(model, survey)}"
+            return
 
 
 def _loop_remedy(model: Model, survey: Survey) -> str:
     if model.method == "paper" or model.horizon <= survey.latency + 1:
         return _looking_further(model)
     return (
-        "Unpin whatever is pinned, or record for longer, with both short and long steps over the "
-        "whole range."
+        "Record for longer, with both short and long steps over the whole range. If you pinned a "
+        "setting, leave it to the search."
     )
 
 

@@ -1,0 +1,69 @@
+"""What can be wrong with a simulated loop: divergence, ringing, a miss, or chatter."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nic_ros.identification.forecast import rms
+from nic_ros.identification.rehearsal import Rehearsal, Trace
+from nic_ros.model.model import Model
+from nic_ros.model.polynomial import Array
+
+# Errors are over the spread of the set-points, and commands over their range. Of two swings, the
+# first is too much if it lasts, and the second even if it is dying away.
+OUTPUT_SWINGS = (0.05, 0.15)
+COMMAND_SWINGS = (0.3, 0.5)  # where it has little effect, a command must move far to do anything
+BURIED = 6.0  # a swing of the output within this many deviations of its noise goes unnoticed
+MOST_QUIET_ACTIVITY = 0.04  # RMS change of the settled command per sample
+MOST_SETTLED_ERROR = 0.25
+MOST_NOISY_ERROR = 0.6
+MOST_NOISY_ACTIVITY = 0.1
+
+
+def loop_fault(model: Model, rehearsal: Rehearsal) -> str | None:
+    """Return the first fault of the model's loop on long steps, on any simulator, or None."""
+    steps = rehearsal.steps(stretch=3)
+    noise = rehearsal.simulators[0].noise / rehearsal.spread
+    for disturbed in (False, True):
+        for trace in rehearsal.run(model, steps, disturbed=disturbed):
+            if not np.isfinite(trace.errors).all():
+                return "diverges"
+            if fault := _noisy_fault(trace) if disturbed else _quiet_fault(trace, noise):
+                return fault
+    return None
+
+
+def _quiet_fault(trace: Trace, noise: float) -> str | None:
+    if (
+        _rings(trace.errors, max(OUTPUT_SWINGS[0], BURIED * noise), OUTPUT_SWINGS[1])
+        or _rings(np.cumsum(trace.moves, axis=1), *COMMAND_SWINGS)
+        or rms(_quarters(trace.moves)[3]) > MOST_QUIET_ACTIVITY
+    ):
+        return "rings"
+    if np.abs(_quarters(trace.errors)[3]).mean(axis=1).max() > MOST_SETTLED_ERROR:
+        return "does not reach its set-points"
+    return None
+
+
+def _noisy_fault(trace: Trace) -> str | None:
+    if rms(_quarters(trace.moves)[3]) > MOST_NOISY_ACTIVITY:
+        return "chatters under the recorded noise"
+    if rms(_quarters(trace.errors)[3]) > MOST_NOISY_ERROR:
+        return "cannot hold a set-point against the recorded noise and a load"
+    return None
+
+
+def _rings(values: Array, lasting: float, largest: float) -> bool:
+    before, last = map(_swings, _quarters(values)[2:])
+    return bool(np.any(last > np.minimum(np.maximum(0.6 * before, lasting), largest)))
+
+
+def _quarters(values: Array) -> list[Array]:
+    return np.array_split(values, 4, axis=1)
+
+
+def _swings(values: Array) -> Array:
+    """Return how far each row goes both up and down, which a slow approach does not."""
+    fall = (np.maximum.accumulate(values, axis=1) - values).max(axis=1)
+    rise = (values - np.minimum.accumulate(values, axis=1)).max(axis=1)
+    return np.asarray(np.minimum(fall, rise))
