@@ -12,12 +12,12 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any, NoReturn
 
-from nic_ros.cli import demo, identify, info, simulate, validate
+from nic_ros.cli import demo, export, identify, info, simulate, validate
 from nic_ros.cli.installing import advice_for
 from nic_ros.errors import NicError
 
 # Each has add_parser(subparsers), which adds one parser, and run(args) -> int.
-SUBCOMMANDS = (demo, info, identify, validate, simulate)
+SUBCOMMANDS = (demo, info, identify, validate, simulate, export)
 
 BAD_INPUT = 2
 BUG = 70  # Python's own code for a crash is 1, which here says that a model was written

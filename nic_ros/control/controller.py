@@ -17,6 +17,7 @@ from nic_ros.model.polynomial import Array
 
 MAX_PENALTY = 1e100  # keeps the scaled cost finite
 REST_CANDIDATES = 33
+SNAP = 1e-13  # of the scale: a command this near a bound is on it
 
 
 class Controller:
@@ -128,7 +129,7 @@ class Controller:
             raise ConfigError(f"max_step must be above 0, not {max_step}.")
         self._mu, self._mu_rate, self._max_step = mu, mu_rate, max_step
         self._u_min, self._u_max = u_min, u_max
-        self._snap = 1e-13 * self._u_half
+        self._snap = SNAP * self._u_half
         scale = self._model.penalty_scale
         size, rate = min(mu * scale, MAX_PENALTY), min(mu_rate * scale, MAX_PENALTY)
         self._set_point_law.penalise(size, rate)

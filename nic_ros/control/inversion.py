@@ -19,12 +19,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-_CONVERGED = 1e-8  # Newton's next step would be about the square of this one
-_MARGIN = 1e-4  # of the curvature: what a proof must have to spare, so that rounding cannot fake it
-_ROUNDING = 4e-15  # of the sum of a polynomial's terms
-_TINY, _HUGE = 1e-30, 1e30  # squares outside this range are rescaled first
+CONVERGED = 1e-8  # Newton's next step would be about the square of this one
+MARGIN = 1e-4  # of the curvature: what a proof must have to spare, so that rounding cannot fake it
+ROUNDING = 4e-15  # of the sum of a polynomial's terms
+TINY, HUGE = 1e-30, 1e30  # squares outside this range are rescaled first
 _QUICK_STEPS = range(12)
-_SAFE_STEPS = range(100)
+SAFE_STEPS = 100
 
 
 def invert(
@@ -60,7 +60,7 @@ def _linear_minimum(
 ) -> float:
     """Return the minimum for degree 1, or NaN if the numbers need care."""
     curvature, pull = a1 * a1 + weight, weight * centre - a0 * a1
-    if not (_TINY < curvature < _HUGE and -_HUGE < pull < _HUGE):
+    if not (TINY < curvature < HUGE and -HUGE < pull < HUGE):
         return math.nan
     x = pull / curvature
     return low if x < low else high if x > high else x
@@ -90,11 +90,11 @@ def _cubic_minimum(
         bend = p * (lead + r0)
         if bend > -0.4 * curvature:  # else the Gauss-Newton step, which always leads downhill
             curvature += bend + bend
-        if not _TINY < curvature < _HUGE:
+        if not TINY < curvature < HUGE:
             return math.nan
         z = x - gradient / curvature
         z = low if z < low else high if z > high else z
-        if -_CONVERGED < z - x < _CONVERGED:
+        if -CONVERGED < z - x < CONVERGED:
             break
         x = z
     else:
@@ -106,7 +106,7 @@ def _cubic_minimum(
     r_most = abs(lead + r0) + abs(a3) * reach
     least = abs(slope) - r_most * reach
     spare = weight - 2.0 * abs(p) * r_most + (least * least if least > 0.0 else 0.0)
-    return z if spare > _MARGIN * curvature else math.nan
+    return z if spare > MARGIN * curvature else math.nan
 
 
 def _minimum(
@@ -119,19 +119,19 @@ def _minimum(
     curvature, pull = slope * slope + weight, weight * (z - centre)
     gradient = p * slope + pull
     inward = 1.0 if z == low else -1.0 if z == high else 0.0
-    at_rest = abs(gradient) < _CONVERGED * curvature or inward * gradient > 0.0
-    if not (at_rest and _TINY < curvature < _HUGE and abs(gradient) < _HUGE):
+    at_rest = abs(gradient) < CONVERGED * curvature or inward * gradient > 0.0
+    if not (at_rest and TINY < curvature < HUGE and abs(gradient) < HUGE):
         return _global_minimum(poly, low, high, last, weight, centre)
 
-    if weight > 0.0 or abs(p) < _ROUNDING * abs(slope):
+    if weight > 0.0 or abs(p) < ROUNDING * abs(slope):
         middle, miss = (centre, p / math.sqrt(weight)) if weight > 0.0 else (last, 0.0)
-        radius = (1.0 + _MARGIN) * math.hypot(miss, z - middle) + _CONVERGED
+        radius = (1.0 + MARGIN) * math.hypot(miss, z - middle) + CONVERGED
         low, high = min(max(low, middle - radius), z), max(min(high, middle + radius), z)
     reach = high - z if high - z > z - low else z - low
     r_most = 0.0
     for coefficient in q[:-1]:
         r_most = r_most * reach + abs(coefficient)
-    needed = _MARGIN * curvature - weight + 2.0 * abs(p) * r_most
+    needed = MARGIN * curvature - weight + 2.0 * abs(p) * r_most
     least = abs(slope) - r_most * reach  # a rough bound on |q|, before the exact one
     if needed < 0.0 or (least > 0.0 and least * least > needed):
         return z
@@ -186,8 +186,7 @@ def _nearest_best(
     sizes = [abs(coefficient) for coefficient in poly]
     costs = [math.hypot(_value(poly, x), math.sqrt(weight) * (x - centre)) for x in minima]
     doubts = [
-        _ROUNDING * (_value(sizes, max(abs(x), 1.0)) + c)
-        for x, c in zip(minima, costs, strict=True)
+        ROUNDING * (_value(sizes, max(abs(x), 1.0)) + c) for x, c in zip(minima, costs, strict=True)
     ]
     ceiling = min([cost + doubt for cost, doubt in zip(costs, doubts, strict=True)])
     best, distance = last, math.inf
@@ -202,7 +201,7 @@ def _descend(
 ) -> float:
     """Return a local minimum in [low, high], by Newton's method from x, or bisection if slow."""
     allowed = math.inf
-    for _ in _SAFE_STEPS:
+    for _ in range(SAFE_STEPS):
         p = slope = bend = 0.0
         for coefficient in poly:
             bend = bend * x + slope
@@ -220,7 +219,7 @@ def _descend(
         if not step <= allowed:
             z = 0.5 * (low + high)
             step = abs(z - x)
-        elif step < _CONVERGED:
+        elif step < CONVERGED:
             return z
         if z == x:
             break
@@ -246,7 +245,7 @@ def _roots(poly: Sequence[float], low: float, high: float) -> list[float]:
 def _root(poly: Sequence[float], low: float, high: float, x: float, rising: bool) -> float:
     """Return the one root in [low, high], by Newton's method from x, or bisection if slow."""
     allowed = math.inf
-    for _ in _SAFE_STEPS:
+    for _ in range(SAFE_STEPS):
         p = slope = 0.0
         for coefficient in poly:
             slope = slope * x + p
@@ -259,7 +258,7 @@ def _root(poly: Sequence[float], low: float, high: float, x: float, rising: bool
         if not (low <= z <= high and abs(z - x) <= allowed):
             z = 0.5 * (low + high)
         x, allowed = z, 0.5 * abs(z - x)
-        if allowed < _CONVERGED:
+        if allowed < CONVERGED:
             break
     return x
 

@@ -1,0 +1,84 @@
+"""Exported controllers, compiled into one program and driven like a Controller."""
+
+import shutil
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from nic_ros.errors import ConfigError
+
+C = ("gcc", "-std=c99")
+CPP = ("g++", "-std=c++11", "-x", "c++")
+STRICT = ("-Wall", "-Wextra", "-Werror", "-pedantic")
+STRICTER = ("-Wconversion", "-Wdouble-promotion", "-Wshadow")
+SANITIZED = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+
+needs_compilers = pytest.mark.skipif(
+    not (shutil.which("gcc") and shutil.which("g++")), reason="needs gcc and g++"
+)
+
+
+def compile_source(folder, source, compiler, *flags):
+    """Compile the source to folder/program, and return the compiler's run."""
+    (folder / "main.c").write_text(source)
+    command = [*compiler, *STRICT, *STRICTER, *flags, "main.c", "-o", "program", "-lm"]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+def build(folder, headers, compiler=C):
+    """Return a sanitized program that serves whichever of {name: header} its argument names."""
+    lines = ["#include <string.h>", '#include "c_driver.h"']
+    for name, header in headers.items():
+        (folder / f"{name}.h").write_text(header)
+        lines += [f'#include "{name}.h"', f"SERVE({name})"]
+    lines += ["int main(int argc, char **argv) {"]
+    lines += [f'if (!strcmp(argv[argc - 1], "{name}")) return {name}_serve();' for name in headers]
+    source = "\n".join([*lines, "return 1; }\n"])
+    result = compile_source(folder, source, compiler, *SANITIZED, f"-I{Path(__file__).parent}")
+    assert result.returncode == 0, result.stderr
+    return folder / "program"
+
+
+@contextmanager
+def serving(program, name):
+    pipe = subprocess.PIPE
+    # The leak checker cannot run in some containers, and the controller has no heap.
+    quiet = {"ASAN_OPTIONS": "detect_leaks=0"}
+    with subprocess.Popen([program, name], stdin=pipe, stdout=pipe, text=True, env=quiet) as child:
+        yield CController(child)
+    assert child.returncode == 0
+
+
+class CController:
+    def __init__(self, child):
+        self._child = child
+
+    def step(self, y, r):
+        return self._ask("p", y, *r) if np.ndim(r) else self._ask("s", y, r)
+
+    def trial_step(self, y, preview):
+        """Return what `step` would, and change nothing."""
+        return self._ask("t", y, *preview)
+
+    def observe(self, y, u):
+        if not self._ask("o", y, u):
+            raise ConfigError("refused")
+
+    def configure(self, *, mu, mu_rate, u_min, u_max, max_step):
+        if not self._ask("c", mu, mu_rate, u_min, u_max, max_step):
+            raise ConfigError("refused")
+
+    def reset(self):
+        self._ask("r")
+
+    def resting_command(self, y):
+        return self._ask("h", y)
+
+    def _ask(self, operation, *numbers):
+        print(operation, len(numbers), *map(float, numbers), file=self._child.stdin, flush=True)
+        answer = map(float, self._child.stdout.readline().split())
+        result, self.prediction, self.prediction_error, self.outside, self.saturated = answer
+        return result
