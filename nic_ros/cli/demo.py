@@ -122,7 +122,9 @@ def _control(nodes: Nodes, plant: Plant, model: Model, files: Files) -> None:
     stride = round(model.sample_time / plant.sample_time)
     simulation = lockstep_for(plant) | {"seed": 1, "outputs_per_command": stride}
     nodes.start("plant", "-r", "output:=sensor", **simulation)
-    nodes.start("controller", "--params-file", parameters_path(files.model).name, use_sim_time=True)
+    settings = ("--params-file", parameters_path(files.model).name)
+    preview = "std_msgs/msg/Float64MultiArray"
+    nodes.start("controller", *settings, use_sim_time=True, reference_type=preview)
     driver = nodes.start(
         "demo_driver", plant=plant.name, outputs_per_command=stride, table=files.table.name
     )

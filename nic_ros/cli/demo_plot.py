@@ -47,7 +47,7 @@ def draw(plant: str, recording: Dataset, tracking: Tracking, path: Path) -> None
         _draw_recording(recording, recorded_y, recorded_u)
         _draw_tracking(tracking, y, u)
         _heading(recorded_y, f"Record the {plant} plant once")
-        _heading(y, f"Then track with {tracking.share:.1%} error, and nothing to tune")
+        _heading(y, f"Then track with {tracking.share:.2%} error, and nothing to tune")
         for left, right, name in ((recorded_y, y, "output"), (recorded_u, u, "command")):
             right.sharey(left)
             right.autoscale(axis="y")

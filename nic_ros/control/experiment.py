@@ -217,7 +217,7 @@ class Experiment:
         return estimate_period(times) if enough else 0.0
 
     def _timeout_for(self, sample_time: float) -> float:
-        return self.plan.output_timeout or max(5 * sample_time, 0.25)
+        return self.plan.output_timeout or max(5 * sample_time, 0.5)
 
     def _past_limits(self, y: float) -> str | None:
         if y < self.plan.y_min:

@@ -50,7 +50,7 @@ PARAMETERS = (
     loop.Y_MAX,
     _seconds(
         "output_timeout",
-        "Seconds without an output that stop the excitation. 0: 5 samples, and at least 0.25 s.",
+        "Seconds without an output that stop the excitation. 0: 5 samples, and at least 0.5 s.",
     ),
     _seconds(
         "sample_time",

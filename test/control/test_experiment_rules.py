@@ -118,7 +118,7 @@ def test_hold_starts_from_the_output_and_leaves_the_last_command():
     [
         ({"y": 1.01}, "1.01, is above y_max"),
         ({"y": -1e300}, "below y_min"),
-        ({"y": math.nan, "count": 26}, "no finite output came for 0.25 s"),
+        ({"y": math.nan, "count": 51}, "no finite output came for 0.5 s"),
         ({"period": -1.0}, "jumped back"),
         ({"period": 0.0, "count": 60}, "clock stands still"),
         ({"period": 0.03, "count": 50}, "not a whole multiple"),
@@ -134,13 +134,13 @@ def test_a_fault_ends_it_for_good(event, fault):
 
 
 def test_a_silence_ends_it_at_the_timeout_and_one_bad_output_does_not():
-    bench = Bench(output_timeout=0.5, y_max=1.0).started()
+    bench = Bench(output_timeout=0.3, y_max=1.0).started()
     assert bench.feed(y=math.nan) + bench.feed(y=-1e300) == [None, None]
     assert all(map(math.isfinite, bench.feed(50)))
-    bench.experiment.on_tick(bench.now + 0.49)
+    bench.experiment.on_tick(bench.now + 0.29)
     assert bench.experiment.running
-    bench.experiment.on_tick(bench.now + 0.51)
-    assert "0.5 s" in bench.experiment.fault
+    bench.experiment.on_tick(bench.now + 0.31)
+    assert "0.3 s" in bench.experiment.fault
 
 
 @pytest.mark.parametrize(
