@@ -48,4 +48,4 @@ class TestClosedLoop:
                 return u
 
             run(plant, law, scenario)
-        assert np.percentile(np.abs(differences), 99) < 1e-3 * np.ptp(plant.limits)
+        assert np.percentile(np.abs(differences), 99) < 1e-4 * np.ptp(plant.limits)
