@@ -62,7 +62,12 @@ def record(context):
         return [Shutdown(reason="the plant failed")] if event.returncode else controlling
 
     simulator = node(
-        "nic_plant", namespace, lockstep_for(plant), remappings=own_clock, on_exit=on_simulator_gone
+        "nic_plant",
+        namespace,
+        lockstep_for(plant),
+        name="recorded_plant",
+        remappings=own_clock,
+        on_exit=on_simulator_gone,
     )
     experiment = experiment_for(plant) | {"model_file": arguments["model_file"]}
     return [

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from rcl_interfaces.msg import (
@@ -73,11 +73,14 @@ class NicNode(Node):
     def set_parameters_atomically(self, parameter_list: list[Any]) -> Any:
         # The parameter services call this. Humble has no callback that may convert a value.
         try:
-            changes = dict(map(self._read_change, parameter_list))
+            changes = dict(self._read_changes(parameter_list))
+            if not changes:
+                return SetParametersResult(successful=True)
             following = self.reconfigure(changes)
-        except NicError as error:
-            self.get_logger().warning(f"Refused: {error}")
-            return SetParametersResult(successful=False, reason=str(error))
+        except Exception as error:  # whatever it is, the old settings go on
+            reason = str(error) if isinstance(error, NicError) else repr(error)
+            self.get_logger().warning(f"Refused: {reason}")
+            return SetParametersResult(successful=False, reason=reason)
         self.given |= changes
         changes |= {name: value for name, value in following.items() if value != self.values[name]}
         self.values |= changes
@@ -85,17 +88,16 @@ class NicNode(Node):
             [Parameter(name, value=value) for name, value in changes.items()]
         )
 
-    def _read_change(self, parameter: Any) -> tuple[str, Any]:
-        name = parameter.name
-        spec = self._specs.get(name)
-        if spec and spec.live:
-            return name, spec.read(parameter.value)
-        if not self.has_parameter(name):
-            live = ", ".join(name for name, spec in self._specs.items() if spec.live) or "none"
-            raise ConfigError(f"there is no parameter {name!r}. These can be set: {live}.")
-        if name == "use_sim_time" and parameter.value is self.get_parameter(name).value:
-            return name, parameter.value  # as when a dump is loaded
-        raise ConfigError(f"{name} is read-only: it is read at start-up.")
+    def _read_changes(self, parameters: list[Any]) -> Iterator[tuple[str, Any]]:
+        for parameter in parameters:
+            name, spec = parameter.name, self._specs.get(parameter.name)
+            if spec and spec.live:
+                yield name, spec.read(parameter.value)
+            elif not self.has_parameter(name):
+                live = ", ".join(name for name, spec in self._specs.items() if spec.live) or "none"
+                raise ConfigError(f"there is no parameter {name!r}. These can be set: {live}.")
+            elif parameter.value != self.get_parameter(name).value:  # a dump repeats the value
+                raise ConfigError(f"{name} is read-only: it is read at start-up.")
 
     def _read_overrides(self) -> dict[str, Any]:
         given = {}

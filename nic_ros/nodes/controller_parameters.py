@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from nic_ros.control.controller import Controller
@@ -75,7 +75,7 @@ PARAMETERS = (
 def load_model(path: str) -> Model:
     if not path:
         raise ConfigError("model_file is not set. Make a model with `nic identify`, and name it.")
-    return Model.load(Path(path).expanduser())
+    return Model.load(os.path.expanduser(path))
 
 
 class Settings:

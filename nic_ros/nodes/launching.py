@@ -66,7 +66,7 @@ def node(
     # With the name and the namespace given, the values also beat a file that names the node.
     return Node(
         **_program(executable),
-        name=executable,
+        name=options.pop("name", executable),
         namespace=namespace,
         parameters=[*files, typed] if typed else files,
         output="screen",

@@ -44,7 +44,7 @@ class Link(ABC):
         self.problem: str | None = None  # why the two ends cannot talk
         self.connected = False  # the graph shows another end of our type
         self._endpoint: Any = None
-        self._looks = 0
+        self._looks = self._shut_at = 0
         first = self._given_type or self._guess()
         if first:
             self._prepare(message_class(first))
@@ -97,13 +97,21 @@ class Link(ABC):
             return
         try:
             if self.type_name and not self.is_open:
-                self._open_checked()  # a look after closing, when DDS has let the old type go
+                self._reopen()
             self._follow(self._peers())
             self.problem = None
         except ConfigError as error:
             if self.problem != str(error):
                 self.node.get_logger().error(f"{self.role}: {error}")
             self.problem = str(error)
+
+    def _reopen(self) -> None:
+        try:
+            self._open_checked()
+        except ConfigError:
+            # DDS refuses a new type until the executor has let the old endpoint go.
+            if self._looks > self._shut_at + _SETTLED_LOOKS:
+                raise
 
     def _follow(self, peers: list[Any]) -> None:
         ours = [peer for peer in peers if peer.topic_type == self.type_name]
@@ -128,11 +136,10 @@ class Link(ABC):
         if told:
             self.node.get_logger().warning(f"{self.topic} has the type {found}{told}. Using it.")
         self.type_name = found
-        if self.is_open:
-            self._shut()
-        else:
-            self._open_checked()
+        self._shut()
 
     def _shut(self) -> None:
-        self._close()
-        self._endpoint = None
+        """Close the endpoint. The next look opens it again."""
+        if self.is_open:
+            self._close()
+        self._endpoint, self._shut_at = None, self._looks

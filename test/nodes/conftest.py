@@ -9,3 +9,5 @@ def ros(tmp_path):
     """A ROS domain of the test's own. What it starts is stopped afterwards."""
     with ros_domain(tmp_path) as domain:
         yield domain
+    for process in domain.processes:
+        print(process.log)  # pytest shows it if the test failed

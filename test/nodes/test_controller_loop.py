@@ -48,11 +48,11 @@ def test_diagnostics_and_plots_show_the_loop_and_a_plant_that_has_changed(ros):
     assert figures("mostly on a bound")[1]["saturation"] == 1
 
 
-def test_the_node_needs_no_library_of_identification_and_starts_no_blas_threads(ros):
+def test_it_needs_no_solver_nor_the_executor_that_humble_lacks_and_starts_no_blas_threads(ros):
     script = (
         "import os, sys\n"
         "del os.environ['OPENBLAS_NUM_THREADS']\n"
-        "for name in 'scipy highspy osqp rosbags matplotlib tqdm'.split():\n"
+        "for name in 'scipy highspy osqp rosbags matplotlib tqdm rclpy.experimental'.split():\n"
         "    sys.modules[name] = None\n"
         "def watch(event, arguments):\n"
         "    if event == 'import' and arguments[0] == 'numpy':\n"

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import pytest
-from rcl_interfaces.srv import DescribeParameters
+from rcl_interfaces.srv import DescribeParameters, ListParameters
 from support.bench import Bench, Wire, save_model
 from support.models import linear_model
 
@@ -59,6 +59,20 @@ def test_a_bad_value_is_refused_with_the_reason_and_nothing_changes(ros):
         assert [bench.get(name) for name in ("mu", "u_min", "u_max")] == [0.25, -1, 1]
     assert bench.set(u_min=2.0, u_max=3.0, safe_command=2.5).successful  # valid only together
     assert bench.step(0) == 2.0
+
+
+def test_a_dump_loads_again_live_and_at_start_up(ros):
+    bench = Bench(ros).start(mu=1e-5, safe_command="hold")
+    bench.engage()
+    names = ros.call("nic_controller/list_parameters", ListParameters).result.names
+    dump = {name: bench.get(name) for name in names}
+    assert bench.set(mu=1).successful
+    for name, value in (dump | {"mu": "1e-05"}).items():
+        assert bench.set(**{name: value}).successful, name
+    assert bench.step(0) == law(1e-5)
+    assert bench.process.stop() == 0
+    ros.start("controller", "-r", "__node:=again", **dump)
+    assert {name: ros.get_parameter("again", name) for name in names} == dump
 
 
 def test_what_is_not_given_comes_from_the_model_and_follows_a_new_one(ros):

@@ -165,7 +165,6 @@ class Ros:
             except subprocess.TimeoutExpired:
                 running.process.kill()
                 running.wait()
-            print(running.log)  # pytest shows it if the test failed
         self._done = True
         self._executor.wake()
         self._thread.join()

@@ -1,0 +1,30 @@
+"""What the benchmarks of the node share: a model at any rate, and the tests' ROS helpers."""
+
+import os
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
+
+from support.ros import ros_domain, wait_until
+
+from nic_ros import Dataset, identify
+from nic_ros.simulation.experiment import record
+
+__all__ = ["model_of", "ros_domain", "sleep_to_next", "wait_until"]
+
+
+def model_of(plant, sample_time, **pinned):
+    """Identify a plant, and relabel the model's time: the plant is then stepped at that rate."""
+    data = Dataset.from_arrays(*record(plant), sample_time=plant.sample_time)
+    model = identify(data, u_min=plant.limits[0], u_max=plant.limits[1], **pinned)
+    return replace(model, sample_time=sample_time * model.decimation)
+
+
+def sleep_to_next(period):
+    """Sleep to the next multiple of the period. A tick that was missed is not made up for."""
+    time.sleep(period - time.monotonic() % period)
