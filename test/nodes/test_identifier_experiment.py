@@ -187,5 +187,5 @@ def test_a_start_with_no_sensor_is_refused_with_the_reason(ros):
 def test_bad_configuration_is_one_line_at_start_up(ros, parameters, message):
     identifier = ros.start("identifier", **parameters)
     assert identifier.wait() == 2
-    (line,) = identifier.log.splitlines()
+    (line,) = [line for line in identifier.log.splitlines() if "[rmw_" not in line]
     assert message in line
