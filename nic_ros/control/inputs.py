@@ -6,7 +6,6 @@ import math
 from collections import deque
 
 from nic_ros.control.controller import Controller
-from nic_ros.control.inversion import invert
 from nic_ros.data.sampling import Sampler
 from nic_ros.model.polynomial import MAX_SHIFT
 
@@ -69,26 +68,13 @@ class History:
 
         If that is not known (`last` is None), it is taken to be the one that holds `y` steady.
         """
-        assumed = steady_command(controller, y) if last is None else last
+        assumed = controller.resting_command(y) if last is None else last
         controller.reset()
         newest, *older = list(self._samples)[-stride::-stride] or [(y, last)]
         for past_y, past_u in reversed(older):
             controller.observe(past_y, assumed if last is None or past_u is None else past_u)
         controller.observe(newest[0], assumed)
         return assumed
-
-
-def steady_command(controller: Controller, y: float) -> float:
-    """Return the command that keeps the model's output at `y`: of several, the nearest to 0."""
-    model = controller.model
-    centre, half = model.u_range.centre, model.u_range.half
-    level = min(max((y - model.y_range.centre) / model.y_range.half, -1.0), 1.0)
-    drift = [-level] + [0.0] * model.one_step.degree
-    for term, coefficient in zip(model.one_step.terms, model.one_step.coefficients, strict=True):
-        power = sum(variable.signal == "u" for variable in term)
-        drift[power] += coefficient * level ** (len(term) - power)
-    u = invert(drift, -1.0, 1.0, -centre / half) * half + centre
-    return min(max(u, controller.u_min), controller.u_max)
 
 
 class Backlog:

@@ -66,6 +66,10 @@ class NicNode(Node):
         """Return the node's time in seconds: the simulator's under use_sim_time."""
         return float(self.get_clock().now().nanoseconds) * 1e-9
 
+    def is_overridden(self, name: str) -> bool:
+        """Say whether the user gave this parameter at start-up, be it ours or one of ROS's."""
+        return name in self._parameter_overrides
+
     def every(self, period: float, callback: Callable[[], None]) -> Any:
         """Start a timer on wall time, which runs even if the simulator's clock does not."""
         return self.create_timer(period, callback, clock=self._wall_clock)

@@ -56,7 +56,7 @@ class Commander(Link):
             self.send(value)
             time.sleep(_PAUSE)
         if self.is_open:
-            with contextlib.suppress(NotImplementedError):  # not every middleware can tell
+            with contextlib.suppress(RuntimeError):  # not every middleware can tell
                 self._endpoint.wait_for_all_acked(Duration(seconds=_ACKNOWLEDGEMENT))
 
     def has_rival(self) -> bool:

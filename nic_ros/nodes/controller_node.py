@@ -37,8 +37,9 @@ class ControllerNode(NicNode):
             self, "reference", self._on_reference, reliable=True, preview=True
         )
         self._output = Listener(self, "output", self._on_output)
-        if self._command.topic == self._output.topic:
-            raise ConfigError(f"command and output are both on {self._output.topic}.")
+        for source in (self._output, self._reference):
+            if source.topic == self._command.topic:
+                raise ConfigError(f"command and {source.role} cannot both be on {source.topic}.")
         self._status = Status(self, self._supervisor, self._output, self._reference, self._command)
         self._status.announce(settings)
         self._watchdog = self._start_watchdog()

@@ -75,10 +75,13 @@ class Listener(Link):
 
     def _must_reopen(self, peers: list[Any]) -> bool:
         offered = [peer.qos_profile.reliability for peer in peers]
-        if self._reliable and ReliabilityPolicy.BEST_EFFORT in offered:
-            self._reliable, self._fell_back = False, True
-            return True
-        return False
+        chosen = self.node.is_overridden(f"qos_overrides.{self.topic}.subscription.reliability")
+        if chosen or not self.is_open or ReliabilityPolicy.BEST_EFFORT not in offered:
+            return False
+        if self._endpoint.qos_profile.reliability != ReliabilityPolicy.RELIABLE:
+            return False
+        self._reliable, self._fell_back = False, True
+        return True
 
     def _open(self, kind: Any, overrides: Any) -> Any:
         policy = ReliabilityPolicy.RELIABLE if self._reliable else ReliabilityPolicy.BEST_EFFORT

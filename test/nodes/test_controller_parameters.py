@@ -153,7 +153,7 @@ def test_bad_configuration_stops_it_with_one_line(ros):
         ({"u_min": 2}, "must be below u_max"),
         ({"use_sim_time": "maybe"}, "use_sim_time"),
         ({"output": "no//topic"}, "output: 'no//topic' is not a valid topic"),
-        ({"output": "command"}, "both on /command"),
+        ({"output": "command"}, "both be on /command"),
         ({"output": "odom:speed", "output_type": "nav_msgs/Odometry"}, "no number at 'speed'"),
         ({"command_type": "no_msgs/msg/Thing"}, "no_msgs/msg/Thing was not found"),
         ({"command": "effort:data[1]"}, "template"),

@@ -107,6 +107,12 @@ def test_an_array_reference_is_a_preview(ros):
     assert bench.feed(0, count=5) == pytest.approx([0.2, 0.4, 0.6, 0.6, 0.6])
 
 
+def test_output_and_reference_may_share_one_best_effort_topic(ros):
+    state = Wire("state", Vector3, lambda y: Vector3(x=float(y), y=0.25), qos_profile_sensor_data)
+    bench = Bench(ros, output=state).start(output="state:x", reference="state:y")
+    assert bench.engage() == 0.5
+
+
 def test_qos_can_be_overridden(ros):
     latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     bench = Bench(
