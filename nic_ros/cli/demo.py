@@ -121,6 +121,7 @@ def _control(nodes: Nodes, plant: Plant, model: Model, files: Files) -> None:
     print("3. Tracking a trajectory with nic_controller.", flush=True)
     stride = round(model.sample_time / plant.sample_time)
     simulation = lockstep_for(plant) | {"seed": 1, "outputs_per_command": stride}
+    simulation["speed"] *= stride  # the outputs between commands come at the idle pace
     nodes.start("plant", "-r", "output:=sensor", **simulation)
     settings = ("--params-file", parameters_path(files.model).name)
     preview = "std_msgs/msg/Float64MultiArray"

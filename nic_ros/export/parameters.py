@@ -27,7 +27,9 @@ _CHOICES = """\
     # command_template: "{{data: [0.0, 0.0]}}"  # the command message's other fields, if any
 """
 _SAFE_COMMAND_HINT = '# safe_command: 0.0  # sent when control stops; "hold" for a position servo'
-_HOLD = 'safe_command: "hold"  # right for a position; for a speed or an effort, give a number'
+GUESSED_HOLD = (
+    'safe_command: "hold"  # right for a position; for a speed or an effort, give a number'
+)
 
 
 def beside(model_file: Path, suffix: str) -> Path:
@@ -45,7 +47,7 @@ def write_parameters(model: Model, model_file: Path) -> list[str]:
     People add their safety limits to this file, so a new fit must never lose them.
     """
     path, settings, notes = parameters_path(model_file), _settings(model, model_file), []
-    safe_command = _HOLD if _is_position(model.command) else _SAFE_COMMAND_HINT
+    safe_command = GUESSED_HOLD if _is_position(model.command) else _SAFE_COMMAND_HINT
     choices = _CHOICES.format(safe_command=safe_command, **vars(model.y_range))
     old = path.read_bytes() if path.is_file() else b""
     if set(settings) <= set(old.decode(errors="replace").splitlines()):
@@ -56,7 +58,7 @@ def write_parameters(model: Model, model_file: Path) -> list[str]:
         write_atomically(backup, old)
         notes.append(f"{path} had other settings, which are now in {backup}.")
     write_atomically(path, "\n".join([*settings, choices]))
-    if safe_command == _HOLD:
+    if safe_command == GUESSED_HOLD:
         notes.append(f"The command looks like a position, so safe_command is hold in {path}.")
     if not model.command.message_type:
         notes.append(f"A table names no topics: set output and command in {path}.")

@@ -14,6 +14,7 @@ from typing import Any
 
 import yaml
 
+from nic_ros.export.parameters import GUESSED_HOLD
 from nic_ros.files import write_atomically
 
 FIT, NOT_FIT, NO_MODEL = 0, 1, 2  # the exit codes of `nic identify`
@@ -39,13 +40,15 @@ def _safe(path: Path) -> str:
 
 
 def hand_over(path: Path, given: Mapping[str, Any]) -> list[str]:
-    """Add the machine's settings to the controller's parameter file, changing none that it has.
+    """Add the machine's settings to the controller's parameter file, changing none of the user's.
 
     Return the names of those that it still does not have as given.
     """
     wanted = {name: given[name] for name in _MACHINE if name in given}
     wanted = {name: value for name, value in wanted.items() if value not in (-math.inf, math.inf)}
     text = path.read_text(encoding="utf-8", errors="surrogateescape")
+    if "safe_command" in wanted:
+        text = text.replace(f"    {GUESSED_HOLD}\n", "")
     before = _settings_in(text)
     missing = {name: value for name, value in wanted.items() if name not in before}
     lines = "".join(f"    {name}: {_as_yaml(value)}\n" for name, value in missing.items())

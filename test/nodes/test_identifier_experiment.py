@@ -18,6 +18,7 @@ from support.ros import wait_until
 from nic_ros import Model
 from nic_ros.data.bag_writer import BagWriter
 from nic_ros.data.loading import load_dataset
+from nic_ros.export.parameters import GUESSED_HOLD
 from nic_ros.nodes.identifier_fit import hand_over
 
 CONFIG = Path(__file__).parents[2] / "config" / "identifier.yaml"
@@ -145,10 +146,10 @@ def test_an_existing_bag_is_fitted_and_nothing_moves(ros):
     assert not commands
 
 
-def test_the_machines_settings_join_the_controllers_file_and_replace_none(tmp_path):
+def test_the_machines_settings_join_the_controllers_file_and_replace_only_a_guess(tmp_path):
     path = tmp_path / "model.params.yaml"
-    path.write_text("/**:\n  ros__parameters:\n    y_max: 2.0  # mine")
-    new = {"safe_command": "hold", "rate_limit": 1e-5, "command_template": "{data: [0, 1]}"}
+    path.write_text(f"/**:\n  ros__parameters:\n    {GUESSED_HOLD}\n    y_max: 2.0  # mine")
+    new = {"safe_command": 0.5, "rate_limit": 1e-5, "command_template": "{data: [0, 1]}"}
     assert hand_over(path, new | {"y_max": 3.0, "duration": 9.0}) == ["y_max"]
     assert yaml.safe_load(path.read_text())["/**"]["ros__parameters"] == new | {"y_max": 2}
     text = path.read_text() + "other_node:\n  ros__parameters:\n    gain: 1\n"
