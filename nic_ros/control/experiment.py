@@ -178,7 +178,8 @@ class Experiment:
     def on_output(self, now: float, y: float, newer: int = 0) -> float | None:
         """Return the command that answers an output, if one does. `newer` ones wait behind it."""
         self._follow_clock(now)
-        self._arrivals.append(now)
+        if now > 0:  # until the first /clock message, the time is 0
+            self._arrivals.append(now)
         self._arrivals_at_this_time += not newer
         due = self._sampler.due(now) if self._sampler else True
         measured = is_sane(y)
@@ -213,7 +214,7 @@ class Experiment:
         if self._sampler:
             return self._sampler.sample_time if self._sampler.stride else 0.0
         times = self._arrivals
-        enough = len(times) >= 4 and times[-1] - times[0] >= (0.2 if len(times) >= 12 else 1)
+        enough = len(times) >= 6 and times[-1] - times[0] >= (0.2 if len(times) >= 24 else 1)
         return estimate_period(times) if enough else 0.0
 
     def _timeout_for(self, sample_time: float) -> float:

@@ -101,6 +101,14 @@ def test_dwells_are_in_seconds():
     assert 27 < dwells.max() <= 30
 
 
+def test_outputs_from_before_the_first_clock_message_do_not_count_towards_the_rate():
+    bench = Bench()
+    for now in (0.0, 0.0, 0.0, 100.0):
+        bench.experiment.on_output(now, 0.0)
+    bench.feed(3)
+    assert "still being measured" in bench.experiment.obstacle(bench.now)
+
+
 def test_frequencies_are_in_hertz():
     commands = Bench(excitation="chirp", frequency_min=3.0, frequency_max=3.0).started().feed(990)
     assert np.abs(np.fft.rfft(np.array(commands) - 0.5)).argmax() == 30
