@@ -22,9 +22,10 @@ from std_msgs.msg import Float64
 PATIENCE = 30.0  # seconds; only a failing test waits this long
 DOMAINS = range(80, 102)  # the highest whose ports are clear of Linux's ephemeral ones
 
-for library in ("FASTRTPS", "FASTDDS"):  # its names before and since Kilted
-    profile = Path(__file__).with_name("quick_discovery.xml")
-    os.environ.setdefault(f"{library}_DEFAULT_PROFILES_FILE", str(profile))
+_LIBRARY = "FASTDDS" if hasattr(rclpy, "InitContextManager") else "FASTRTPS"  # renamed in Kilted
+os.environ.setdefault(
+    f"{_LIBRARY}_DEFAULT_PROFILES_FILE", str(Path(__file__).with_name("quick_discovery.xml"))
+)
 
 
 def wait_until(condition, what="", timeout=PATIENCE):
@@ -131,9 +132,8 @@ class Ros:
 
     def call(self, service, kind, **fields):
         if service not in self._clients:
-            self._clients[service] = self.node.create_client(kind, service)
+            self._clients[service] = self._connect(service, kind)
         client = self._clients[service]
-        wait_until(client.service_is_ready, service)
         future = client.call_async(kind.Request(**fields))
         wait_until(future.done, f"an answer from {service}")
         return future.result()
@@ -171,6 +171,23 @@ class Ros:
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.shutdown()
+
+    def _connect(self, service, kind):
+        """Return a client that its server knows. One that it has not yet found gets no answer."""
+        client = self.node.create_client(kind, service)
+        # Endpoints are found in order, so an answer to a later client vouches for this one.
+        probe = self.node.create_client(
+            GetParameters, service.rpartition("/")[0] + "/get_parameters"
+        )
+        wait_until(lambda: client.service_is_ready() and probe.service_is_ready(), service)
+
+        def answered():
+            done = threading.Event()
+            probe.call_async(GetParameters.Request()).add_done_callback(lambda _: done.set())
+            return done.wait(1)
+
+        wait_until(answered, f"an answer from {probe.srv_name}")
+        return client
 
     def _spin(self):
         while not self._done:
