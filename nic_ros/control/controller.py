@@ -8,15 +8,14 @@ from itertools import accumulate
 from operator import mul
 from typing import Any
 
+from nic_ros.control import rest
 from nic_ros.control.law import Law
 from nic_ros.control.observer import ABSURD, Observer
 from nic_ros.errors import ConfigError
-from nic_ros.model.compiled import compile_value
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
 
 MAX_PENALTY = 1e100  # keeps the scaled cost finite
-REST_CANDIDATES = 33
 SNAP = 1e-13  # of the scale: a command this near a bound is on it
 
 
@@ -47,11 +46,10 @@ class Controller:
         self._y_centre, self._y_half = float(model.y_range.centre), float(model.y_range.half)
         self._observer = Observer(model)
         zero = -self._u_centre / self._u_half
-        self._set_point_law = Law(model.one_step, model.weights, zero)
-        self._preview_law = Law(model.one_step, model.preview_weights, zero)
+        self._set_point_law = Law(model, model.weights, zero)
+        self._preview_law = Law(model, model.preview_weights, zero)
         self._weights = model.preview_weights
         self._tails = [*reversed([*accumulate(reversed(self._weights))]), 0.0]
-        self._value = compile_value(model.one_step, self._observer.past)
         self._last = math.nan
         self._mu, self._mu_rate, self._max_step = 0.0, float(model.mu_rate), math.inf
         self._u_min, self._u_max = float(model.u_min), float(model.u_max)
@@ -136,19 +134,13 @@ class Controller:
         self._preview_law.penalise(size, rate * self._model.preview_rate_share)
 
     def resting_command(self, y: float) -> float:
-        """Return the smallest command in the bounds that would hold y steady, or the best one."""
-        past, y = self._observer.past, self._observer.unwound((y - self._y_centre) / self._y_half)
-        spacing = (self._u_max - self._u_min) / (REST_CANDIDATES - 1)
-        tried = [self._u_min + spacing * i for i in range(REST_CANDIDATES)]
-        scaled = ((u - self._u_centre) / self._u_half for u in tried)
-        drifts = [self._value([y] * past, [x] * past, 0.0) - y for x in scaled]
-        roots = [
-            u + spacing * a / (a - b)
-            for u, a, b in zip(tried, drifts, drifts[1:], strict=False)
-            if a * b <= 0 and a != b
-        ]
-        nearest = min(zip(map(abs, drifts), tried, strict=True))[1]
-        return self._bounded(min(roots, key=abs, default=nearest))
+        """Return the command within the bounds that comes nearest to holding y steady."""
+        centre, half = self._u_centre, self._u_half
+        scaled = ((u - centre) / half for u in (self._u_min, self._u_max, 0.0))
+        y = self._observer.unwound((y - self._y_centre) / self._y_half)
+        return self._bounded(
+            rest.resting_command(self._model.one_step, y, *scaled)[0] * half + centre
+        )
 
     @property
     def model(self) -> Model:

@@ -6,15 +6,17 @@ from nic_ros.control.inversion import invert
 from nic_ros.control.observer import Observer
 from nic_ros.model.compiled import compile_coefficients
 from nic_ros.model.horizon import held_predictor
-from nic_ros.model.polynomial import COMMAND, Polynomial
+from nic_ros.model.model import Model
+from nic_ros.model.polynomial import COMMAND
 
 
 class Law:
     """Minimises (target - predictor(u))^2 + size (u - zero)^2 + rate (u - last u)^2."""
 
-    def __init__(self, one_step: Polynomial, weights: tuple[float, ...], zero: float) -> None:
-        predictor, self._bias_gain = held_predictor(one_step, weights)
-        self._coefficients = compile_coefficients(predictor, one_step.past)
+    def __init__(self, model: Model, weights: tuple[float, ...], zero: float) -> None:
+        predictor, self._bias_gain = held_predictor(model.one_step, weights, model.foresight)
+        self._coefficients = compile_coefficients(predictor, model.one_step.past)
+        self._ahead = predictor.ahead
         self._slope_beyond = dict(predictor.slopes).get(COMMAND)
         self._zero = zero
         self.penalise(0.0, 0.0)
@@ -28,7 +30,8 @@ class Law:
     def command(self, observer: Observer, target: float, low: float, high: float) -> float:
         """Return the best command in [low, high], up to rounding."""
         load, last, weight = observer.load, observer.us[0], self._weight
-        error = self._coefficients(observer.ys, observer.us, load)
+        ys = observer.foresee(self._ahead) if self._ahead else observer.ys
+        error = self._coefficients(ys, observer.us, load)
         error[0] += self._bias_gain * observer.bias - target
         centre = self._anchor + self._last_share * last + load
         low, high, last = low + load, high + load, last + load

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections import deque
 
-from nic_ros.model.compiled import compile_value_and_gain, mean_gain
+from nic_ros.model.compiled import compile_value, compile_value_and_gain, mean_gain
 from nic_ros.model.model import Model
 
 ABSURD = 1e6  # no sensor reads this many times its recorded range
@@ -19,9 +19,9 @@ GLITCH = 1.0  # a prediction that is off by half the recorded range, and by far 
 GLITCH_NOISES = 20.0
 MAX_DOUBTS = 2  # glitches in a row, after which the sensor is believed
 MAX_LOAD = 1.0
-SMOOTHING = 0.3  # of the mean error
-SURPRISE = 9.0  # the squared mean error, in variances, from which the gain rises
-ALERTNESS = 0.05  # how quickly it rises
+AVERAGING = 0.3  # the newest error's share in the mean error
+SURPRISE = 7.0  # the squared mean error, in variances, from which the gain rises
+ALERTNESS = 0.1  # how quickly it rises
 BIAS_SHARE = 0.1  # of a correction, where the command has its usual effect
 BIAS_LEAK = 0.1  # the share of the bias that turns into load each sample
 WRAP_MARGIN = 0.55  # periods from the centre, past which the angle moves back by a turn
@@ -33,14 +33,16 @@ class Observer:
     def __init__(self, model: Model) -> None:
         self.past = model.one_step.past
         self._one_step = compile_value_and_gain(model.one_step, self.past)
+        self._value = compile_value(model.one_step, self.past)
         self.period = (model.output.wrap or 0.0) / model.y_range.half
         noise = max(model.noise / model.y_range.half, 1e-9)
         self._glitch = GLITCH + GLITCH_NOISES * noise if model.method == "auto" else math.inf
-        self._mean_variance = noise * noise * SMOOTHING / (2 - SMOOTHING)
+        self._mean_variance = noise * noise * AVERAGING / (2 - AVERAGING)
         self._bias_weight = BIAS_SHARE * (mean_gain(model.one_step) ** 2 + noise * noise)
         # The gain is a Kalman filter's, for a random walk of this variance over the noise's.
         self._drift = model.offset_gain**2 / max(1 - model.offset_gain, 1e-9)
         self._max_gain = max(model.offset_gain, model.offset_gain_max)
+        self._smoothing = model.smoothing
         self.ys: deque[float] = deque(maxlen=self.past)  # newest first
         self.us: deque[float] = deque(maxlen=self.past)
         self.reset()
@@ -85,9 +87,17 @@ class Observer:
         value, self._load_gain = self._one_step(self.ys, self.us, self.load)
         self.expected = value + self.bias
 
+    def foresee(self, samples: int) -> list[float]:
+        """Return the outputs, newest first, after so many more samples of the last command."""
+        ys, us = [*self.ys], self.us.copy()
+        for _ in range(samples):
+            us.appendleft(us[0])
+            ys.insert(0, self._value(ys[: self.past], us, self.load) + self.bias)
+        return ys
+
     def _correct(self, error: float) -> None:
         """Move the offset. The gain is low against noise, and high just after a real change."""
-        mean = self._mean_error = self._mean_error + SMOOTHING * (error - self._mean_error)
+        mean = self._mean_error = self._mean_error + AVERAGING * (error - self._mean_error)
         variance = self._gain + self._drift
         surprise = mean * mean / self._mean_variance - SURPRISE
         if surprise > 0.0:
@@ -102,6 +112,8 @@ class Observer:
         # Whatever the load did not take goes to the bias, so the prediction gains gain * error.
         self.bias = bias + gain * error - slope * (load - self.load)
         self.load = load
+        # An error that looks like noise is partly kept out of the history.
+        self.ys[0] -= self._smoothing * (1.0 - gain / self._max_gain) * error
 
     def _doubt(self, y: float) -> bool:
         """Ride out a glitch on the prediction. If it lasts, start afresh from what is read."""

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import jinja2
 import numpy as np
 
-from nic_ros.control import controller, inversion, observer
+from nic_ros.control import controller, inversion, observer, rest
 from nic_ros.errors import ConfigError
 from nic_ros.model import compiled
 from nic_ros.model.channel import Channel
@@ -69,8 +69,8 @@ def c_header(model: Model, name: str, real: str = "double") -> str:
     templates.filters.update(number=number, folded=_folded)
     one_step = model.one_step
     predictors = {
-        "set_point": held_predictor(one_step, model.weights),
-        "preview": held_predictor(one_step, model.preview_weights),
+        "set_point": held_predictor(one_step, model.weights, model.foresight),
+        "preview": held_predictor(one_step, model.preview_weights, model.foresight),
     }
     size = max(len(compiled.by_power(p.polynomial)) for p in predictors.values())
     constants = _constants(model) | (_FLOAT_CONSTANTS if real == "float" else {})
@@ -88,14 +88,14 @@ def c_header(model: Model, name: str, real: str = "double") -> str:
         constants=constants,
         wraps=bool(model.output.wrap),
         one_step={
-            "samples": _samples(one_step, one_step.past, 0),
+            "samples": _samples(one_step, 0),
             "value": compiled.horner(one_step.items(), number),
             "gain": compiled.horner(gain.items(), number),
         },
-        laws={law: _law(p, one_step.past, size, number) for law, p in predictors.items()},
+        laws={law: _law(p, size, number) for law, p in predictors.items()},
         safe_steps=inversion.SAFE_STEPS,
         max_doubts=observer.MAX_DOUBTS,
-        rest_candidates=controller.REST_CANDIDATES,
+        rest_candidates=rest.REST_CANDIDATES,
     )
 
 
@@ -115,6 +115,7 @@ def _constants(model: Model) -> dict[str, float]:
         "PENALTY_SCALE": model.penalty_scale,
         "OFFSET_GAIN": model.offset_gain,
         "MAX_GAIN": max(model.offset_gain, model.offset_gain_max),
+        "SMOOTHING": model.smoothing,
         "NOISE": max(model.noise / model.y_range.half, 1e-9),
         "MEAN_GAIN": compiled.mean_gain(model.one_step),
     }
@@ -126,25 +127,26 @@ def _constants(model: Model) -> dict[str, float]:
     }
 
 
-def _law(predictor: Predictor, past: int, size: int, number: Number) -> dict[str, Any]:
+def _law(predictor: Predictor, size: int, number: Number) -> dict[str, Any]:
     groups = compiled.by_power(predictor.polynomial)
     groups += [[]] * (size - len(groups))
     return {
-        "samples": _samples(predictor.polynomial, past, 1),
+        "samples": _samples(predictor.polynomial, 1),
         "coefficients": [compiled.horner(group, number) for group in reversed(groups)],
+        "ahead": predictor.polynomial.ahead,
         "bias_gain": predictor.bias_gain,
         "continued": COMMAND in dict(predictor.polynomial.slopes),
     }
 
 
-def _samples(polynomial: Polynomial, past: int, first_lag: int) -> list[_Sample]:
+def _samples(polynomial: Polynomial, first_lag: int) -> list[_Sample]:
     """Return what the polynomial reads, where us[0] is the command `first_lag` samples ago."""
     slopes = dict(polynomial.slopes)
     samples = []
     for v in sorted({v for term in polynomial.terms for v in term} | slopes.keys(), reverse=True):
-        index = -v.shift if v.signal == "y" else -v.shift - first_lag
+        index = polynomial.ahead - v.shift if v.signal == "y" else -v.shift - first_lag
         source = f"ys[{index}]" if v.signal == "y" else f"us[{index}] + load"
-        if 0 <= index < past:
+        if index >= 0:
             samples.append(_Sample(compiled.name(v), source, slopes.get(v)))
     return samples
 

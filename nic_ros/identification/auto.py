@@ -53,7 +53,8 @@ class _Problem:
     def _regressors(self, signal: str, rows: Indices) -> Array:
         shifts = {v.shift for term in self._terms for v in term if v.signal == signal} or {0}
         newest = np.array(sorted(shifts, reverse=True)[:_NEIGHBOUR_LAGS])
-        return (self.y if signal == "y" else self.u)[rows[:, None] + newest]
+        regressors: Array = (self.y if signal == "y" else self.u)[rows[:, None] + newest]
+        return regressors
 
 
 def _best_recipe(problem: _Problem, pinned_rho: float | None) -> _Recipe:

@@ -13,12 +13,18 @@ from nic_ros.model.polynomial import Array, Polynomial, usable_rows
 DIVERGED = 1e3
 
 
-def forecast(one_step: Polynomial, u: Array, y: Array, window: int | None = None) -> Array:
+def forecast(
+    one_step: Polynomial,
+    u: Array,
+    y: Array,
+    window: int | None = None,
+    rails: tuple[float, float] = (-math.inf, math.inf),
+) -> Array:
     """Return predictions of y, restarted from the measurements every `window` samples.
 
     A gap restarts it too. NaN marks samples with no prediction, and infinity a run that diverged.
     """
-    past = one_step.past
+    past, (low, high) = one_step.past, rails
     value = compile_value(one_step, past)
     commands, outputs = u.tolist(), y.tolist()
     predicted = [math.nan] * len(y)
@@ -32,6 +38,7 @@ def forecast(one_step: Polynomial, u: Array, y: Array, window: int | None = None
             left = window or len(y)
         us.appendleft(commands[t])
         output = value(ys, us, 0.0)
+        output = low if output < low else high if output > high else output
         following, left = t + 1, left - 1
         predicted[following] = output = output if -DIVERGED < output < DIVERGED else math.inf
         ys.appendleft(output)

@@ -121,6 +121,7 @@ def _fit(data: Dataset, factor: int, scaled: Scaled, options: Options, report: P
         output=data.output,
         u_range=scaled.u_range,
         y_range=scaled.y_range,
+        rails=scaled.rails,
         u_min=limits[0],
         u_max=limits[1],
         rho_u=float(np.nansum(scaled.u_range.unscaled(u) ** 2)),
@@ -140,7 +141,7 @@ def _fit(data: Dataset, factor: int, scaled: Scaled, options: Options, report: P
         model = tune(model, rehearsal, options)
     report("Judging the model", 0.85)
     model = _measured(model, scaled)
-    return replace(model, verdict=judge(model, survey, rehearsal))
+    return replace(model, verdict=judge(model, survey, rehearsal, options))
 
 
 def _limits(scaled: Scaled, options: Options) -> tuple[float, float]:

@@ -43,7 +43,7 @@ def response_time(one_step: Polynomial) -> int:
 
 
 def design(response: Array, effort: float, lead: float, horizon: int | None) -> Design:
-    """Return the design at `horizon`, or else at the shortest one that is as good as the longest."""
+    """Return the design at `horizon`, or else at the shortest that is as good as the longest."""
     longest = _design(response[: horizon or HORIZONS[-1]], effort, lead)
     for shorter in () if horizon else HORIZONS[:-1]:
         found = _design(response[:shorter], effort, lead)

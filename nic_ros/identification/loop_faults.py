@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nic_ros.identification.forecast import rms
@@ -13,6 +15,7 @@ from nic_ros.model.polynomial import Array
 # first is too much if it lasts, and the second even if it is dying away.
 OUTPUT_SWINGS = (0.05, 0.15)
 COMMAND_SWINGS = (0.3, 0.5)  # where it has little effect, a command must move far to do anything
+HUNTING_SWINGS = (0.07, 0.2)  # still, a law that needs less is better
 BURIED = 6.0  # a swing of the output within this many deviations of its noise goes unnoticed
 MOST_QUIET_ACTIVITY = 0.04  # RMS change of the settled command per sample
 MOST_SETTLED_ERROR = 0.25
@@ -20,17 +23,23 @@ MOST_NOISY_ERROR = 0.6
 MOST_NOISY_ACTIVITY = 0.1
 
 
-def loop_fault(model: Model, rehearsal: Rehearsal) -> str | None:
-    """Return the first fault of the model's loop on long steps, on any simulator, or None."""
-    steps = rehearsal.steps(stretch=3)
+class Soundness(NamedTuple):
+    fault: str | None
+    hunts: bool = False  # the command never rests at some set-point, though the output all but does
+
+
+def soundness(model: Model, rehearsal: Rehearsal) -> Soundness:
+    """Return the first fault of the model's loop on long steps, on any simulator."""
+    steps, hunts = rehearsal.steps(stretch=3), False
     noise = rehearsal.simulators[0].noise / rehearsal.spread
     for disturbed in (False, True):
         for trace in rehearsal.run(model, steps, disturbed=disturbed):
             if not np.isfinite(trace.errors).all():
-                return "diverges"
+                return Soundness("diverges")
             if fault := _noisy_fault(trace) if disturbed else _quiet_fault(trace, noise):
-                return fault
-    return None
+                return Soundness(fault)
+            hunts |= not disturbed and _rings(np.cumsum(trace.moves, axis=1), *HUNTING_SWINGS)
+    return Soundness(None, hunts)
 
 
 def _quiet_fault(trace: Trace, noise: float) -> str | None:

@@ -12,6 +12,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from nic_ros.control.controller import Controller
+from nic_ros.control.rest import resting_command
+from nic_ros.identification.actuator import Curve
 from nic_ros.identification.forecast import DIVERGED
 from nic_ros.identification.linear_design import HORIZONS, response_time
 from nic_ros.model.compiled import compile_value
@@ -30,6 +32,8 @@ class Simulator(NamedTuple):
     one_step: Polynomial
     noise: float
     lag: float = 0.0  # the share of a sample by which the output is late
+    curve: Curve = Curve()  # what the actuator makes of a command
+    shaken: bool = True  # the noise moves the plant; if not, it is in the sensor alone
 
 
 class Trace(NamedTuple):
@@ -40,7 +44,7 @@ class Trace(NamedTuple):
 
 
 class Rehearsal:
-    """References that suit the plant's range and speed, and runs of a model's controller on them."""
+    """References that suit the plant's range and speed, and runs of a controller on them."""
 
     def __init__(self, model: Model, simulators: Sequence[Simulator], y: Array) -> None:
         self.simulators = simulators
@@ -96,16 +100,17 @@ class Rehearsal:
         ahead = max(model.horizon, HORIZONS[1])
         wanted = model.y_range.unscaled(np.append(reference, [reference[-1]] * ahead)).tolist()
         last = y = float(reference[0])
-        ys, us = deque([y] * past, past), deque([self.rests.get(y, 0.0)] * past, past)
+        rest = simulator.curve(self.rests.get(y, 0.0))
+        ys, us = deque([y] * past, past), deque([rest] * past, past)
         outputs, commands = [math.inf] * len(reference), [0.0] * len(reference)
         for t, (error, load) in enumerate(zip(noise.tolist(), loads.tolist(), strict=True)):
             if not -DIVERGED < y < DIVERGED:
                 break
             outputs[t] = seen = y + simulator.lag * (last - y)
-            ys.appendleft(y + error)
+            ys.appendleft(y + error if simulator.shaken else y)
             r = wanted[t + 1 : t + 1 + ahead] if preview else wanted[t + 1]
             u = (controller.step((seen + error) * y_half + y_centre, r) - u_centre) / u_half
-            us.appendleft(u + load)
+            us.appendleft(simulator.curve(u + load))
             commands[t] = u
             last, y = y, one_step(ys, us, 0.0)
         return np.array(outputs), np.array(commands)
@@ -113,17 +118,11 @@ class Rehearsal:
 
 def _rests(one_step: Polynomial, y: Array, limits: Array) -> dict[float, float]:
     """Return outputs that a command can hold with room for the load, each with that command."""
-    past = one_step.past
-    value = compile_value(one_step, past)
     margin = 1.5 * LOAD * (limits[1] - limits[0])
-    tried = np.linspace(limits[0] + margin, limits[1] - margin, 41)
-    rests = {}
-    for level in np.linspace(*np.nanquantile(y, [0.03, 0.97]), 81).tolist():
-        drifts = np.array([value([level] * past, [u] * past, 0.0) - level for u in tried.tolist()])
-        crossings = np.flatnonzero(drifts[:-1] * drifts[1:] <= 0)
-        if len(crossings):
-            i = crossings[np.abs(tried[crossings]).argmin()]
-            share = drifts[i] / (drifts[i] - drifts[i + 1] or 1.0)
-            rests[level] = float(tried[i] + share * (tried[1] - tried[0]))
+    low, high = float(limits[0] + margin), float(limits[1] - margin)
+    lowest, highest = np.nanquantile(y, [0.03, 0.97]).tolist()
+    levels = np.linspace(lowest, highest, 81).tolist()
+    found = {level: resting_command(one_step, level, low, high) for level in levels}
+    rests = {level: u for level, (u, exact) in found.items() if exact}
     middle = float(np.median(list(rests) or [0.0]))
     return {level: u for level, u in rests.items() if abs(level - middle) <= _WIDEST}

@@ -13,17 +13,19 @@ from nic_ros.model.channel import Range
 from nic_ros.model.polynomial import Array, usable_rows
 
 FEWEST_SAMPLES = 40
+_RAIL_SAMPLES = 10
 _LARGEST, _SMALLEST = 1e100, 1e-100  # so that squares stay finite and above 0
 
 
 class Scaled(NamedTuple):
-    """NaN in `u` or `y` marks a gap or a glitch."""
+    """NaN in `u` or `y` marks a gap, a glitch, or an output on a rail."""
 
     u: Array
     y: Array
     u_range: Range
     y_range: Range
     glitches: tuple[float, ...]  # their times
+    rails: tuple[float, ...]  # the values at which the output saturates
 
 
 def without_glitches(data: Dataset) -> tuple[Array, Array, Array, tuple[float, ...]]:
@@ -43,7 +45,24 @@ def scale(data: Dataset) -> Scaled:
     _check_length(u, y)
     u_range = _range(u, f"command ({data.command.name})", "Record while the command varies")
     y_range = _range(y, f"output ({data.output.name})", "Check the sensor and the signal's name")
-    return Scaled(u_range.scaled(u), y_range.scaled(y), u_range, y_range, glitches)
+    rails = tuple(end for end in (y_range.low, y_range.high) if _is_rail(u, y, end))
+    off_rails = np.where(np.isin(y, rails), np.nan, y)
+    if len(usable_rows(u, off_rails, 1, 1)) < FEWEST_SAMPLES or len(np.unique(off_rails)) < 4:
+        off_rails, rails = y, ()  # a sensor of two or three values is all rails
+    return Scaled(u_range.scaled(u), y_range.scaled(off_rails), u_range, y_range, glitches, rails)
+
+
+def _is_rail(u: Array, y: Array, end: float) -> bool:
+    """Tell whether the output sticks at this end of its range, whatever the command does."""
+    stuck = y == end
+    others = np.abs(y[~stuck] - end)
+    beside = int(np.sum(others == np.nanmin(others)))  # a coarse encoder lingers everywhere
+    if int(stuck.sum()) < max(_RAIL_SAMPLES, 4 * beside):
+        return False
+    runs = np.flatnonzero(np.diff(stuck, prepend=False, append=False)).reshape(-1, 2)
+    # Both ends of a run are cut off: there the command is just bringing the output in or out.
+    middles = (u[a + (b - a) // 4 : b - (b - a) // 4] for a, b in runs if b - a >= _RAIL_SAMPLES)
+    return any(np.ptp(middle) > 0.05 * (np.nanmax(u) - np.nanmin(u)) for middle in middles)
 
 
 def _check_length(u: Array, y: Array) -> None:

@@ -18,7 +18,7 @@ FOLDS = [STRETCHES[first : first + 3] for first in STRETCHES[::3]]  # each is he
 HALVES = (STRETCHES[::2], STRETCHES[1::2])
 WINDOWS = (1, 10, 100)  # samples for which a held-out prediction runs on its own outputs
 LINEAR_PRICE, OTHER_PRICE = 4.0, 14.0  # the chi-square that a term must earn
-_SCORED_SAMPLES = 1500  # of each fold
+_SCORED_SAMPLES = 700  # of each fold
 
 
 class Candidate(NamedTuple):

@@ -89,5 +89,5 @@ def estimate_latency(u: Array, y: Array) -> int:
     windows = [misfit(first, first + 4) for first in range(max(past - 3, 1))]
     end = min(int(np.argmin(windows)) + 4, past)
     whole = misfit(0, end)
-    felt = (first for first in range(end) if misfit(first + 1, end) > whole + _SIGNIFICANT + first)
+    felt = (n for n in range(end) if misfit(n + 1, end) > whole + _SIGNIFICANT + 2 * n)
     return next(felt, 0)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from nic_ros.errors import FitError
+from nic_ros.identification.actuator import fit_curve
 from nic_ros.identification.forecast import usual_size
 from nic_ros.identification.linear_design import MOVE, response_time
 from nic_ros.identification.options import Options
@@ -32,13 +33,13 @@ class Survey:
         self.u, self.y = u, y
         self.latency = estimate_latency(u, y)
         self._screen, candidates = self._screened(Options())
-        self._structure, self._terms, _ = _simplest(candidates, TIE)
+        self._best = _simplest(candidates, TIE)
         self._plainer = _simplest(candidates, PLAUSIBLE).structure
 
     def terms(self, options: Options) -> tuple[Term, ...]:
         """Return the best terms within what the user pinned."""
         if not (options.order or options.command_lags or options.degree):
-            return self._terms
+            return self._best.terms
         return _simplest(self._screened(options)[1], TIE).terms
 
     def noise(self, one_step: Polynomial) -> float:
@@ -51,28 +52,32 @@ class Survey:
     def simulators(self) -> list[Simulator]:
         """The best fit, and two rivals from separate halves of the recording.
 
-        The rivals have every lag of the command, so they disagree where the recording says little.
-        One has the lowest plausible degree, so that no law leans on the wiggles of a high one.
+        The second has another form, so that no law leans on the wiggles of a high degree: an
+        actuator with kinks if that predicts better, or else the lowest plausible degree.
         """
         screen = self._screen
-        best = screen.fit(self._terms)
+        best = screen.fit(self._best.terms)
         noise = self.noise(best)
-        simulators = [Simulator(best, noise)]
-        usual_slope = MOVE / response_time(best)
-        for structure, half, lag in zip(
-            (self._structure, self._plainer), HALVES, (LEAD, LAG), strict=True
-        ):
-            terms = screen.select(structure, half)
-            spare = [(v,) for v in commands(structure.command_lags) if (v,) not in terms]
-            ridges = np.repeat([0.0, (noise / usual_slope) ** 2], [len(terms), len(spare)])
-            simulators.append(Simulator(screen.fit(terms + spare, half, ridges), noise, lag))
-        return simulators
+        ridge = (noise * response_time(best) / MOVE) ** 2
+        early = Simulator(
+            _rival(screen, self._best.structure, HALVES[0], ridge), noise, LEAD, shaken=False
+        )
+        late = Simulator(_rival(screen, self._plainer, HALVES[1], ridge), noise, LAG, shaken=False)
+        if best.degree > 3:
+            curve = fit_curve(best, self.u, self.y, screen.rows, noise)
+            structure = self._best.structure._replace(degree=3)
+            bent = Screen(curve.of(self.u), self.y, structure, self.latency)
+            if bent.candidates([structure])[0].error < self._best.error:
+                late = Simulator(
+                    _rival(bent, structure, HALVES[1], ridge), noise, LAG, curve, shaken=False
+                )
+        return [Simulator(best, noise), early, late]
 
     @cached_property
     def unexplained(self) -> float:
         """The held-out error over that of a model without the command, where it helps most."""
-        alone = self._screen.select(self._structure._replace(command_lags=0))
-        errors = [self._screen.held_out_errors(terms) for terms in (self._terms, alone)]
+        alone = self._screen.select(self._best.structure._replace(command_lags=0))
+        errors = [self._screen.held_out_errors(terms) for terms in (self._best.terms, alone)]
         known, unknown = (np.clip(e, 1e-5, np.nanstd(self.y)) for e in errors)
         return float(np.min(known / unknown))
 
@@ -91,6 +96,13 @@ class Survey:
         ]
         screen = Screen(self.u, self.y, structures[-1], self.latency)
         return screen, screen.candidates(structures)
+
+
+def _rival(screen: Screen, structure: Structure, half: range, ridge: float) -> Polynomial:
+    """Fit with every lag of the command, so rivals disagree where the recording says little."""
+    terms = screen.select(structure, half)
+    spare = [(v,) for v in commands(structure.command_lags) if (v,) not in terms]
+    return screen.fit(terms + spare, half, np.repeat([0.0, ridge], [len(terms), len(spare)]))
 
 
 def _simplest(candidates: list[Candidate], tolerance: float) -> Candidate:

@@ -4,129 +4,150 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from nic_ros.identification.forecast import rms
 from nic_ros.identification.linear_design import design, step_response
-from nic_ros.identification.loop_faults import loop_fault
+from nic_ros.identification.loop_faults import Soundness, soundness
 from nic_ros.identification.options import Options
 from nic_ros.identification.rehearsal import Rehearsal, Trace
+from nic_ros.model.horizon import held_predictor
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import MAX_SHIFT
 
-EFFORTS = tuple(10 ** (power / 2) for power in range(-11, 9))  # over the response's size squared
-LEADS = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0, 24.0, 32.0)  # in samples
-OFFSET_GAINS = (0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.5)
-OFFSET_GAINS_MAX = (0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7)
-# RMS change of the command per sample, over its range, past which the cost rises steeply.
-TRAJECTORY_ACTIVITY, STEPS_ACTIVITY = 0.075, 0.108
-WEAR = 0.7  # the share of the error that a change of one range per sample is worth
-_MOST_ROUNDS = 4
+GRIDS: dict[str, Sequence[float]] = {
+    "foresight": (0, 1, 2, 3, 4, 6),
+    "effort": [10 ** (power / 2) for power in range(-11, 9)],  # over the response's size squared
+    "lead": (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0, 24.0, 32.0),  # in samples
+    "gain": (0.01, 0.02, 0.04, 0.08, 0.15, 0.3),
+    "max_gain": (0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7),
+    "smoothing": (0.0, 0.3, 0.55),
+}
+# A command's activity is its RMS change per sample, over its range. Each pair gives the share of
+# the error that a unit of it is worth, and the activity past which the cost rises steeply.
+TRAJECTORY_WEAR, STEPS_WEAR = (2.0, 0.075), (0.7, 0.108)
+CALM_IS_WORTH = 1.4  # the factor on the cost that is paid to be rid of hunting
+_MOST_ROUNDS = 3
 
 
 class _Point(NamedTuple):
-    """Indices into the grids above."""
+    """An index into each of the grids."""
 
+    foresight: int
     effort: int
     lead: int
     gain: int
     max_gain: int
+    smoothing: int
+
+    def moved(self, **steps: int) -> _Point:
+        """Return the point so many steps away, or as far as the grids go."""
+        indices = {axis: getattr(self, axis) + step for axis, step in steps.items()}
+        return self._replace(**{a: min(max(i, 0), len(GRIDS[a]) - 1) for a, i in indices.items()})
 
 
 def tune(model: Model, rehearsal: Rehearsal, options: Options) -> Model:
-    """Return the model with its weights, mu_rate and offset gains chosen."""
+    """Return the model with the settings of its controller chosen."""
     search = _Search(model, rehearsal, options)
-    lead = int(np.searchsorted(LEADS, min(rehearsal.response_time / 5, LEADS[-1])))
-    start = _Point(0, lead, gain=1, max_gain=4)
-    # A smooth preview allows a firmer law than a step does, and shows the offset gains best.
-    gains = ("gain", "max_gain") if options.offset_gain is None else ("max_gain",)
-    firm_point = search.best(search.trajectory_cost, start, ("effort", "lead", *gains))
-    calm_point = search.best(search.steps_cost, firm_point._replace(lead=lead), ("effort", "lead"))
+    lead = int(np.searchsorted(GRIDS["lead"][:-1], rehearsal.response_time / 5))
+    start = _Point(foresight=2, effort=0, lead=lead, gain=1, max_gain=4, smoothing=1)
+    # A smooth preview allows a firmer law than a step does, and shows the shared settings best.
+    firm_point = search.best(_trajectory_cost, start, list(GRIDS))
+    calm_point = search.best(_steps_cost, firm_point._replace(lead=lead), ["effort", "lead"])
     firm, calm = search.model(firm_point), search.model(calm_point)
     share = firm.mu_rate / calm.mu_rate if calm.mu_rate else 1.0
-    return replace(calm, preview_weights=firm.weights, preview_rate_share=share)
+    foresight = max(firm.foresight, calm.foresight)
+    return replace(
+        calm, preview_weights=firm.weights, preview_rate_share=share, foresight=foresight
+    )
 
 
 class _Search:
     def __init__(self, model: Model, rehearsal: Rehearsal, options: Options) -> None:
         self._model, self._rehearsal, self._options = model, rehearsal, options
-        self._response = step_response(model.one_step, MAX_SHIFT)
-        self._size = max(float(np.abs(self._response[: rehearsal.response_time]).max()), 1e-3)
+        response = step_response(model.one_step, MAX_SHIFT)
+        self._size = max(float(np.abs(response[: rehearsal.response_time]).max()), 1e-3)
+        self._design = cache(partial(design, response, horizon=options.horizon))
 
     def model(self, point: _Point) -> Model:
         """Return the model with this point's law, for set-points and for previews."""
-        pinned, effort = self._options, EFFORTS[point.effort] * self._size**2
-        weights, rate = design(self._response, effort, LEADS[point.lead], pinned.horizon)
-        gain = OFFSET_GAINS[point.gain] if pinned.offset_gain is None else float(pinned.offset_gain)
+        at = {axis: GRIDS[axis][index] for axis, index in point._asdict().items()}
+        pinned, one_step = self._options, self._model.one_step
+        weights, rate = self._design(at["effort"] * self._size**2, at["lead"])
+        gain = at["gain"] if pinned.offset_gain is None else float(pinned.offset_gain)
         mu_rate = rate / self._model.penalty_scale if pinned.mu_rate is None else pinned.mu_rate
         return replace(
             self._model,
             weights=weights,
             preview_weights=weights,
+            foresight=held_predictor(one_step, weights, int(at["foresight"])).polynomial.ahead,
             mu_rate=float(mu_rate),
             offset_gain=gain,
-            offset_gain_max=gain and max(gain, OFFSET_GAINS_MAX[point.max_gain]),
+            offset_gain_max=gain and max(gain, at["max_gain"]),
+            smoothing=gain and at["smoothing"],
         )
 
-    def trajectory_cost(self, point: _Point) -> float:
-        traces = self._rehearsal.run(self.model(point), self._rehearsal.trajectory(), preview=True)
-        return _overall([rms(t.errors) * _wear(t, TRAJECTORY_ACTIVITY) for t in traces])
+    def best(
+        self, score: Callable[[Rehearsal, Model], float], start: _Point, axes: list[str]
+    ) -> _Point:
+        """Return the cheapest point that the descent finds, or a calmer one if it is not sound."""
+        # Many points give the same model, so the runs are cached by model.
+        scored = cache(partial(score, self._rehearsal))
+        checked = cache(partial(soundness, rehearsal=self._rehearsal))
+        model = cache(self.model)
 
-    def steps_cost(self, point: _Point) -> float:
-        traces = self._rehearsal.run(self.model(point), self._rehearsal.steps())
-        return _overall([np.abs(t.errors).mean() * _wear(t, STEPS_ACTIVITY) for t in traces])
+        def cost(point: _Point) -> float:
+            return scored(model(point))
 
-    def best(self, cost: Callable[[_Point], float], start: _Point, axes: Sequence[str]) -> _Point:
-        """Return the cheapest point that the descent finds, or a calmer one if its loop is faulty."""
-        cost = cache(cost)
-        grids = _Point(*map(len, (EFFORTS, LEADS, OFFSET_GAINS, OFFSET_GAINS_MAX)))._asdict()
-        allowed = {axis: range(grids[axis]) for axis in axes}
-        scan = (start._replace(effort=effort) for effort in allowed["effort"][::-3])
-        cheapest = _descend(cost, min(scan, key=cost), allowed)
-        if not loop_fault(self.model(cheapest), self._rehearsal):
+        scan = (start._replace(effort=effort) for effort in range(len(GRIDS["effort"]))[::-3])
+        cheapest = _descend(cost, min(scan, key=cost), axes)
+        if checked(model(cheapest)) == Soundness(None):
             return cheapest
-        retreats = sorted(_retreats(cheapest, "max_gain" in axes), key=cost)
-        sound = (point for point in retreats if not loop_fault(self.model(point), self._rehearsal))
-        return next(sound, cheapest)
+        points = sorted(_retreats(cheapest, gains_too="gain" in axes), key=cost)
+        sound = next((p for p in points if not checked(model(p)).fault), cheapest)
+        affordable = (p for p in points if cost(p) <= CALM_IS_WORTH * cost(sound))
+        return next((p for p in affordable if checked(model(p)) == Soundness(None)), sound)
 
 
-def _retreats(point: _Point, gains_too: bool) -> set[_Point]:
-    """Return calmer points: more effort, more lead, and lower offset gains."""
-    return {
-        _Point(
-            min(point.effort + effort, len(EFFORTS) - 1),
-            min(point.lead + lead, len(LEADS) - 1),
-            max(point.gain - less, 0),
-            max(point.max_gain - less, 0),
-        )
+def _retreats(point: _Point, gains_too: bool) -> list[_Point]:
+    """Return the point, and calmer ones: more effort, more lead, and lower offset gains."""
+    return [
+        point.moved(effort=effort, lead=lead, gain=-less, max_gain=-less)
         for effort, lead in ((0, 0), (1, 0), (0, 2), (2, 1), (4, 2), (7, 2))
         for less in ((0, 1, 3) if gains_too else (0,))
-    } - {point}
+    ]
 
 
-def _descend(cost: Callable[[_Point], float], point: _Point, allowed: dict[str, range]) -> _Point:
+def _descend(cost: Callable[[_Point], float], point: _Point, axes: list[str]) -> _Point:
     """Return a local minimum, by walking along one axis at a time."""
     for _ in range(_MOST_ROUNDS):
         before = point
-        for axis, indices in allowed.items():
-            for stride in (2, -2, 1, -1):
-                while (index := getattr(point, axis) + stride) in indices:
-                    neighbour = point._replace(**{axis: index})
-                    if not cost(neighbour) < 0.997 * cost(point):
-                        break
+        for axis in axes:
+            for stride in (2, -2, 1, -1) if len(GRIDS[axis]) > 7 else (1, -1):
+                while cost(neighbour := point.moved(**{axis: stride})) < 0.997 * cost(point):
                     point = neighbour
         if point == before:
             break
     return point
 
 
-def _wear(trace: Trace, most_activity: float) -> float:
+def _trajectory_cost(rehearsal: Rehearsal, model: Model) -> float:
+    traces = rehearsal.run(model, rehearsal.trajectory(), preview=True)
+    return _overall([rms(t.errors) * _wear(t, *TRAJECTORY_WEAR) for t in traces])
+
+
+def _steps_cost(rehearsal: Rehearsal, model: Model) -> float:
+    traces = rehearsal.run(model, rehearsal.steps())
+    return _overall([np.abs(t.errors).mean() * _wear(t, *STEPS_WEAR) for t in traces])
+
+
+def _wear(trace: Trace, price: float, most_activity: float) -> float:
     """Return the factor by which a busy command makes an error count for more."""
     activity = rms(trace.moves)
-    wear = WEAR * (activity + float(np.mean(np.abs(trace.moves))))
+    wear = price * (activity + float(np.mean(np.abs(trace.moves))))
     return 1 + wear + 30 * max(activity - most_activity, 0.0)
 
 

@@ -43,6 +43,7 @@ def validate(model: Model, data: Dataset) -> Validation:
 def held_out(model: Model, data: Dataset) -> Validation:
     """Refit the model's terms without the end of its own data set, and score them on that end."""
     time, u, y, _ = without_glitches(_at_sample_time(model, data))
+    y[np.isin(y, model.rails)] = np.nan
     one_step, end = refit_early(model.one_step, model.u_range.scaled(u), model.y_range.scaled(y))
     return _score(replace(model, one_step=one_step), time[end], u[end], y[end])
 
@@ -87,8 +88,10 @@ def _score(model: Model, time: Array, u: Array, y: Array) -> Validation:
             "needs for one prediction. Record for longer."
         )
     scaled = model.u_range.scaled(u), model.y_range.scaled(y)
+    ends = ((model.y_range.low, -1.0), (model.y_range.high, 1.0))
+    low, high = (side if end in model.rails else side * math.inf for end, side in ends)
     runs = [
-        model.y_range.unscaled(forecast(model.one_step, *scaled, window))
+        model.y_range.unscaled(forecast(model.one_step, *scaled, window, (low, high)))
         for window in (1, model.horizon, None)
     ]
     rmse, horizon_rmse, free_rmse = (rms(run - y) for run in runs)

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from nic_ros.identification.forecast import forecast, rms
-from nic_ros.identification.loop_faults import loop_fault
+from nic_ros.identification.loop_faults import soundness
+from nic_ros.identification.options import Options
 from nic_ros.identification.rehearsal import Rehearsal
 from nic_ros.identification.stability import sample_time_advice
 from nic_ros.identification.survey import Survey
@@ -23,17 +24,18 @@ MOST_UNEXPLAINED = 0.9  # error with the command over error without it
 MOST_ERROR = 0.6  # held-out error over the output's spread
 MOST_DECAY = 3.0  # held-out error over fitted error
 FEWEST_RESTS = 8  # of 81 levels across the recorded outputs
+_SETTINGS = ("order", "command_lags", "degree", "rho", "mu_rate", "offset_gain", "decimation")
 
 
-def judge(model: Model, survey: Survey, rehearsal: Rehearsal) -> Verdict:
+def judge(model: Model, survey: Survey, rehearsal: Rehearsal, options: Options) -> Verdict:
     """Return the verdict. A fault in the recording hides the faults that only follow from it."""
     reasons = list(_excitation(survey.u)) or list(_authority(model, survey))
     reasons = reasons or [
         *_prediction(model, survey, rehearsal.response_time),
-        *_closed_loop(model, survey, rehearsal),
+        *_closed_loop(model, rehearsal, options),
         *_conditions(model),
     ]
-    return Verdict(not reasons, tuple(reasons), tuple(_warnings(model, survey)))
+    return Verdict(not reasons, tuple(reasons), tuple(_warnings(model, survey, options)))
 
 
 def _excitation(u: Array) -> Iterator[str]:
@@ -67,9 +69,10 @@ def _authority(model: Model, survey: Survey) -> Iterator[str]:
     elif not any(COMMAND in term for term in model.predictor.terms) or (
         model.horizon <= survey.latency
     ):
+        late = f": the output first answers after {survey.latency + 1} samples"
         yield (
-            f"The command has no effect within the horizon of {model.horizon}: the output first "
-            f"answers after {survey.latency + 1} samples. {_looking_further(model)}"
+            f"The command has no effect within the horizon of {model.horizon}"
+            f"{late if model.horizon <= survey.latency else ''}. {_looking_further(model)}"
         )
 
 
@@ -94,7 +97,7 @@ def _prediction(model: Model, survey: Survey, response_time: int) -> Iterator[st
         )
 
 
-def _closed_loop(model: Model, survey: Survey, rehearsal: Rehearsal) -> Iterator[str]:
+def _closed_loop(model: Model, rehearsal: Rehearsal, options: Options) -> Iterator[str]:
     if len(rehearsal.rests) < FEWEST_RESTS:
         yield (
             "No steady command within the limits can hold the output at the levels recorded. Widen "
@@ -104,18 +107,17 @@ def _closed_loop(model: Model, survey: Survey, rehearsal: Rehearsal) -> Iterator
     # The law for previews must survive a sudden step too.
     rate = model.mu_rate * model.preview_rate_share
     for law in dict.fromkeys([model, replace(model, weights=model.preview_weights, mu_rate=rate)]):
-        if fault := loop_fault(law, rehearsal):
-            yield f"In simulation the closed loop {fault}. {_loop_remedy(model, survey)}"
+        if fault := soundness(law, rehearsal).fault:
+            yield f"In simulation the closed loop {fault}. {_loop_remedy(options, model)}"
             return
 
 
-def _loop_remedy(model: Model, survey: Survey) -> str:
-    if model.method == "paper" or model.horizon <= survey.latency + 1:
+def _loop_remedy(options: Options, model: Model) -> str:
+    if options.method == "paper" or options.horizon:
         return _looking_further(model)
-    return (
-        "Record for longer, with both short and long steps over the whole range. If you pinned a "
-        "setting, leave it to the search."
-    )
+    if pinned := [name for name in _SETTINGS if getattr(options, name) is not None]:
+        return f"Leave {' and '.join(pinned)} to the search."
+    return "Record for longer, with sharp steps, both short and long, over the whole range."
 
 
 def _looking_further(model: Model) -> str:
@@ -142,11 +144,13 @@ def _second_condition(model: Model) -> str:
     )
 
 
-def _warnings(model: Model, survey: Survey) -> Iterator[str]:
+def _warnings(model: Model, survey: Survey, options: Options) -> Iterator[str]:
     if model.glitches:
         times = ", ".join(f"{time:g}" for time in model.glitches[:5])
         more = ", ..." if len(model.glitches) > 5 else ""
         yield f"Glitches in the output were left out: {len(model.glitches)}, at {times}{more} s."
+    for rail in model.rails:
+        yield f"The output saturates at {rail:g}. Those samples were left out: keep clear of it."
     if model.decimation > 1:
         yield (
             f"The model has a longer sample time than the recording, {model.sample_time:g} s: "
@@ -160,6 +164,8 @@ def _warnings(model: Model, survey: Survey) -> Iterator[str]:
             f"The limits reach well past the recorded commands, {recorded.low:g} to "
             f"{recorded.high:g}. Beyond those, the model is a guess."
         )
+    if options.noise_bound and model.epsilon > 1.01 * options.noise_bound:
+        yield f"The recording refutes the noise bound, so {model.epsilon:.3g} was used instead."
     if model.method == "auto" and 0 < 1 - model.gamma_y <= model.loop_gain:
         yield f"{_second_condition(model)} It is only sufficient, so the simulations decide."
     if model.method == "paper" and (advice := sample_time_advice(model, survey.y)):

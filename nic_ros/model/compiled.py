@@ -1,6 +1,6 @@
 """Polynomials as straight-line Python on plain floats, many times faster than a loop over terms.
 
-The text that is compiled holds only numbers and the names y0, y1, ... and u0, u1, ...
+The text that is compiled holds only numbers and the names of samples, such as y0 and u1.
 """
 
 from __future__ import annotations
@@ -42,9 +42,9 @@ def compile_value_and_gain(polynomial: Polynomial, past: int) -> ValueAndGain:
 def compile_coefficients(polynomial: Polynomial, past: int) -> Coefficients:
     """Return a function for the coefficients in u[t] + load, lowest power first.
 
-    Its commands start at u[t-1].
+    Its commands start at u[t-1], and its outputs at y[t + polynomial.ahead].
     """
-    body = _inputs(polynomial, outputs(past), commands(past + 1)[1:])
+    body = _inputs(polynomial, outputs(past, polynomial.ahead), commands(past + 1)[1:])
     listed = ", ".join(map(horner, by_power(polynomial)))
     function: Coefficients = _function(body, f"[beyond + {listed}]")
     return function
@@ -65,7 +65,8 @@ def by_power(polynomial: Polynomial) -> list[list[tuple[Term, float]]]:
 
 
 def name(variable: Variable) -> str:
-    return f"{variable.signal}{-variable.shift}"
+    """Return y2 for y[t-2], and y_next2 for y[t+2]."""
+    return f"{variable.signal}{'_next' if variable.shift > 0 else ''}{abs(variable.shift)}"
 
 
 def horner(items: Iterable[tuple[Term, float]], number: Callable[[float], str] = repr) -> str:

@@ -39,6 +39,7 @@ _SETTINGS = {
     "preview_rate_share": math.inf,
     "offset_gain": 1.0,
     "offset_gain_max": 1.0,
+    "smoothing": 1.0,
     "noise": math.inf,
 }
 _FIGURES = ("eta", "rho", "epsilon", "gamma_y", "loop_gain", "mu_max", "rmse", "horizon_rmse")
@@ -115,12 +116,14 @@ def _document(model: Model) -> dict[str, Any]:
     output = {
         **_channel_document(model.output, model.y_range),
         "wrap": model.output.wrap and float(model.output.wrap),
+        "rails": [float(rail) for rail in model.rails],
         "rho_y": float(model.rho_y),
         "terms": {_label(term): float(c) for term, c in model.one_step.items()},
         "slopes": {v.label(): float(slope) for v, slope in model.one_step.slopes},
     }
     controller = {
         **{name: float(getattr(model, name)) for name in _SETTINGS},
+        "foresight": int(model.foresight),
         "weights": [float(w) for w in model.weights],
         "preview_weights": [float(w) for w in model.preview_weights],
     }
@@ -178,7 +181,9 @@ def _arguments(file: Fields) -> dict[str, Any]:
         output=_channel(output, wrap),
         u_range=Range(*command.interval("recorded")),
         y_range=Range(*output.interval("recorded")),
+        rails=output.numbers("rails"),
         one_step=_polynomial(output),
+        foresight=int(controller.number("foresight", 0, MAX_SHIFT)),
         weights=_weights(controller, "weights"),
         preview_weights=_weights(controller, "preview_weights"),
         u_min=u_min,

@@ -27,6 +27,7 @@ class Model:
     output: Channel = Channel("y")
     u_range: Range
     y_range: Range
+    rails: tuple[float, ...] = ()  # the ends of `y_range` at which the output saturates
     u_min: float
     u_max: float
     rho_u: float  # the squared norms of the recorded signals, in the user's units
@@ -35,10 +36,12 @@ class Model:
 
     weights: tuple[float, ...] = (1.0,)  # of y[t+1], y[t+2], ... for a set-point; their sum is 1
     preview_weights: tuple[float, ...] = (1.0,)  # the same, where the reference is a preview
+    foresight: int = 0  # how many outputs are run ahead, for the nonlinear terms of the horizon
     mu_rate: float = 0.0
     preview_rate_share: float = 1.0  # the share of mu_rate that applies under a preview
     offset_gain: float = 0.0  # while the prediction errors look like noise
     offset_gain_max: float = 0.0  # just after they stop doing so
+    smoothing: float = 0.0  # the share of a noise-like error that is kept out of the history
     noise: float = 0.0  # the usual size of a prediction error, in the output's units
 
     eta: float = 0.0  # the least worst-case error that the basis allows, in the output's units
@@ -64,12 +67,12 @@ class Model:
 
     @property
     def predictor(self) -> Polynomial:
-        """The polynomial that is inverted for a set-point. At horizon 1 it is `one_step`."""
+        """What is inverted for a set-point, without foresight. At horizon 1 it is `one_step`."""
         return held_predictor(self.one_step, self.weights).polynomial
 
     @property
     def penalty_scale(self) -> float:
-        """What turns mu or mu_rate into a weight on the scaled command, against the scaled error."""
+        """What turns mu or mu_rate into a weight between the scaled command and error."""
         return float(self.rho_y / self.y_range.half**2 / (self.rho_u / self.u_range.half**2))
 
     def save(self, path: str | os.PathLike[str]) -> None:

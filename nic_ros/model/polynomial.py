@@ -1,4 +1,4 @@
-"""Sparse polynomials in present and past samples of the output y and the command u."""
+"""Sparse polynomials in samples of the output y and the command u."""
 
 from __future__ import annotations
 
@@ -35,9 +35,9 @@ Term = tuple[Variable, ...]
 COMMAND = Variable("u", 0)  # the one that the controller chooses
 
 
-def outputs(count: int) -> list[Variable]:
-    """Return y[t], y[t-1], ..."""
-    return [Variable("y", -lag) for lag in range(count)]
+def outputs(count: int, ahead: int = 0) -> list[Variable]:
+    """Return y[t], y[t-1], ..., and before those the outputs from y[t + ahead] on."""
+    return [Variable("y", -lag) for lag in range(-ahead, count)]
 
 
 def commands(count: int) -> list[Variable]:
@@ -68,7 +68,8 @@ def usable_rows(u: Array, y: Array, past: int, ahead: int) -> Indices:
     """Return each t for which samples t - past + 1 to t + ahead exist and none is NaN."""
     missing = np.concatenate([[0], np.cumsum(np.isnan(u) | np.isnan(y))])
     rows = np.arange(max(past, 1) - 1, len(y) - ahead)
-    return rows[missing[rows + ahead + 1] == missing[rows - max(past, 1) + 1]]
+    usable: Indices = rows[missing[rows + ahead + 1] == missing[rows - max(past, 1) + 1]]
+    return usable
 
 
 def design_matrix(terms: Sequence[Term], u: Array, y: Array, rows: Indices) -> Array:
@@ -108,6 +109,13 @@ class Polynomial:
     def past(self) -> int:
         """How many samples of y or u, from t backward, it needs; at least 1."""
         return max(reach(self.terms, "y"), reach(self.terms, "u"), 1)
+
+    @property
+    def ahead(self) -> int:
+        """How many outputs after t it needs."""
+        return max(
+            [0, *(v.shift for term in self.terms for v in term), *(v.shift for v, _ in self.slopes)]
+        )
 
     def items(self) -> Iterator[tuple[Term, float]]:
         return zip(self.terms, self.coefficients, strict=True)

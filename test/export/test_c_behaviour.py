@@ -36,6 +36,8 @@ def auto_model(**changes):
         preview_rate_share=0.3,
         offset_gain=0.1,
         offset_gain_max=0.6,
+        foresight=2,
+        smoothing=0.4,
         noise=0.01,
     )
     slopes = ((Y0, 0.65), (U0, 0.3), (U1, 0.1))

@@ -1,0 +1,30 @@
+"""Free-run error on a test file, for a model identified at horizon 1 from a training file.
+
+Both are tables with the columns t, u and y, such as the Cascaded Tanks and Silverbox benchmarks.
+"""
+
+import argparse
+
+import numpy as np
+
+import nic_ros
+from nic_ros.data.loading import load_dataset
+from nic_ros.identification.validation import validate
+
+SKIPPED = 50  # samples at the start, as in the published scores
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("training")
+    parser.add_argument("test")
+    args = parser.parse_args()
+    model = nic_ros.identify(load_dataset([args.training], "u", "y"), horizon=1)
+    scored = validate(model, load_dataset([args.test], "u", "y"))
+    free = np.sqrt(np.mean((scored.free_run - scored.y)[SKIPPED:] ** 2))
+    print(f"{len(model.one_step.terms)} terms of degree up to {model.degree}")
+    print(f"one-step RMSE {scored.rmse:.3g}, free-run RMSE {free:.3g}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+"""The default method against the tuned PID, and on recordings that are less than ideal."""
+
+from dataclasses import replace
+from statistics import geometric_mean
+
+import numpy as np
+import pytest
+from support.identified import identified
+from support.plants import LAG, discrete_plant, recorded
+from tracking import TARGETS, baseline, chatters
+
+import nic_ros
+from nic_ros.simulation.experiment import SCENARIOS, record, run
+from nic_ros.simulation.plants import PLANTS, find_plant
+
+
+def error(plant, model, scenario="trajectory"):
+    assert model.verdict.ok, model.verdict.reasons
+    return run(plant, nic_ros.Controller(model).step, scenario).error
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_it_beats_the_tuned_pid(scenario):
+    ratios = []
+    for plant in PLANTS:
+        model = identified(plant.name)
+        ours, theirs = (
+            run(plant, nic_ros.Controller(model).step, scenario),
+            baseline(plant, scenario),
+        )
+        assert model.verdict.ok and not model.glitches and not model.rails, plant.name
+        assert not chatters(ours, theirs), plant.name
+        ratios.append(ours.error / theirs.error)
+    assert geometric_mean(ratios) <= TARGETS[scenario][0]
+    assert max(ratios) <= TARGETS[scenario][1]
+
+
+def test_three_spikes_are_reported_and_cost_little():
+    tank = find_plant("tank")
+    u, y = record(tank)
+    y[[300, 900, 1500]] += [0.15, -40.0, 3.0]
+    model = nic_ros.identify(nic_ros.Dataset.from_arrays(u, y, 2.0), u_min=0, u_max=1)
+    assert model.glitches == (600.0, 1800.0, 3000.0)
+    assert any("Glitches" in warning for warning in model.verdict.warnings)
+    assert error(tank, model) < 1.3 * error(tank, identified("tank"))
+
+
+def test_units_and_offsets_do_not_change_the_loop():
+    u, y = record(LAG, 800)
+    plain = nic_ros.identify(nic_ros.Dataset.from_arrays(u, y, 0.01))
+    scaled = nic_ros.identify(nic_ros.Dataset.from_arrays(1e3 * u, 1e-3 * y + 1e4, 0.01))
+    step = nic_ros.Controller(scaled).step
+    theirs = run(LAG, lambda y, r: step(1e-3 * y + 1e4, 1e-3 * r + 1e4) / 1e3, "steps")
+    assert theirs.u == pytest.approx(run(LAG, nic_ros.Controller(plain).step, "steps").u, abs=1e-3)
+
+
+def test_a_slow_plant_keeps_its_command():
+    slow = discrete_plant(lambda x, u: [0.99 * x[0] + 0.01 * u], references=(-0.1, 0.1), hold=100)
+    model = nic_ros.identify(recorded(slow, 2000))
+    assert model.decimation == 1
+    assert error(slow, model) < 0.1
+
+
+def test_an_oversampled_plant_gets_a_longer_sample_time():
+    def lags(x, u):
+        return [(x[1] - x[0]) / 0.3, (u - x[1]) / 0.1]
+
+    fast = discrete_plant(lags, (0, 0), sample_time=0.001, dwell=(50, 800), substeps=1)
+    model = nic_ros.identify(recorded(fast, 20000))
+    assert model.decimation > 4
+    assert model.sample_time == pytest.approx(0.001 * model.decimation)
+    assert any("longer sample time" in warning for warning in model.verdict.warnings)
+    assert error(replace(fast, sample_time=model.sample_time, hold=150), model) < 0.05
+
+
+def test_many_lost_samples_are_survived():
+    u, y = record(replace(LAG, delay=1), 2000)
+    y[np.random.default_rng(0).random(2000) < 0.1] = np.nan
+    model = nic_ros.identify(nic_ros.Dataset.from_arrays(u, y, 0.01))
+    assert error(replace(LAG, delay=1), model) < 0.05
+
+
+def test_an_unstable_plant_recorded_under_feedback_is_controlled():
+    unstable = discrete_plant(
+        lambda x, u: [1.1 * x[0] - 0.3 * u], excite=lambda level, y: 0.3 * level + y
+    )
+    assert error(unstable, nic_ros.identify(recorded(unstable), u_min=-1, u_max=1)) < 0.05
+
+
+def test_a_noise_free_equation_is_recovered():
+    exact = discrete_plant(lambda x, u: [0.6 * x[0] + 0.3 * u + 0.1 * u**3], noise=0.0)
+    model = nic_ros.identify(recorded(exact, 600))
+    assert model.eta < 1e-5
+    assert (model.degree, model.one_step.past) == (3, 1)
+    assert error(exact, model) < 0.02

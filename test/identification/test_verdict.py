@@ -1,0 +1,139 @@
+"""What is refused, and whether the reason is the right one."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+from support.identified import recording
+from support.plants import LAG, discrete_plant, recorded
+
+import nic_ros
+from nic_ros.identification.validation import held_out
+from nic_ros.simulation.experiment import record
+from nic_ros.simulation.plants import find_plant
+
+RNG = np.random.default_rng(0)
+U, Y = record(LAG, 600)
+NOISE = RNG.normal(size=600)
+
+
+def from_arrays(u, y):
+    return nic_ros.Dataset.from_arrays(u, y, 0.01)
+
+
+def response(u):
+    return lfilter([0, 0.2], [1, -0.8], u) + 0.002 * NOISE
+
+
+def reasons(data, **pins):
+    verdict = nic_ros.identify(data, **pins).verdict
+    assert verdict.ok == (not verdict.reasons)
+    return " ".join(verdict.reasons)
+
+
+@pytest.mark.parametrize(
+    ("name", "why"), [("motor", "after 3 samples"), ("inverse_response", "closed loop")]
+)
+def test_one_step_inversion_is_refused_where_it_fails(name, why):
+    low, high = find_plant(name).limits
+    found = reasons(recording(name), u_min=low, u_max=high, horizon=1)
+    assert why in found
+    assert "Raise the horizon" in found
+
+
+def test_the_papers_law_is_refused_where_it_rings_and_accepted_where_it_works():
+    position = discrete_plant(
+        lambda x, u: [x[0] + 0.1 * x[1] + 0.005 * u, 0.98 * x[1] + 0.1 * u - 0.05 * x[0]],
+        (0, 0),
+        noise=1e-5,
+    )
+    assert "closed loop" in reasons(recorded(position), method="paper", order=2, degree=1)
+    assert not reasons(from_arrays(U, Y), method="paper", order=1, degree=1)
+
+
+@pytest.mark.parametrize("y", [NOISE, np.cumsum(NOISE)], ids=["noise", "drift"])
+def test_an_unrelated_output_is_refused(y):
+    assert "unrelated" in reasons(from_arrays(U, y))
+
+
+@pytest.mark.parametrize(
+    ("u", "why"),
+    [(np.sin(np.arange(600) / 8), "single sinusoid"), (np.repeat([0, 1, 0.5], 200), "2 times")],
+)
+def test_poor_excitation_is_refused(u, why):
+    assert why in reasons(from_arrays(u, response(u)))
+
+
+def test_a_plant_that_changes_during_the_recording_is_refused():
+    assert "end of the recording" in reasons(
+        from_arrays(U, response(U * np.repeat([1, 1, 1, 3], 150)))
+    )
+
+
+def test_a_command_with_no_lasting_effect_is_refused():
+    assert reasons(from_arrays(U, response(np.diff(U, prepend=0))))
+
+
+def test_a_failed_condition_of_the_paper_is_a_reason():
+    wiggly = discrete_plant(lambda x, u: [0.5 * u + 0.15 * math.sin(12 * x[0])], dwell=(1, 1))
+    pins = {"order": 1, "degree": 1, "noise_bound": 0.01, "rho": 1.05}
+    assert "gamma_y" in reasons(recorded(wiggly), method="paper", **pins)
+
+
+@pytest.mark.parametrize(
+    ("u", "y", "why"),
+    [
+        (np.ones(600), Y, "command .* never changes"),
+        (U, np.zeros(600), "output .* never changes"),
+        (U[:5], Y[:5], "too short"),
+        (U, np.where(np.arange(600) % 2, Y, np.nan), "too short"),
+    ],
+)
+def test_data_that_cannot_be_fitted_raises(u, y, why):
+    with pytest.raises(nic_ros.NicError, match=why):
+        nic_ros.identify(from_arrays(u, y))
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        {"method": "magic"},
+        {"order": 0},
+        {"degree": 9},
+        {"horizon": 1.5},
+        {"rho": 0.5},
+        {"u_min": math.nan},
+        {"u_min": 2},
+        {"horizon": 4, "method": "paper"},
+    ],
+)
+def test_a_bad_argument_is_named(bad):
+    with pytest.raises(nic_ros.NicError, match=next(iter(bad))):
+        nic_ros.identify(from_arrays(U, Y), **bad)
+
+
+def test_what_is_pinned_is_kept():
+    pins = {"horizon": 5, "rho": 1.6, "mu_rate": 0.01, "offset_gain": 0.1, "decimation": 2}
+    model = nic_ros.identify(from_arrays(U, Y), order=2, command_lags=1, degree=1, **pins)
+    assert {name: getattr(model, name) for name in pins} == pins
+    assert model.one_step.past <= 2
+    assert model.degree == 1
+    assert {v.shift for term in model.one_step.terms for v in term if v.signal == "u"} == {0}
+
+
+def test_the_reported_error_is_that_of_unseen_data():
+    y = Y + np.repeat([0, 0, 0, 0.02], 150) * NOISE
+    model = nic_ros.identify(from_arrays(U, y), order=1, degree=1)
+    assert 0.02 < model.rmse < 0.035
+    assert held_out(model, from_arrays(U, y)).rmse == pytest.approx(model.rmse)
+
+
+def test_a_saturating_sensor_is_reported_and_does_not_bend_the_fit():
+    data = recorded(replace(LAG, dwell=(1, 30), output=lambda x: x[0], noise=0.001), 1500)
+    u, y = data.joined()
+    model = nic_ros.identify(from_arrays(u, np.minimum(y, 0.3)), order=1)
+    assert model.rails == (0.3,)
+    assert any("saturates at 0.3" in warning for warning in model.verdict.warnings)
+    assert model.rmse < 0.002
