@@ -12,7 +12,6 @@
     command_type: "std_msgs/msg/Float64MultiArray"
     command_template: "{data: [0.0]}"
 
-    # The forward controller keeps its last command for ever, so a stop must say 0.
     safe_command: 0.0
     y_min: -150.0  # rad/s
     y_max: 150.0

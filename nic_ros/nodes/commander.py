@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 from typing import Any
 
@@ -44,6 +45,8 @@ class Commander(Link):
         command = self._command
         if command is None or self._endpoint is None:
             return None
+        if command.is_whole:  # rounding must not cross a bound
+            value = min(max(value, math.ceil(self.bounds[0])), math.floor(self.bounds[1]))
         command.writer.write(value)
         if command.header is not None:
             command.header.stamp = self.node.get_clock().now().to_msg()
@@ -87,6 +90,11 @@ class Commander(Link):
             raise ConfigError(
                 f"{self.signal} holds {least:g} to {most:g}, but the bounds are {low:g} and "
                 f"{high:g}. Narrow u_min and u_max."
+            )
+        if command.is_whole and math.floor(high) <= math.ceil(low):
+            raise ConfigError(
+                f"{self.signal} holds whole numbers, and fewer than two lie from {low:g} to "
+                f"{high:g}. Widen u_min and u_max."
             )
 
     def _open(self, kind: Any, overrides: Any) -> Any:

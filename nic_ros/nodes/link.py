@@ -12,7 +12,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from nic_ros.data.signals import Signal
 from nic_ros.errors import ConfigError
 from nic_ros.nodes.base import NicNode
-from nic_ros.nodes.messages import full_type_name, message_class
+from nic_ros.nodes.messages import full_type_name, implied_type, message_class
 
 _SEARCH_PERIOD = 0.05  # seconds between looks at the graph, until the other end is found
 _SETTLED_LOOKS = 20  # after that, one look in this many
@@ -128,13 +128,14 @@ class Link(ABC):
             )
 
     def _switch(self, found: str) -> None:
-        told = f", not {self._given_type}" if self._given_type not in ("", found) else ""
+        told = self._given_type or implied_type(self.signal, found)
+        finding = f"{self.topic} has the type {found}" + (f", not {told}" if told != found else "")
         try:
             self._prepare(message_class(found))
         except ConfigError as error:
-            raise ConfigError(f"{self.topic} has the type {found}{told}: {error}") from error
-        if told:
-            self.node.get_logger().warning(f"{self.topic} has the type {found}{told}. Using it.")
+            raise ConfigError(f"{finding}: {error}") from error
+        if told != found:
+            self.node.get_logger().warning(f"{finding}. Using it.")
         self.type_name = found
         self._shut()
 

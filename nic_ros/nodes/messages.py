@@ -45,6 +45,17 @@ def fit_signal(signal: Signal, kind: Any) -> Signal:
     return signal
 
 
+def implied_type(signal: Signal, type_name: str) -> str:
+    """Return the type that the signal's field was written for: this one, or its twin."""
+    kind = message_class(type_name)
+    if fit_signal(signal, kind) == signal:
+        return type_name
+    payload = _payload(kind())
+    if payload:
+        return full_type_name(kind.get_fields_and_field_types()[payload])
+    return f"{type_name}Stamped"
+
+
 def parse_template(text: str) -> dict[str, Any]:
     try:
         # Every value stays text until its field's type is known, so a joint may be called y.
@@ -67,6 +78,7 @@ class CommandMessage:
         _fill(self.message, template)
         signal = fit_signal(signal, kind)
         self.writer = FieldWriter(signal, self.message)
+        self.is_whole = isinstance(self.writer.limits[0], int)
         self.header = getattr(self.message, "header", None)
         given = {signal.field, *_paths(template, "")}
         self.unset = [path for path in numeric_fields(self.message) if not _is_among(path, given)]

@@ -65,7 +65,7 @@ def test_a_base_gets_the_twist_that_it_wants(ros, told, wanted):
     )
     stamped = {
         "command": "cmd_vel:twist.angular.z",
-        "command_type": "geometry_msgs/TwistStamped",
+        "command_type": "",  # the field alone says so
         "command_template": "{header: {frame_id: base}, twist: {linear: {x: 0.125}}}",
     }
     bench.start("--params-file", CONFIG / "base.yaml", **stamped if told is TwistStamped else {})
@@ -96,6 +96,18 @@ def test_types_come_from_the_graph_even_if_the_robot_starts_later(ros):
         command=Wire("joints", JointState, lambda m: dict(zip(m.name, m.velocity, strict=True))),
     )
     assert bench.engage(y=0, r=0.0) == {"x": 7, "y": 0}
+
+
+def test_an_integer_command_is_rounded_within_the_bounds(ros):
+    model = linear_model(b=0.05, u_min=-9.0, u_max=7.7)
+    bench = Bench(ros, command=Wire("command", Int16)).start(
+        model=model, command_type="std_msgs/Int16"
+    )
+    assert bench.engage(r=0.04) == 1
+    bench.aim(1)
+    assert bench.step(0) == 7
+    assert "fewer than two" in bench.set(u_min=-0.5, u_max=0.5).reason
+    assert "holds -32768 to 32767" in bench.set(u_max=1e6).reason
 
 
 def test_an_array_reference_is_a_preview(ros):
