@@ -106,7 +106,10 @@ def find_layout(lines: Sequence[str]) -> Layout:
     sample = [_cells(line, separator) for line in picked]
     numeric = _numeric_columns(sample)
     if not numeric:
-        raise DataError(f"the table has no column of numbers. A line reads {picked[-1][:60]!r}.")
+        raise DataError(
+            f"the table has no column of numbers. A line reads {picked[-1][:60]!r}. Put the names "
+            "in one header row, and only numbers in the rows below it."
+        )
     head = [_cells(line, separator) for line in lines[:_HEAD]]
     width = max(max(numeric) + 1, statistics.mode(map(len, sample)))
     names, units, start, notes = _header(lines, head, numeric, separator, width)

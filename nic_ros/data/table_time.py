@@ -21,17 +21,23 @@ _UNITS = {
     "h|hrs?|hours?": 3600.0,
     "days?": 86400.0,
 }
-_TIME_NAME = re.compile(r"t|ts|(date)?time(stamp)?|stamp|date|elapsed|zeit|temps|tempo|tiempo")
+_TIME_NAME = re.compile(
+    r"t|ts|(date|up)?time(stamp)?s?|stamp|date|clock|elapsed|zeit|temps|tempo|tiempo"
+)
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=sim|ros|run)(?=time)|(?<=time)(?=[mun]s$))")
 _STEP_NAME = re.compile(r"ts|dt|t s|sampl(e|ing) ?(time|period|interval)")
 _LATEST = 1e19  # beyond any date in nanoseconds: a damaged cell
 _DOUBTFUL_STEP = 4.9  # with no unit, steps of 5 or more are as likely milliseconds as seconds
+_LONGEST_STEP = 100  # seconds: a count that is the size of a date, but steps further, is none
 _SCALES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 
 
 def time_candidates(table: Table, time: str | None, taken: Collection[int] = ()) -> list[int]:
     """Return the columns that may tell the time, likeliest first. The first column always may."""
     if time is not None:
-        return [table.find(str(time))]
+        index = table.find(str(time))
+        fraction = index + 1 not in taken and _names_time("".join(table.names[index + 1 :][:1]))
+        return [index, index + 1] if fraction else [index]
     named = [
         index
         for index, name in enumerate(table.names)
@@ -51,12 +57,13 @@ def row_times(
         try:
             columns[index] = table.column(index)
         except DataError as error:
-            if chosen:
+            if chosen and not columns:
                 raise
             unreadable = error if _names_time(table.names[index]) else unreadable
     for index, column in columns.items():
         if chosen or _is_time(column, table.names[index]):
-            times, notes = _seconds(column, sample_time)
+            times, notes = _seconds(_with_fraction(column, columns.get(index + 1)), sample_time)
+            times = _unrounded(times, sample_time, notes)
             named = [name for name in table.names if _names_time(name)]
             if not chosen and named != [column.name]:
                 notes.append(f"Took column {column.name!r} for the time.")
@@ -80,7 +87,7 @@ def row_times(
 
 
 def _tokens(name: str) -> list[str]:
-    return words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).split()
+    return words(_WORD_BREAK.sub(" ", name)).split()
 
 
 def _scale(unit: str) -> float | None:
@@ -104,8 +111,8 @@ def _names_time(name: str) -> bool:
 
 
 def _stated_scale(column: Column) -> float | None:
-    if column.name == "%time":  # rostopic echo -p
-        return 1e-9
+    if column.name == "%time" and np.nanmax(column.values) - np.nanmin(column.values) > 1e8:
+        return 1e-9  # rostopic echo -p; a smaller span is another tool's remark sign and a "time"
     stated = [*_tokens(column.unit)[-1:], *reversed(_tokens(column.name))]
     return next(filter(None, map(_scale, stated)), None)
 
@@ -119,7 +126,37 @@ def _is_time(column: Column, name: str) -> bool:
         return bool(in_order and len(steps) > len(column.values) / 2)
     usual = np.median(steps)
     even = usual > 0 and np.mean(np.abs(steps - usual) < usual / 2) > 0.8
-    return bool(even and (column.unit == "s" or (not name and usual != 1)))  # 1 counts rows
+    in_time_units = column.unit == "s" or (_stated_scale(column) or 1) < 1
+    return bool(even and (in_time_units or (not name and usual != 1)))  # 1 counts rows
+
+
+def _with_fraction(column: Column, beside: Column | None) -> Column:
+    """Join whole seconds and the nanoseconds beside them, as a ROS stamp has them."""
+    if beside is None or _stated_scale(column) != 1 or _stated_scale(beside) != 1e-9:
+        return column
+    fraction = beside.values * 1e-9
+    if np.any(np.modf(column.values)[0] > 0) or np.any(fraction >= 1):
+        return column
+    return column._replace(values=column.values + fraction)
+
+
+def _unrounded(times: Array, sample_time: float | None, notes: list[str]) -> Array:
+    """Even out times with too few digits: 80 Hz at two decimals is not 100 Hz with losses."""
+    steps, rows = np.diff(times), np.arange(len(times))
+    digit = steps.min()
+    if not digit > 0 or (sample_time and abs(sample_time / digit - 1) < RATE_TOLERANCE):
+        return times
+    double = np.abs(steps / digit - 2) < 0.01
+    if double.mean() < 0.15 or not np.all(double | (steps < 1.01 * digit)):
+        return times
+    even = np.polyval(np.polyfit(rows, times, 1), rows)
+    if np.ptp(times - even) > 1.1 * digit:  # chance losses wander further than rounding does
+        return times
+    notes.append(
+        f"The times look rounded to {digit:.3g} s: took the rows as evenly spaced. If rows were "
+        f"lost instead, pass --sample-time {digit:.3g}."
+    )
+    return np.asarray(even)
 
 
 def _seconds(column: Column, sample_time: float | None) -> tuple[Array, list[str]]:
@@ -149,10 +186,12 @@ def _guess_scale(
         return scale, [f"Column {column.name!r} has no unit: took it as {_SCALES[scale]}."]
 
     for scale in _SCALES:
-        if 9e8 < start * scale < 4e9 and (scale < 1 or step < 100):  # a date, counted from 1970
+        if 9e8 < start * scale < 4e9 and step * scale < _LONGEST_STEP:  # a date, counted from 1970
             return (scale, []) if scale == 1 else taken(scale)
     spreadsheet_days = 36526 < start < 73051 and (step < 2e-4 or "date" in words(column.name))
     doubtful = spreadsheet_days or step >= _DOUBTFUL_STEP
+    if sample_time is None and step * 1e-6 >= _DOUBTFUL_STEP:  # too long in any other unit
+        return taken(1e-9)
     if sample_time is None and doubtful:
         raise DataError(
             f"column {column.name!r} has steps of {step:.4g} and no unit. Put the unit in "

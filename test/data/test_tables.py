@@ -78,6 +78,14 @@ SAVINGS = {
     "epoch seconds": table("stamp,u,y", "{epoch:.3f},{u},{y}"),
     "epoch nanoseconds": table("timestamp,u,y", "{ns},{u},{y}"),
     "rostopic": table("%time,field.header.stamp,u,y", "{ms}000000,0,{u},{y}"),
+    "nanoseconds from 0": table(row="{ms}000000,{u},{y}"),
+    "nanoseconds that look like a date in ms": table(row="2{ms:06}000000,{u},{y}"),
+    "a remark sign before seconds": table("%time,u,y"),
+    "sec and nanosec": table("sec,nanosec,u,y", "{date:%S},{date:%f}000,{u},{y}").replace(
+        "\n00,", "\n60,"
+    ),
+    **{name: table(f"{name},u,y", "{ms},{u},{y}") for name in ("timems", "tick_ms", "uptime (ms)")},
+    **{name: table(f"u,y,{name}", "{u},{y},{t}") for name in ("simtime", "timestamps", "clock")},
     "ISO dates": table("when,u,y", "{date:%Y-%m-%dT%H:%M:%S.%f}Z,{u},{y}"),
     "US dates": table(row="{date:%m/%d/%Y %I:%M:%S.%f %p},{u},{y}"),
     "German dates": table("Zeit;u;y", "{date:%d.%m.%Y %H:%M:%S,%f};{u};{y}"),
@@ -112,6 +120,23 @@ def test_an_unknown_step_is_asked_for(load, text):
     with pytest.raises(DataError, match="--sample-time"):
         load(text)
     assert_clean(load(text, sample_time=0.02))
+
+
+def test_the_seconds_of_a_stamp_can_be_named(load):
+    assert_clean(load(SAVINGS["sec and nanosec"], time="sec"))
+
+
+def test_rounded_times_are_no_losses_and_losses_are_no_rounding(load):
+    def rows(times):
+        return "t,u,y\n" + "".join(f"{t:.2f},1,{i}\n" for i, t in enumerate(times))
+
+    rounded = rows(np.arange(400) / 80)
+    data = load(rounded)
+    assert (len(data.segments), data.sample_time) == (1, pytest.approx(1 / 80, rel=1e-3))
+    assert len(load(rounded, sample_time=0.01).segments) > 90
+    kept = np.flatnonzero((np.random.default_rng(0).random(400) > 0.4) | (np.arange(400) % 2 == 0))
+    data = load(rows(kept / 100))
+    assert (len(data.segments), data.sample_time) == (1 + np.sum(np.diff(kept) > 1), 0.01)
 
 
 def test_a_wrong_sample_time_does_not_turn_seconds_into_milliseconds(load):
@@ -176,6 +201,7 @@ REFUSALS = {
     "mixes decimal points": table("t;u;y", "{t};{u};{y}") + "2;1,5;1\n",
     "mixes the units": table(row="{t},{u} V,{y}") + "2,1 mV,1\n",
     "'on' on line 2": table(row="{t},on,{y}"),
+    "names in one header row": table("", "u:{u},y:{y}"),
     "has no values": table(row="{t},,{y}"),
     "quote is never closed": CLEAN.replace("0.10,", '0.10,"'),
     "workbook": b"PK\x03\x04" + bytes(100),
