@@ -8,7 +8,7 @@ import numpy as np
 
 from nic_ros.data.dataset import Dataset, Segment, unwrapped
 from nic_ros.data.sampling import OVERDUE, estimate_period, stride_for
-from nic_ros.data.timing import Grid, Integers, fit_grid, lateness, unsteady_share
+from nic_ros.data.timing import Grid, Integers, fit_grid, in_burst, unsteady_share
 from nic_ros.errors import DataError
 from nic_ros.model.channel import Channel
 from nic_ros.model.polynomial import Array
@@ -56,11 +56,10 @@ def sample(
 
     same_rows = np.array_equal(command.times, times)
     u = command.values if same_rows else _commands_after(command, times, grid, notes)
-    late = lateness(times, grid.period)
     faults = {
         "that are not finite numbers": ~np.isfinite(y),
         "for which the command is not known": ~np.isfinite(u),
-        "that came in a burst": late > max(2 * sample_time, 4 * float(np.median(late))),
+        "that came in a burst": in_burst(times, grid.period, sample_time),
     }
     usable = np.ones(len(y), dtype=bool)
     for reason, fault in faults.items():

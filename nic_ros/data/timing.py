@@ -14,6 +14,7 @@ from nic_ros.model.polynomial import Array
 Integers = NDArray[np.int64]
 
 _CATCH_UP = 32  # the messages within which a late sender is expected to be on time again
+_BURST_TAIL = 5  # messages
 _CLOCK_ERROR = 1e-4  # two quartz clocks differ by up to this share
 
 
@@ -30,16 +31,20 @@ def fit_grid(times: Array) -> Grid:
     if not period > 0:
         raise DataError("time does not advance between messages, so they have no rate.")
     slots = _slots(times, period)
-    return Grid(_exact_period(times, slots) or period, slots)
+    # A burst's times say nothing of the period, nor do those of its tail, which is hardly late.
+    steady = np.convolve(in_burst(times, period, period), np.ones(_BURST_TAIL))[: len(times)] == 0
+    exact = _exact_period(times[steady], slots[steady]) if steady.any() else None
+    return Grid(exact or period, slots)
 
 
-def lateness(times: Array, period: float) -> Array:
-    """Return how long each message was held up, judging by the burst that follows it."""
+def in_burst(times: Array, period: float, sample_time: float) -> NDArray[np.bool_]:
+    """Tell which messages were held up for too long, judging by the burst that follows them."""
     # A sender that is merely a little fast for a while is not a burst.
     behind = times - 0.7 * period * np.arange(len(times))
     padded = np.pad(behind, (0, _CATCH_UP), mode="edge")
     soonest = np.lib.stride_tricks.sliding_window_view(padded, _CATCH_UP + 1).min(axis=1)
-    return np.asarray(behind - soonest)
+    late = behind - soonest
+    return np.asarray(late > max(2 * sample_time, 4 * float(np.median(late))))
 
 
 def unsteady_share(times: Array, grid: Grid) -> float:

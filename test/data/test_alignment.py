@@ -81,6 +81,13 @@ def test_a_short_stall_is_no_gap_and_a_long_one_is_left_out():
     assert data.segments[0].y[-1] == 499 and data.segments[1].y[0] >= 535
 
 
+@pytest.mark.parametrize(("first", "stamp"), [(0, 22), (40, 40), (40, 62)])
+def test_a_stall_does_not_move_the_sample_time(first, stamp):
+    index = INDEX[:120]
+    received = np.where((first <= index) & (index < first + 22), stamp, index) + index * 2e-9
+    assert sample(Series(received + 1e-9, index), Series(received, index)).sample_time == 1
+
+
 @pytest.mark.parametrize("jitter", [0, 0.15])
 @pytest.mark.parametrize("share", [0.002, 0.05, 0.2])
 def test_no_segment_spans_a_lost_output(share, jitter):
