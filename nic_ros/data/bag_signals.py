@@ -84,7 +84,9 @@ def read_bag(path: Path, command: str, output: str, msg_dirs: Sequence[Path]) ->
         _CLOCK: clock.series(origin)[1],
         f"the stamps on {u.signal.topic}": command_stamps,
     }
-    for source, readings in clocks.items():
+    for source, (received, stamps) in clocks.items():
+        stamped = (stamps != 0) | (source == _CLOCK)  # a header's 0 is a stamp that was never set
+        readings = Series(received[stamped], stamps[stamped])
         if speed := _simulator_speed(readings):
             notes.append(f"Time is a simulator's, from {source}: {speed:.2f} times real time.")
             commands, outputs = (

@@ -3,9 +3,11 @@ import shutil
 import sqlite3
 import tracemalloc
 
+import lz4.frame
 import numpy as np
 import pytest
 from rosbags import rosbag1
+from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support.bags import EPOCH, exchange, joints, make, moment, number, write_bag
 
@@ -101,17 +103,37 @@ def test_a_killed_recorder_keeps_what_it_committed(tmp_path, mode):
     assert len(data) == 200
 
 
-def test_ros_1_and_its_remedy_when_cut_short(tmp_path):
+def test_mcap_chunks_in_lz4_whole_and_cut_short(tmp_path, monkeypatch):
+    start = McapWriter.__init__
+
+    def start_with_lz4(self, *args):  # which rosbags reads, but does not offer to write
+        start(self, *args)
+        self.compression, self.compressor = "lz4", lz4.frame.compress
+
+    monkeypatch.setattr(McapWriter, "__init__", start_with_lz4)
+    file = storage_file(write_bag(tmp_path / "bag", exchange(6000), "mcap"))
+    content = file.read_bytes()
+    assert b"\3\0\0\0lz4" in content
+    assert_exchange(load(file), at_least=6000)
+    file.write_bytes(content[: len(content) // 4])
+    assert_exchange(load(file), at_least=500)
+
+
+@pytest.mark.parametrize("compression", [None, "BZ2", "LZ4"])
+def test_ros_1_and_its_remedy_when_cut_short(tmp_path, compression):
     store, path = get_typestore(Stores.ROS1_NOETIC), tmp_path / "run.bag"
     kind = "std_msgs/msg/Float64"
-    with rosbag1.Writer(path) as writer:
+    writer = rosbag1.Writer(path)
+    if compression:
+        writer.set_compression(writer.CompressionFormat[compression])
+    with writer:
         topics = {t: writer.add_connection(t, kind, typestore=store) for t in ("/u", "/y")}
         for seconds, topic, message in exchange():
             writer.write(
                 topics[topic], EPOCH + round(seconds * 1e9), store.serialize_ros1(message, kind)
             )
     assert_exchange(load(path))
-    path.write_bytes(path.read_bytes()[:9000])
+    path.write_bytes(path.read_bytes()[:6000])
     with pytest.raises(DataError, match="rosbag reindex"):
         load(path)
 
@@ -182,6 +204,13 @@ def test_stamps_do_not_move_the_alignment(tmp_path, stamp):
 def test_a_simulators_time_is_taken_from_the_stamps(tmp_path, speed):
     assert_exchange(data := stamped(tmp_path, STAMPS["since boot"], STAMPS["ahead"], speed))
     assert f"{speed:.2f} times real time" in data.notes[0]
+
+
+def test_a_simulators_stamps_that_were_never_set_are_passed_over(tmp_path):
+    def stamp(time, wall):
+        return 0 if time < 0.2 or round(time, 2) == 1.5 else 50 + time
+
+    assert_exchange(stamped(tmp_path, stamp, STAMPS["zero"], speed=0.5))
 
 
 def test_an_uneven_simulators_time_is_taken_from_its_clock(tmp_path):
