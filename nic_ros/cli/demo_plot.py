@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nic_ros.data.dataset import Dataset
+from nic_ros.identification.forecast import rms
 from nic_ros.model.polynomial import Array
 from nic_ros.report.style import COMMAND, OUTPUT, REFERENCE, figure, save
 
@@ -28,7 +29,7 @@ class Tracking(NamedTuple):
     @property
     def error(self) -> float:
         """The RMS of the measured output less the reference, noise included."""
-        return float(np.sqrt(np.mean((self.output - self.reference) ** 2)))
+        return rms(self.output - self.reference)
 
     @property
     def share(self) -> float:
@@ -62,10 +63,9 @@ def _heading(axes: Axes, text: str) -> None:
 
 
 def _draw_recording(recording: Dataset, y: Axes, u: Axes) -> None:
-    for segment in recording.segments:
-        time = segment.start + recording.sample_time * np.arange(len(segment.y))
-        y.plot(time, segment.y, color=OUTPUT, linewidth=0.9)
-        u.step(time, segment.u, where="post", color=COMMAND, linewidth=0.6)
+    time, (commands, outputs) = recording.times(), recording.joined()
+    y.plot(time, outputs, color=OUTPUT, linewidth=0.9)
+    u.step(time, commands, where="post", color=COMMAND, linewidth=0.6)
     u.set_xlabel("time (s)")
 
 

@@ -49,7 +49,7 @@ class Dataset:
         outputs[finite], notes = unwrapped(outputs[finite], wrap)
         if not finite.all():
             notes.append(f"Left out {np.sum(~finite)} samples that are not finite numbers.")
-        edges = np.flatnonzero(np.diff(finite, prepend=False, append=False)).reshape(-1, 2)
+        edges = true_runs(finite)
         segments = (Segment(commands[a:b], outputs[a:b], float(a * sample_time)) for a, b in edges)
         return cls(tuple(segments), sample_time, output=Channel("y", wrap=wrap), notes=tuple(notes))
 
@@ -62,6 +62,11 @@ class Dataset:
         y = [part for segment in self.segments for part in (segment.y, [np.nan])]
         return np.concatenate([[], *u])[:-1], np.concatenate([[], *y])[:-1]
 
+    def times(self) -> Array:
+        """Return the time of each entry of `joined`, in seconds."""
+        parts = (s.start + self.sample_time * np.arange(len(s.y) + 1) for s in self.segments)
+        return np.concatenate([[], *parts])[:-1]
+
     def decimated(self, factor: int) -> Dataset:
         """Keep every `factor`-th output, with the mean of the commands until the next one."""
         if factor < 1:
@@ -73,6 +78,11 @@ class Dataset:
                 held = u[:kept].reshape(-1, factor).mean(axis=1)
                 segments.append(Segment(held, y[:kept:factor], start))
         return replace(self, segments=tuple(segments), sample_time=self.sample_time * factor)
+
+
+def true_runs(mask: ArrayLike) -> list[list[int]]:
+    """Return each run of true values as its first index and the one after its last."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
 def positive(name: str, value: Any) -> float:

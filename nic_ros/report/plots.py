@@ -38,10 +38,9 @@ _TITLE = 50  # characters
 
 
 def recording(model: Model, data: Dataset, held_from: float, kind: str) -> bytes:
-    """Draw the output and the command, with glitches, gaps and the held-out part marked."""
+    """Draw the output and the command, with what was left out or held out marked."""
     u, y = data.joined()
-    step = data.sample_time
-    time = np.concatenate([s.start + step * np.arange(len(s.y) + 1) for s in data.segments])[:-1]
+    time, step = data.times(), data.sample_time
     ends = [s.start + step * len(s.y) for s in data.segments]
     gaps = [(end, s.start - end) for end, s in zip(ends, data.segments[1:], strict=False)]
     with figure(rows=2) as (fig, (top, bottom)):
@@ -55,6 +54,12 @@ def recording(model: Model, data: Dataset, held_from: float, kind: str) -> bytes
                 axes.broken_barh(
                     _some(gaps), (0, 1), transform=across, color=MUTED, alpha=0.3, label="gap"
                 )
+        if model.rails:
+            railed = np.isin(y, model.rails)
+            top.plot(
+                _some(time[railed].tolist()), _some(y[railed].tolist()), ".", color=ALERT,
+                markersize=4, label="saturated, left out",
+            )  # fmt: skip
         if model.glitches:
             times = _some(model.glitches)
             top.plot(
@@ -148,7 +153,7 @@ def mu_cost(model: Model, costs: Sequence[MuCost], kind: str) -> bytes:
             for mu in marked:
                 axes.axvline(mu, color=ALERT, label=f"largest safe mu: {mu:.3g}")
                 axes.axvspan(mu, right, color=ALERT, alpha=0.08, lw=0)
-            axes.set_ylim(bottom=0)
+            axes.set_ylim(0, 1.1 * axes.get_ylim()[1])  # a flat curve would lie on the frame
             axes.legend()
         error.set_title("tracking error, RMS")
         effort.set_title("effort: the command, RMS")
@@ -166,7 +171,7 @@ def thinned(time: Array, values: Array) -> tuple[Array, Array]:
 
 
 def _some(marks: Sequence[Mark]) -> Sequence[Mark]:
-    return marks[:: math.ceil(len(marks) / _MARKS)]
+    return marks[:: math.ceil(len(marks) / _MARKS) or 1]
 
 
 def _keep_in_view(axes: Axes, recorded: Range) -> None:
@@ -185,4 +190,4 @@ def _title(axes: Axes, role: str, channel: Channel, legend: bool = False) -> Non
 
 
 def _legend(axes: Axes) -> None:
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=3, borderaxespad=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=4, borderaxespad=0)

@@ -40,15 +40,16 @@ class Page(HTMLParser):
 
 def test_every_part_is_in_the_one_file():
     u, y = lag()
-    y[100:110] = np.nan
+    y[100:110], y[50:60] = np.nan, 1.0
     data = replace(Dataset.from_arrays(u, y, 0.01), notes=("There is one gap.",))
-    model = linear_model(glitches=(2.0,), mu_max=0.125, eta=0.0123, gamma_y=0.456, loop_gain=0.321)
+    figures = {"mu_max": 0.125, "eta": 0.0123, "gamma_y": 0.456, "loop_gain": 0.321}
+    model = linear_model(glitches=(2.0,), rails=(1.0,), **figures)
     found = Page(page(model, data, "run it"))
     for words in ("Fit to run", "run it", "0.5 * u[t]", "one gap", "0.0123", "0.456", "0.321"):
         assert words in found.text
     assert all(address.startswith("data:") for address in found.addresses)
     parts = [
-        ("glitch, left out", "gap", "held out"),
+        ("glitch, left out", "saturated, left out", "gap", "held out"),
         ("never recorded",),
         ("measured", "predicted", "residual"),
         ("trajectory", "steps", "reference"),
