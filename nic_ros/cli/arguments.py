@@ -60,9 +60,14 @@ def add_recordings(parser: argparse.ArgumentParser, *, from_model: bool) -> None
         add(flag, dest=role, required=not from_model, metavar="SIGNAL", help=text)
     text = f"seconds between samples{models or ' (default: from the recording)'}"
     add("--sample-time", type=positive, metavar="S", help=text)
-    add("--time", metavar="COLUMN", help="a table's time column (default: found by its name)")
     text = f"the output is an angle that wraps with this period, such as 2pi or 360{models}"
     add("--wrap", type=period, metavar="PERIOD", help=text)
+    add_reading_hints(parser)
+
+
+def add_reading_hints(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--time", metavar="COLUMN", help="a table's time column (default: found by its name)")
     text = "a folder of .msg files for a bag's custom types; may be repeated"
     add("--msg-dir", action="append", default=[], type=Path, metavar="DIR", help=text)
 

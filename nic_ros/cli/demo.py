@@ -8,6 +8,7 @@ import itertools
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from nic_ros.cli.installing import ROS_MODULES
 from nic_ros.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 
 _SAMPLES = 2000
 _IDLE_PACE = 0.02  # real seconds a sample, while no node answers the plant
-_ROS_MODULES = ("rclpy", "std_msgs", "std_srvs", "diagnostic_msgs", "rosgraph_msgs")
 
 
 class Files(NamedTuple):
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     from nic_ros.simulation.plants import find_plant
 
     plant = find_plant(args.plant)
-    for module in _ROS_MODULES:
+    for module in ROS_MODULES:
         importlib.import_module(module)  # if one is missing, `main` says what to install
     files = _claim_files(args.dir, plant.name)
     with running_nodes(files.log) as nodes:

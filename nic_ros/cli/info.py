@@ -1,4 +1,4 @@
-"""`nic info`: what a recording holds."""
+"""nic info: what a recording holds."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from nic_ros.cli.arguments import add_json
+from nic_ros.cli.arguments import add_json, add_reading_hints
 from nic_ros.cli.terminal import show
 
 
@@ -15,9 +15,7 @@ def add_parser(subparsers: Any) -> None:
     text = "list a recording's signals, with their counts, rates, gaps and ranges"
     parser = subparsers.add_parser("info", help=text, description=text)
     parser.add_argument("data", type=Path, metavar="DATA", help="a table or a bag")
-    parser.add_argument("--time", metavar="COLUMN", help="a table's time column, if not found")
-    text = "a folder of .msg files for custom types; may be repeated"
-    parser.add_argument("--msg-dir", action="append", default=[], metavar="DIR", help=text)
+    add_reading_hints(parser)
     add_json(parser)
 
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 _PIP_NAMES = {
+    "backports": "backports.zstd",
     "highspy": "highspy",
     "jinja2": "Jinja2",
+    "lz4": "lz4",
     "matplotlib": "matplotlib",
     "numpy": "numpy",
     "osqp": "osqp",
@@ -13,7 +15,7 @@ _PIP_NAMES = {
     "tqdm": "tqdm",
     "yaml": "PyYAML",
 }
-_ROS_MODULES = (
+ROS_MODULES = (
     "rclpy",
     "rcl_interfaces",
     "std_msgs",
@@ -28,7 +30,7 @@ def advice_for(error: Exception) -> str | None:
     if not isinstance(error, ModuleNotFoundError):
         return None
     module = (error.name or "").partition(".")[0]
-    if module in _ROS_MODULES:
+    if module in ROS_MODULES:
         return (
             f"this needs ROS 2, and {module} was not found. Source your ROS 2's setup.bash, or "
             'install the ROS 2 wheels into a venv: in a clone of nic_ros, pip install ".[ros]"'

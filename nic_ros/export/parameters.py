@@ -59,7 +59,7 @@ def write_parameters(model: Model, model_file: Path) -> list[str]:
         notes.append(f"{path} had other settings, which are now in {backup}.")
     write_atomically(path, "\n".join([*settings, choices]))
     if safe_command == GUESSED_HOLD:
-        notes.append(f"The command looks like a position, so safe_command is hold in {path}.")
+        notes.append(f"The command looks like a position: safe_command defaults to hold in {path}.")
     if not model.command.message_type:
         notes.append(f"A table names no topics: set output and command in {path}.")
     elif re.search(r"\[0*[1-9]\d*\]", model.command.name):
