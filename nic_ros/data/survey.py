@@ -118,7 +118,7 @@ def _survey_table(table: Table, time: str | None) -> dict[str, Any]:
     except DataError as error:
         if time is not None:
             raise
-        notes.append(f"No rates: {error}")
+        notes.append(f"No rates. nic identify would say: {error}")
     runs = [] if times is None else ordered(times, notes)
     signals = []
     for index in range(len(table.names)):
