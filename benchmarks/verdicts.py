@@ -16,6 +16,12 @@ MOST_SWING = 0.1  # of the settled output, over the reference's spread, or of th
 MOST_ACTIVITY = 0.15
 
 
+def there_and_back(values):
+    """Return how far the values go both up and down. A slow approach is not ringing."""
+    fall = np.max(np.maximum.accumulate(values) - values)
+    return min(fall, np.max(values - np.minimum.accumulate(values)))
+
+
 def true_fault(plant, model):
     """Return what is wrong with the loop on the true plant, or None."""
     for scenario in SCENARIOS:
@@ -29,7 +35,7 @@ def true_fault(plant, model):
         loop = run(quiet, nic_ros.Controller(model).step, scenario)
         settled = slice(quiet.hold * 5 // 8, quiet.hold - model.horizon // 4 - quiet.hold // 8)
         for name, values in (("output", (loop.y - loop.r) / loop.r.std()), ("command", loop.u / 2)):
-            swing = np.ptp(values.reshape(-1, quiet.hold)[:, settled], axis=1).max()
+            swing = max(map(there_and_back, values.reshape(-1, quiet.hold)[:, settled]))
             if swing > MOST_SWING:
                 return f"rings on {scenario}: the {name} swings by {swing:.2f}"
     return None

@@ -26,7 +26,7 @@ class Controller:
 
         J(u) = (r - f(u))^2 / rho_y + (mu u^2 + mu_rate (u - last u)^2) / rho_u,
 
-    where f and r are weighted means over the model's horizon.
+    where f and r are weighted means over the model's horizon. A model may add its `damping`.
     """
 
     def __init__(
@@ -46,8 +46,8 @@ class Controller:
         self._y_centre, self._y_half = float(model.y_range.centre), float(model.y_range.half)
         self._observer = Observer(model)
         zero = -self._u_centre / self._u_half
-        self._set_point_law = Law(model, model.weights, zero)
-        self._preview_law = Law(model, model.preview_weights, zero)
+        self._set_point_law = Law(model, model.weights, model.damping, zero)
+        self._preview_law = Law(model, model.preview_weights, model.preview_damping, zero)
         self._weights = model.preview_weights
         self._tails = [*reversed([*accumulate(reversed(self._weights))]), 0.0]
         self._last = math.nan

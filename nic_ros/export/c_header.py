@@ -113,6 +113,8 @@ def _constants(model: Model) -> dict[str, float]:
         "MU_RATE": model.mu_rate,
         "PREVIEW_RATE_SHARE": model.preview_rate_share,
         "PENALTY_SCALE": model.penalty_scale,
+        "SET_POINT_DAMPING": model.damping,
+        "PREVIEW_DAMPING": model.preview_damping,
         "OFFSET_GAIN": model.offset_gain,
         "MAX_GAIN": max(model.offset_gain, model.offset_gain_max),
         "SMOOTHING": model.smoothing,

@@ -11,7 +11,7 @@ import numpy as np
 
 from nic_ros.model.polynomial import Array, Indices, Polynomial, design_matrix
 
-_KNOTS = np.linspace(-1.0, 1.0, 33)
+_KNOTS = np.linspace(-1.0, 1.0, 49)
 _STIFFNESS = 3.0  # how many deviations of noise a kink from flat to the usual slope must explain
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import median_filter
 
+from nic_ros.data.dataset import true_runs
 from nic_ros.identification.screening import Screen
 from nic_ros.identification.structure import Structure, estimate_latency, longest_past
 from nic_ros.model.polynomial import Array, Indices, usable_rows
@@ -67,7 +68,7 @@ def _long_bursts(y: Array, errors: Array) -> list[int]:
     """Return the runs far outside the usual range that begin with an unforeseen jump."""
     deviations = _deviations(y, _LONG_BURST)
     far = deviations > 3 * np.ptp(np.nanquantile(y, [0.03, 0.97])) + _SMALLEST
-    runs = np.flatnonzero(np.diff(far, prepend=False, append=False)).reshape(-1, 2)
+    runs = true_runs(far)
     sudden = ((a, b) for a, b in runs if errors[a] > deviations[a] / 2 or np.isnan(y[a - 1]))
     return [t for first, end in sudden for t in range(first, end)]
 

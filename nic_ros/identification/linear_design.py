@@ -25,6 +25,7 @@ _WILD_WEIGHTS = 100.0
 class Design(NamedTuple):
     weights: tuple[float, ...]
     rate: float  # the penalty on the command's change
+    slope: float  # of the weighted output, by the command
 
 
 def step_response(one_step: Polynomial, samples: int) -> Array:
@@ -63,7 +64,9 @@ def _design(response: Array, effort: float, lead: float) -> Design:
     gains = np.linalg.solve(r, q[: len(measure)].T @ measure)[0]
     total = gains.sum()
     if not np.abs(gains).sum() < _WILD_WEIGHTS * abs(total):  # the command has no lasting effect
-        return Design((*[0.0] * (size - 1), 1.0), effort)
+        return Design((*[0.0] * (size - 1), 1.0), effort, float(response[-1]))
     weights = gains / total
     slope = weights @ response
-    return Design(tuple(weights.tolist()), max(float(slope / total - slope**2), 1e-12))
+    return Design(
+        tuple(weights.tolist()), max(float(slope / total - slope**2), 1e-12), float(slope)
+    )

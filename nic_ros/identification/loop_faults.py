@@ -13,9 +13,9 @@ from nic_ros.model.polynomial import Array
 
 # Errors are over the spread of the set-points, and commands over their range. Of two swings, the
 # first is too much if it lasts, and the second even if it is dying away.
-OUTPUT_SWINGS = (0.05, 0.15)
+OUTPUT_SWINGS = (0.03, 0.08)
 COMMAND_SWINGS = (0.3, 0.5)  # where it has little effect, a command must move far to do anything
-HUNTING_SWINGS = (0.07, 0.2)  # still, a law that needs less is better
+HUNTING_SWING = 0.03  # still, a law that needs less is better
 BURIED = 6.0  # a swing of the output within this many deviations of its noise goes unnoticed
 MOST_QUIET_ACTIVITY = 0.04  # RMS change of the settled command per sample
 MOST_SETTLED_ERROR = 0.25
@@ -30,7 +30,7 @@ class Soundness(NamedTuple):
 
 def soundness(model: Model, rehearsal: Rehearsal) -> Soundness:
     """Return the first fault of the model's loop on long steps, on any simulator."""
-    steps, hunts = rehearsal.steps(stretch=3), False
+    steps = rehearsal.steps(stretch=3)
     noise = rehearsal.simulators[0].noise / rehearsal.spread
     for disturbed in (False, True):
         for trace in rehearsal.run(model, steps, disturbed=disturbed):
@@ -38,8 +38,15 @@ def soundness(model: Model, rehearsal: Rehearsal) -> Soundness:
                 return Soundness("diverges")
             if fault := _noisy_fault(trace) if disturbed else _quiet_fault(trace, noise):
                 return Soundness(fault)
-            hunts |= not disturbed and _rings(np.cumsum(trace.moves, axis=1), *HUNTING_SWINGS)
-    return Soundness(None, hunts)
+    sweeps = rehearsal.run(model, rehearsal.sweep(), disturbed=False)
+    return Soundness(None, any(map(_hunts, sweeps)))
+
+
+def _hunts(sweep: Trace) -> bool:
+    """Tell whether the command goes back and forth on a ramp, more than once in a stretch."""
+    travel, net = np.abs(sweep.moves).sum(axis=1), np.abs(sweep.moves.sum(axis=1))
+    swings = _swings(np.cumsum(sweep.moves, axis=1))
+    return bool(np.any((swings > HUNTING_SWING) & (travel - net > 5 * swings)))
 
 
 def _quiet_fault(trace: Trace, noise: float) -> str | None:

@@ -61,6 +61,10 @@ class Rehearsal:
     def steps(self, stretch: int = 1) -> Array:
         return np.repeat(self._levels, stretch * self.hold)
 
+    def sweep(self) -> Array:
+        """Return a slow ramp through every level, to find those that the steps pass over."""
+        return np.linspace(self._levels.min(), self._levels.max(), len(self.steps(stretch=3)))
+
     def trajectory(self) -> Array:
         keep = math.exp(-8 / self.hold)
         smooth = lfilter([(1 - keep) ** 2], [1, -2 * keep, keep**2], self.steps() - self._levels[0])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nic_ros.data.dataset import Dataset
+from nic_ros.data.dataset import Dataset, true_runs
 from nic_ros.errors import FitError
 from nic_ros.identification.glitches import find_glitches
 from nic_ros.model.channel import Range
@@ -31,8 +31,7 @@ class Scaled(NamedTuple):
 def without_glitches(data: Dataset) -> tuple[Array, Array, Array, tuple[float, ...]]:
     """Return the joined times, u and y, with NaN for each glitch in y, and the glitches' times."""
     u, y = data.joined()
-    stamps = [s.start + data.sample_time * np.arange(len(s.y) + 1) for s in data.segments]
-    time = np.concatenate([[], *stamps])[:-1]
+    time = data.times()
     glitches = find_glitches(u, y)
     y[glitches] = np.nan
     return time, u, y, tuple(round(t, 9) for t in time[glitches].tolist())
@@ -59,7 +58,7 @@ def _is_rail(u: Array, y: Array, end: float) -> bool:
     beside = int(np.sum(others == np.nanmin(others)))  # a coarse encoder lingers everywhere
     if int(stuck.sum()) < max(_RAIL_SAMPLES, 4 * beside):
         return False
-    runs = np.flatnonzero(np.diff(stuck, prepend=False, append=False)).reshape(-1, 2)
+    runs = true_runs(stuck)
     # Both ends of a run are cut off: there the command is just bringing the output in or out.
     middles = (u[a + (b - a) // 4 : b - (b - a) // 4] for a, b in runs if b - a >= _RAIL_SAMPLES)
     return any(np.ptp(middle) > 0.05 * (np.nanmax(u) - np.nanmin(u)) for middle in middles)

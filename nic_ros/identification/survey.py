@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from nic_ros.errors import FitError
-from nic_ros.identification.actuator import fit_curve
+from nic_ros.identification.actuator import Curve, fit_curve
 from nic_ros.identification.forecast import usual_size
 from nic_ros.identification.linear_design import MOVE, response_time
 from nic_ros.identification.options import Options
@@ -21,6 +21,7 @@ LAGS = (1, 2, 4, 8, 14)
 DEGREES = (1, 2, 3, 5, 7)
 LEAD, LAG = -0.15, 0.2  # how early and how late the rival simulators answer, in samples
 TIE = 1.02  # a lower degree wins unless its errors are larger by more than this
+AS_GOOD = 1.1
 PLAUSIBLE = 1.3  # and within this, it may as well be the truth
 OVERSAMPLED = 80  # a response of more samples than this calls for a longer sample time
 WELL_SAMPLED = 25
@@ -52,26 +53,24 @@ class Survey:
     def simulators(self) -> list[Simulator]:
         """The best fit, and two rivals from separate halves of the recording.
 
-        The second has another form, so that no law leans on the wiggles of a high degree: an
-        actuator with kinks if that predicts better, or else the lowest plausible degree.
+        They have another form where they can, so that no law leans on the wiggles of a high degree:
+        an actuator with kinks if that predicts as well, or else the lowest plausible degree.
         """
         screen = self._screen
         best = screen.fit(self._best.terms)
         noise = self.noise(best)
-        ridge = (noise * response_time(best) / MOVE) ** 2
-        early = Simulator(
-            _rival(screen, self._best.structure, HALVES[0], ridge), noise, LEAD, shaken=False
-        )
-        late = Simulator(_rival(screen, self._plainer, HALVES[1], ridge), noise, LAG, shaken=False)
-        if best.degree > 3:
-            curve = fit_curve(best, self.u, self.y, screen.rows, noise)
+        structures, curve = (self._best.structure, self._plainer), Curve()
+        if any(len(term) > 1 and term[-1].signal == "u" for term in best.terms):
+            kinks = fit_curve(best, self.u, self.y, screen.rows, noise)
             structure = self._best.structure._replace(degree=3)
-            bent = Screen(curve.of(self.u), self.y, structure, self.latency)
-            if bent.candidates([structure])[0].error < self._best.error:
-                late = Simulator(
-                    _rival(bent, structure, HALVES[1], ridge), noise, LAG, curve, shaken=False
-                )
-        return [Simulator(best, noise), early, late]
+            bent = Screen(kinks.of(self.u), self.y, structure, self.latency)
+            if bent.candidates([structure])[0].error < AS_GOOD * self._best.error:
+                screen, structures, curve = bent, (structure, structure), kinks
+        ridge = (noise * response_time(best) / MOVE) ** 2
+        return [Simulator(best, noise)] + [
+            Simulator(_rival(screen, structure, half, ridge), noise, lag, curve, shaken=False)
+            for structure, half, lag in zip(structures, HALVES, (LEAD, LAG), strict=True)
+        ]
 
     @cached_property
     def unexplained(self) -> float:

@@ -22,6 +22,7 @@ GRIDS: dict[str, Sequence[float]] = {
     "foresight": (0, 1, 2, 3, 4, 6),
     "effort": [10 ** (power / 2) for power in range(-11, 9)],  # over the response's size squared
     "lead": (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0, 24.0, 32.0),  # in samples
+    "damped": (0.0, 0.5, 0.8, 0.95),  # the share of the rate penalty that is on the effect
     "gain": (0.01, 0.02, 0.04, 0.08, 0.15, 0.3),
     "max_gain": (0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7),
     "smoothing": (0.0, 0.3, 0.55),
@@ -29,7 +30,7 @@ GRIDS: dict[str, Sequence[float]] = {
 # A command's activity is its RMS change per sample, over its range. Each pair gives the share of
 # the error that a unit of it is worth, and the activity past which the cost rises steeply.
 TRAJECTORY_WEAR, STEPS_WEAR = (2.0, 0.075), (0.7, 0.108)
-CALM_IS_WORTH = 1.4  # the factor on the cost that is paid to be rid of hunting
+CALM_IS_WORTH = 2.0  # the factor on the cost that is paid to be rid of hunting
 _MOST_ROUNDS = 3
 
 
@@ -39,6 +40,7 @@ class _Point(NamedTuple):
     foresight: int
     effort: int
     lead: int
+    damped: int
     gain: int
     max_gain: int
     smoothing: int
@@ -53,15 +55,21 @@ def tune(model: Model, rehearsal: Rehearsal, options: Options) -> Model:
     """Return the model with the settings of its controller chosen."""
     search = _Search(model, rehearsal, options)
     lead = int(np.searchsorted(GRIDS["lead"][:-1], rehearsal.response_time / 5))
-    start = _Point(foresight=2, effort=0, lead=lead, gain=1, max_gain=4, smoothing=1)
+    start = _Point(foresight=2, effort=0, lead=lead, damped=1, gain=1, max_gain=4, smoothing=1)
     # A smooth preview allows a firmer law than a step does, and shows the shared settings best.
     firm_point = search.best(_trajectory_cost, start, list(GRIDS))
-    calm_point = search.best(_steps_cost, firm_point._replace(lead=lead), ["effort", "lead"])
+    calm_point = search.best(
+        _steps_cost, firm_point._replace(lead=lead), ["effort", "lead", "damped"]
+    )
     firm, calm = search.model(firm_point), search.model(calm_point)
     share = firm.mu_rate / calm.mu_rate if calm.mu_rate else 1.0
     foresight = max(firm.foresight, calm.foresight)
     return replace(
-        calm, preview_weights=firm.weights, preview_rate_share=share, foresight=foresight
+        calm,
+        preview_weights=firm.weights,
+        preview_rate_share=share,
+        preview_damping=firm.damping,
+        foresight=foresight,
     )
 
 
@@ -70,21 +78,27 @@ class _Search:
         self._model, self._rehearsal, self._options = model, rehearsal, options
         response = step_response(model.one_step, MAX_SHIFT)
         self._size = max(float(np.abs(response[: rehearsal.response_time]).max()), 1e-3)
+        self._curved = any(v.signal == "u" for v, _ in model.one_step.slopes)
         self._design = cache(partial(design, response, horizon=options.horizon))
 
     def model(self, point: _Point) -> Model:
         """Return the model with this point's law, for set-points and for previews."""
         at = {axis: GRIDS[axis][index] for axis, index in point._asdict().items()}
         pinned, one_step = self._options, self._model.one_step
-        weights, rate = self._design(at["effort"] * self._size**2, at["lead"])
+        weights, rate, slope = self._design(at["effort"] * self._size**2, at["lead"])
         gain = at["gain"] if pinned.offset_gain is None else float(pinned.offset_gain)
-        mu_rate = rate / self._model.penalty_scale if pinned.mu_rate is None else pinned.mu_rate
+        # Where the command has its usual effect, the two penalties are the same thing.
+        damped = at["damped"] if pinned.mu_rate is None and self._curved and slope else 0.0
+        damping = damped and damped * rate / slope**2
+        mu_rate = (1 - damped) * rate / self._model.penalty_scale
         return replace(
             self._model,
             weights=weights,
             preview_weights=weights,
             foresight=held_predictor(one_step, weights, int(at["foresight"])).polynomial.ahead,
-            mu_rate=float(mu_rate),
+            mu_rate=mu_rate if pinned.mu_rate is None else float(pinned.mu_rate),
+            damping=damping,
+            preview_damping=damping,
             offset_gain=gain,
             offset_gain_max=gain and max(gain, at["max_gain"]),
             smoothing=gain and at["smoothing"],
@@ -113,12 +127,12 @@ class _Search:
 
 
 def _retreats(point: _Point, gains_too: bool) -> list[_Point]:
-    """Return the point, and calmer ones: more effort, more lead, and lower offset gains."""
+    """Return the point, and calmer ones: more effort, lead or damping, and lower offset gains."""
     return [
         point.moved(effort=effort, lead=lead, gain=-less, max_gain=-less)
-        for effort, lead in ((0, 0), (1, 0), (0, 2), (2, 1), (4, 2), (7, 2))
-        for less in ((0, 1, 3) if gains_too else (0,))
-    ]
+        for effort, lead in ((0, 0), (1, 0), (0, 2), (2, 0), (2, 3), (3, 1), (4, 2), (7, 2))
+        for less in ((0, 2) if gains_too else (0,))
+    ] + [point.moved(damped=damped, effort=effort) for damped in (1, 3) for effort in (0, 2)]
 
 
 def _descend(cost: Callable[[_Point], float], point: _Point, axes: list[str]) -> _Point:

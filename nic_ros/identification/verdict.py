@@ -23,7 +23,7 @@ ONE_TONE = 0.95  # the share of the command's power at one frequency
 MOST_UNEXPLAINED = 0.9  # error with the command over error without it
 MOST_ERROR = 0.6  # held-out error over the output's spread
 MOST_DECAY = 3.0  # held-out error over fitted error
-FEWEST_RESTS = 8  # of 81 levels across the recorded outputs
+FEWEST_RESTS = 12  # of 81 levels across the recorded outputs
 _SETTINGS = ("order", "command_lags", "degree", "rho", "mu_rate", "offset_gain", "decimation")
 
 
@@ -106,7 +106,10 @@ def _closed_loop(model: Model, rehearsal: Rehearsal, options: Options) -> Iterat
         return
     # The law for previews must survive a sudden step too.
     rate = model.mu_rate * model.preview_rate_share
-    for law in dict.fromkeys([model, replace(model, weights=model.preview_weights, mu_rate=rate)]):
+    firm = replace(
+        model, weights=model.preview_weights, mu_rate=rate, damping=model.preview_damping
+    )
+    for law in dict.fromkeys([model, firm]):
         if fault := soundness(law, rehearsal).fault:
             yield f"In simulation the closed loop {fault}. {_loop_remedy(options, model)}"
             return

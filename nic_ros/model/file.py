@@ -37,6 +37,8 @@ _FACTOR = re.compile(r"([uy])\[t(-\d{1,4})?\](?:\^([1-9]))?")
 _SETTINGS = {
     "mu_rate": math.inf,
     "preview_rate_share": math.inf,
+    "damping": math.inf,
+    "preview_damping": math.inf,
     "offset_gain": 1.0,
     "offset_gain_max": 1.0,
     "smoothing": 1.0,

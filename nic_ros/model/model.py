@@ -39,6 +39,8 @@ class Model:
     foresight: int = 0  # how many outputs are run ahead, for the nonlinear terms of the horizon
     mu_rate: float = 0.0
     preview_rate_share: float = 1.0  # the share of mu_rate that applies under a preview
+    damping: float = 0.0  # the penalty on the change that a command makes to the prediction
+    preview_damping: float = 0.0
     offset_gain: float = 0.0  # while the prediction errors look like noise
     offset_gain_max: float = 0.0  # just after they stop doing so
     smoothing: float = 0.0  # the share of a noise-like error that is kept out of the history

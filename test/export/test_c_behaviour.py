@@ -37,6 +37,8 @@ def auto_model(**changes):
         offset_gain=0.1,
         offset_gain_max=0.6,
         foresight=2,
+        damping=0.7,
+        preview_damping=0.2,
         smoothing=0.4,
         noise=0.01,
     )

@@ -49,8 +49,7 @@ def test_the_weights_give_the_first_move_of_the_whole_plan():
     moves = np.array([np.append(np.zeros(i), response[: 12 - i]) for i in range(12)]).T
     errors = np.random.default_rng(0).normal(size=12)
     plan = np.linalg.solve(moves.T @ moves + effort * np.eye(12), moves.T @ errors)
-    weights, rate = design(response, effort, lead=0.0, horizon=12)
-    slope = np.dot(weights, response)
+    weights, rate, slope = design(response, effort, lead=0.0, horizon=12)
     assert slope * np.dot(weights, errors) / (slope**2 + rate) == pytest.approx(plan[0])
 
 

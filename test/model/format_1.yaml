@@ -35,6 +35,8 @@ outputs:
 controller:
   mu_rate: 0.02
   preview_rate_share: 0.25
+  damping: 0.3
+  preview_damping: 0.1
   offset_gain: 0.02
   offset_gain_max: 0.5
   smoothing: 0.5
