@@ -11,6 +11,8 @@ from nic_ros.model.horizon import held_predictor
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import COMMAND
 
+EDGE = 0.9999  # a minimum past this is on the edge of the recorded range, but for rounding
+
 
 class Law:
     """Minimises, with f for the predictor,
@@ -57,9 +59,9 @@ class Law:
         first = -1.0 if low < -1.0 else 1.0 if low > 1.0 else low
         final = -1.0 if high < -1.0 else 1.0 if high > 1.0 else high
         x = invert(error, first, final, last, weight, centre)
-        if x == 1.0 and high > 1.0:
-            x = invert((sum(error) - slope, slope), max(low, 1.0), high, last, weight, centre)
-        elif x == -1.0 and low < -1.0:
+        if x > EDGE and high > 1.0:
+            x = invert((sum(error) - slope, slope), max(low, x), high, last, weight, centre)
+        elif x < -EDGE and low < -1.0:
             edge = sum(error[::2]) - sum(error[1::2])
-            x = invert((edge + slope, slope), low, min(high, -1.0), last, weight, centre)
+            x = invert((edge + slope, slope), low, min(high, x), last, weight, centre)
         return x - load

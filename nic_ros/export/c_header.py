@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import jinja2
 import numpy as np
 
-from nic_ros.control import controller, inversion, observer, rest
+from nic_ros.control import controller, inversion, law, observer, rest
 from nic_ros.errors import ConfigError
 from nic_ros.model import compiled
 from nic_ros.model.channel import Channel
@@ -74,8 +74,8 @@ def c_header(model: Model, name: str, real: str = "double") -> str:
     }
     size = max(len(compiled.by_power(p.polynomial)) for p in predictors.values())
     constants = _constants(model) | (_FLOAT_CONSTANTS if real == "float" else {})
-    for law, predictor in predictors.items():
-        constants[f"{law.upper()}_SLOPE"] = dict(predictor.polynomial.slopes).get(COMMAND, 0.0)
+    for kind, predictor in predictors.items():
+        constants[f"{kind.upper()}_SLOPE"] = dict(predictor.polynomial.slopes).get(COMMAND, 0.0)
     gain = one_step.derivative(commands(one_step.past))
     return templates.get_template("c_header.h.jinja").render(
         model=model,
@@ -92,7 +92,7 @@ def c_header(model: Model, name: str, real: str = "double") -> str:
             "value": compiled.horner(one_step.items(), number),
             "gain": compiled.horner(gain.items(), number),
         },
-        laws={law: _law(p, size, number) for law, p in predictors.items()},
+        laws={kind: _law(p, size, number) for kind, p in predictors.items()},
         safe_steps=inversion.SAFE_STEPS,
         max_doubts=observer.MAX_DOUBTS,
         rest_candidates=rest.REST_CANDIDATES,
@@ -123,7 +123,7 @@ def _constants(model: Model) -> dict[str, float]:
     }
     return own | {
         name: value
-        for module in (controller, observer, inversion)
+        for module in (compiled, controller, law, observer, inversion)
         for name, value in vars(module).items()
         if name.isupper() and isinstance(value, float)
     }

@@ -12,12 +12,14 @@ from nic_ros.identification.algorithm import Fit
 from nic_ros.identification.auto import fit_auto
 from nic_ros.identification.forecast import forecast, rms
 from nic_ros.identification.options import Options, Progress
-from nic_ros.identification.paper import PaperFit, fit_paper
+from nic_ros.identification.oversampling import oversampling
+from nic_ros.identification.paper import PaperFit, check_structure, fit_paper
 from nic_ros.identification.rehearsal import Rehearsal
 from nic_ros.identification.scaling import Scaled, scale
+from nic_ros.identification.simulators import simulators
 from nic_ros.identification.stability import LoopGain
 from nic_ros.identification.structure import spread_rows
-from nic_ros.identification.survey import Survey, oversampling
+from nic_ros.identification.survey import Survey
 from nic_ros.identification.tuning import tune
 from nic_ros.identification.validation import refit_early
 from nic_ros.identification.verdict import judge
@@ -65,6 +67,8 @@ def identify(
         offset_gain=offset_gain,
         decimation=decimation,
     )
+    if options.method == "paper":
+        check_structure(options.order or 1, options.degree or 1, len(data))
     report: Progress = progress or (lambda stage, share: None)
     report("Looking for glitches", 0.0)
     factor, scaled = _sample(data, options)
@@ -88,31 +92,39 @@ def _sample(data: Dataset, options: Options) -> tuple[int, Scaled]:
     return factor, scaled
 
 
-def _fit(data: Dataset, factor: int, scaled: Scaled, options: Options, report: Progress) -> Model:
-    u, y, y_half = scaled.u, scaled.y, scaled.y_range.half
-    epsilon = None if options.noise_bound is None else options.noise_bound / y_half
-    limits = _limits(scaled, options)
-    fit: Fit | PaperFit
+def _polynomial(
+    survey: Survey, options: Options, report: Progress
+) -> tuple[Polynomial, Fit | PaperFit]:
+    """Return the one-step polynomial, and the constants with which it meets the constraints."""
+    scaled = survey.scaled
+    epsilon = None if options.noise_bound is None else options.noise_bound / scaled.y_range.half
     if options.method == "paper":
-        fit = fit_paper(
-            u,
-            y,
+        found = fit_paper(
+            scaled.u,
+            scaled.y,
             order=options.order,
             degree=options.degree,
             epsilon=epsilon,
             rho=options.rho,
-            progress=lambda stage, share: report(stage, 0.05 + 0.7 * share),
+            progress=lambda stage, share: report(stage, 0.2 + 0.6 * share),
         )
-        one_step, survey = fit.polynomial, Survey(u, y)
-    else:
-        report("Screening structures", 0.05)
-        survey = Survey(u, y)
-        terms = survey.terms(options)
-        report("Solving the linear programs", 0.2)
-        fit = fit_auto(u, y, terms, epsilon, options.rho)
-        one_step = Polynomial.sparse(terms, fit.coefficients)
-        one_step = one_step.tamed(u, y, spread_rows(u, y, one_step.past))
+        return found.polynomial, found
+    if survey.smooth and options.horizon == 1:
+        # Dither costs accuracy, which is what horizon 1 is pinned for. The simulators keep theirs.
+        survey = Survey(scaled, dither=False)
+    terms = survey.terms(options)
+    report("Solving the linear programs", 0.2)
+    fit = fit_auto(survey.u, survey.y, terms, epsilon, options.rho)
+    one_step = Polynomial.sparse(terms, fit.coefficients)
+    return one_step.tamed(scaled.u, scaled.y, spread_rows(scaled.u, scaled.y, one_step.past)), fit
 
+
+def _fit(data: Dataset, factor: int, scaled: Scaled, options: Options, report: Progress) -> Model:
+    u, y, y_half = scaled.u, scaled.y, scaled.y_range.half
+    limits = _limits(scaled, options)
+    report("Screening structures", 0.05)
+    survey = Survey(scaled)
+    one_step, fit = _polynomial(survey, options, report)
     model = Model(
         method=options.method,
         sample_time=data.sample_time * factor,
@@ -135,7 +147,7 @@ def _fit(data: Dataset, factor: int, scaled: Scaled, options: Options, report: P
         samples=int(np.count_nonzero(~np.isnan(y))),
         glitches=scaled.glitches,
     )
-    rehearsal = Rehearsal(model, survey.simulators, y)
+    rehearsal = Rehearsal(model, simulators(survey), y)
     if options.method == "auto":
         report("Tuning on simulators", 0.4)
         model = tune(model, rehearsal, options)

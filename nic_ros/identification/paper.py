@@ -10,6 +10,7 @@ import numpy as np
 
 from nic_ros.errors import FitError
 from nic_ros.identification.algorithm import FIRST_RHO, Tuning
+from nic_ros.identification.forecast import rms
 from nic_ros.identification.neighbours import Neighbours
 from nic_ros.identification.noise import estimate_noise_bound
 from nic_ros.identification.regression import RESOLUTION, Regression
@@ -63,7 +64,7 @@ def fit_paper(
     progress: Callable[[str, float], None] = lambda stage, share: None,
 ) -> PaperFit:
     """Fit y[t+1]. Whatever is left as None is chosen from the data."""
-    check_size(_term_count(order or 1, degree or 1), len(usable_rows(u, y, order or 1, 1)))
+    check_structure(order or 1, degree or 1, len(usable_rows(u, y, order or 1, 1)))
     progress("Screening degrees", 0.0)
     orders = [order] if order else range(1, _SEARCH_ORDER + 1)
     structures = _screen(u, y, orders, degree)
@@ -98,8 +99,9 @@ def fit_paper(
     )
 
 
-def check_size(terms: int, rows: int) -> None:
+def check_structure(order: int, degree: int, rows: int) -> None:
     """Refuse a basis that is too large to solve, or too large for the recording."""
+    terms = _term_count(order, degree)
     limit = min(MAX_TERMS, _MAX_ENTRIES // max(rows, 1))
     if terms > limit:
         raise FitError(
@@ -152,7 +154,7 @@ def _try(u: Array, y: Array, rows: Indices, order: int, degree: int) -> _Structu
     phi = design_matrix(_basis(u, order, degree), u, y, rows)
     errors = Regression(phi, y[rows + 1], np.where(held_out, 0.0, 1.0)).least_errors
     noise_bound = estimate_noise_bound(errors, np.hstack(_regressors(u, y, order, rows)))
-    return _Structure(order, degree, float(np.sqrt(np.mean(errors[held_out] ** 2))), noise_bound)
+    return _Structure(order, degree, rms(errors[held_out]), noise_bound)
 
 
 def _tune(u: Array, y: Array, structure: _Structure, epsilon: float, rho: float | None) -> Tuning:

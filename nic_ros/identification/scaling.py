@@ -26,6 +26,7 @@ class Scaled(NamedTuple):
     y_range: Range
     glitches: tuple[float, ...]  # their times
     rails: tuple[float, ...]  # the values at which the output saturates
+    railed_y: Array  # y, with the samples on a rail
 
 
 def without_glitches(data: Dataset) -> tuple[Array, Array, Array, tuple[float, ...]]:
@@ -44,11 +45,19 @@ def scale(data: Dataset) -> Scaled:
     _check_length(u, y)
     u_range = _range(u, f"command ({data.command.name})", "Record while the command varies")
     y_range = _range(y, f"output ({data.output.name})", "Check the sensor and the signal's name")
+    if np.array_equal(u, y, equal_nan=True):
+        raise FitError("the command and the output are the same signal. Check their names.")
     rails = tuple(end for end in (y_range.low, y_range.high) if _is_rail(u, y, end))
     off_rails = np.where(np.isin(y, rails), np.nan, y)
     if len(usable_rows(u, off_rails, 1, 1)) < FEWEST_SAMPLES or len(np.unique(off_rails)) < 4:
         off_rails, rails = y, ()  # a sensor of two or three values is all rails
-    return Scaled(u_range.scaled(u), y_range.scaled(off_rails), u_range, y_range, glitches, rails)
+    scaled = u_range.scaled(u), y_range.scaled(off_rails)
+    return Scaled(*scaled, u_range, y_range, glitches, rails, y_range.scaled(y))
+
+
+def rail_bounds(y_range: Range, rails: tuple[float, ...]) -> tuple[float, float]:
+    """Return the least and the greatest that the scaled output can be."""
+    return -1.0 if y_range.low in rails else -np.inf, 1.0 if y_range.high in rails else np.inf
 
 
 def _is_rail(u: Array, y: Array, end: float) -> bool:

@@ -40,16 +40,15 @@ class Screen:
             table = np.column_stack([design_matrix(list(self._columns), u, y, rows), y[rows + 1]])
             self._grams.append(table.T @ table)
 
-    def candidates(self, structures: Sequence[Structure]) -> list[Candidate]:
+    def candidates(self, structures: Sequence[Structure], price: float = 1.0) -> list[Candidate]:
         """Return each structure with its selected terms, and how they predict held-out data."""
-        chosen = {structure: tuple(self.select(structure)) for structure in structures}
-        errors = {
-            terms: float(np.exp(np.log(np.clip(self.held_out_errors(terms), 1e-5, 1.0)).mean()))
-            for terms in set(chosen.values())
-        }
+        chosen = {structure: tuple(self.select(structure, price=price)) for structure in structures}
+        errors = {terms: self.held_out_error(terms) for terms in set(chosen.values())}
         return [Candidate(structure, terms, errors[terms]) for structure, terms in chosen.items()]
 
-    def select(self, structure: Structure, stretches: Sequence[int] = STRETCHES) -> list[Term]:
+    def select(
+        self, structure: Structure, stretches: Sequence[int] = STRETCHES, price: float = 1.0
+    ) -> list[Term]:
         """Return the terms of the structure that earn their place on these stretches."""
         terms = pruned_basis(structure, self.latency)
         lags = linear_basis(structure.output_lags, structure.command_lags)
@@ -59,7 +58,9 @@ class Screen:
         prices[start] = LINEAR_PRICE
         prices[0] = -math.inf
         rows = sum(len(self._stretches[i]) for i in stretches)
-        return [terms[i] for i in stepwise(self._gram(terms, stretches), rows, start, prices)]
+        return [
+            terms[i] for i in stepwise(self._gram(terms, stretches), rows, start, price * prices)
+        ]
 
     def fit(
         self,
@@ -73,6 +74,10 @@ class Screen:
         coefficients = np.linalg.lstsq(normal, gram[:-1, -1], rcond=1e-13)[0]
         rows = self.rows[:: 1 + len(self.rows) // 1000]
         return Polynomial.sparse(terms, coefficients).tamed(self.u, self.y, rows)
+
+    def held_out_error(self, terms: Sequence[Term]) -> float:
+        """Return the geometric mean of the held-out errors."""
+        return float(np.exp(np.log(np.clip(self.held_out_errors(terms), 1e-5, 1.0)).mean()))
 
     def held_out_errors(self, terms: Sequence[Term]) -> Array:
         """Return the RMS error for each of WINDOWS, with each fold left out of its own fit."""

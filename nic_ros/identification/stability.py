@@ -1,7 +1,7 @@
 """Estimates for the paper's second condition, Gamma_y < 1 - gamma_y. None of them is a proof.
 
 The signals `u` and `y` are scaled, with NaN at gaps. The law is the paper's, applied to
-`model.predictor`: `mu_rate` and the offset correction play no part.
+`model.predictor`: `mu_rate`, the damping and the offset correction play no part.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nic_ros.control.inversion import invert
+from nic_ros.identification.forecast import rms
 from nic_ros.model.compiled import compile_coefficients
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array, usable_rows
@@ -145,7 +146,7 @@ def _movement(y: Array, lag: int) -> float:
     rows = usable_rows(y, y, 1, lag)
     if not len(rows):
         return math.inf
-    return float(np.sqrt(np.mean((y[rows + lag] - y[rows]) ** 2)) / np.nanstd(y))
+    return rms(y[rows + lag] - y[rows]) / float(np.nanstd(y))
 
 
 def _value(coefficients: list[float], x: float) -> float:

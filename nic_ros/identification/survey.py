@@ -8,77 +8,59 @@ from functools import cached_property
 import numpy as np
 
 from nic_ros.errors import FitError
-from nic_ros.identification.actuator import Curve, fit_curve
-from nic_ros.identification.forecast import usual_size
-from nic_ros.identification.linear_design import MOVE, response_time
+from nic_ros.identification.dither import bandwidth, dithered
+from nic_ros.identification.forecast import forecast, rms, usual_size
 from nic_ros.identification.options import Options
-from nic_ros.identification.rehearsal import Simulator
-from nic_ros.identification.screening import HALVES, Candidate, Screen
+from nic_ros.identification.scaling import Scaled, rail_bounds
+from nic_ros.identification.screening import WINDOWS, Candidate, Screen
 from nic_ros.identification.structure import Structure, estimate_latency, longest_past
-from nic_ros.model.polynomial import Array, Polynomial, Term, commands
+from nic_ros.model.polynomial import Polynomial, Term
 
 LAGS = (1, 2, 4, 8, 14)
 DEGREES = (1, 2, 3, 5, 7)
-LEAD, LAG = -0.15, 0.2  # how early and how late the rival simulators answer, in samples
 TIE = 1.02  # a lower degree wins unless its errors are larger by more than this
-AS_GOOD = 1.1
-PLAUSIBLE = 1.3  # and within this, it may as well be the truth
-OVERSAMPLED = 80  # a response of more samples than this calls for a longer sample time
-WELL_SAMPLED = 25
+FULL_BAND = 0.25  # cycles a sample: a command that reaches this shows all that matters
+EVIDENCE = 25.0  # a chi-square
+FREE_RUN = 2000  # samples
+STABLE = 0.4  # the better free runs of a stable plant are off by less than this share of its spread
 
 
 class Survey:
-    """The best structure with nothing pinned, and simulators made from it."""
+    """The structures that could fit a recording, and the best of them with nothing pinned."""
 
-    def __init__(self, u: Array, y: Array) -> None:
-        self.u, self.y = u, y
-        self.latency = estimate_latency(u, y)
-        self._screen, candidates = self._screened(Options())
-        self._best = _simplest(candidates, TIE)
-        self._plainer = _simplest(candidates, PLAUSIBLE).structure
+    def __init__(self, scaled: Scaled, dither: bool = True) -> None:
+        self.scaled, u, y = scaled, scaled.u, scaled.y
+        rough = dithered(u, y) if dither else None
+        self.smooth = rough is not None
+        self.bandwidth = FULL_BAND if rough is None else bandwidth(u)
+        self.u, self.y = u if rough is None else rough, y
+        self.latency = estimate_latency(self.u, y)
+        self.screen, self.candidates = self._screened(Options())
+        self.best = simplest(self.candidates, TIE)
 
     def terms(self, options: Options) -> tuple[Term, ...]:
         """Return the best terms within what the user pinned."""
         if not (options.order or options.command_lags or options.degree):
-            return self._best.terms
-        return _simplest(self._screened(options)[1], TIE).terms
+            return self.best.terms
+        return simplest(self._screened(options)[1], TIE).terms
 
     def noise(self, one_step: Polynomial) -> float:
         """Return the usual size of this polynomial's errors."""
-        rows = self._screen.rows[self._screen.rows >= one_step.past - 1]
+        rows = self.screen.rows[self.screen.rows >= one_step.past - 1]
         errors = one_step.evaluate(self.u, self.y, rows) - self.y[rows + 1]
         return usual_size(errors[~np.isnan(errors)])
 
     @cached_property
-    def simulators(self) -> list[Simulator]:
-        """The best fit, and two rivals from separate halves of the recording.
-
-        They have another form where they can, so that no law leans on the wiggles of a high degree:
-        an actuator with kinks if that predicts as well, or else the lowest plausible degree.
-        """
-        screen = self._screen
-        best = screen.fit(self._best.terms)
-        noise = self.noise(best)
-        structures, curve = (self._best.structure, self._plainer), Curve()
-        if any(len(term) > 1 and term[-1].signal == "u" for term in best.terms):
-            kinks = fit_curve(best, self.u, self.y, screen.rows, noise)
-            structure = self._best.structure._replace(degree=3)
-            bent = Screen(kinks.of(self.u), self.y, structure, self.latency)
-            if bent.candidates([structure])[0].error < AS_GOOD * self._best.error:
-                screen, structures, curve = bent, (structure, structure), kinks
-        ridge = (noise * response_time(best) / MOVE) ** 2
-        return [Simulator(best, noise)] + [
-            Simulator(_rival(screen, structure, half, ridge), noise, lag, curve, shaken=False)
-            for structure, half, lag in zip(structures, HALVES, (LEAD, LAG), strict=True)
-        ]
-
-    @cached_property
     def unexplained(self) -> float:
         """The held-out error over that of a model without the command, where it helps most."""
-        alone = self._screen.select(self._best.structure._replace(command_lags=0))
-        errors = [self._screen.held_out_errors(terms) for terms in (self._best.terms, alone)]
-        known, unknown = (np.clip(e, 1e-5, np.nanstd(self.y)) for e in errors)
-        return float(np.min(known / unknown))
+        alone = self.screen.select(self.best.structure._replace(command_lags=0))
+        linear = simplest(self.candidates, math.inf).terms  # which one odd stretch cannot upset
+        errors = [self.screen.held_out_errors(terms) for terms in (self.best.terms, linear, alone)]
+        best, plain, unknown = (np.clip(e, 1e-5, np.nanstd(self.y)) for e in errors)
+        ratios = np.minimum(best, plain) / unknown
+        # Long windows are few, so one can gain by luck. Single steps must show the command too.
+        evident = -2 * len(self.screen.rows) * np.log(ratios[0]) > EVIDENCE
+        return float(ratios.min() if evident else ratios[0])
 
     def _screened(self, options: Options) -> tuple[Screen, list[Candidate]]:
         pinned = max(options.order or 1, options.command_lags or 1)
@@ -94,28 +76,31 @@ class Survey:
             for d in ([options.degree] if options.degree else DEGREES)
         ]
         screen = Screen(self.u, self.y, structures[-1], self.latency)
-        return screen, screen.candidates(structures)
+        candidates = screen.candidates(structures)
+        if self.smooth:  # slow effects earn little in one step, so ask less too
+            candidates += screen.candidates(structures, price=0.5)
+        return screen, self._with_free_runs(screen, candidates)
+
+    def _with_free_runs(self, screen: Screen, candidates: list[Candidate]) -> list[Candidate]:
+        """Count a long free run as one more window, if the plant is stable enough to have one.
+
+        Short windows miss a term that fits well and yet sends a simulation astray.
+        """
+        u, y = self.scaled.u[:FREE_RUN], self.scaled.railed_y[:FREE_RUN]
+        bounds = rail_bounds(self.scaled.y_range, self.scaled.rails)
+        errors = {
+            terms: min(rms(forecast(screen.fit(terms), u, y, None, bounds) - y), 1.0) + 1e-5
+            for terms in {candidate.terms for candidate in candidates}
+        }
+        if not np.quantile(list(errors.values()), 0.25) < STABLE * np.nanstd(self.y):
+            return candidates
+        best = min(errors.values())
+        share = 1 / len(WINDOWS)
+        return [c._replace(error=c.error * (errors[c.terms] / best) ** share) for c in candidates]
 
 
-def _rival(screen: Screen, structure: Structure, half: range, ridge: float) -> Polynomial:
-    """Fit with every lag of the command, so rivals disagree where the recording says little."""
-    terms = screen.select(structure, half)
-    spare = [(v,) for v in commands(structure.command_lags) if (v,) not in terms]
-    return screen.fit(terms + spare, half, np.repeat([0.0, ridge], [len(terms), len(spare)]))
-
-
-def _simplest(candidates: list[Candidate], tolerance: float) -> Candidate:
+def simplest(candidates: list[Candidate], tolerance: float) -> Candidate:
     """Return the best candidate of the lowest degree that comes within `tolerance` of the best."""
     enough = tolerance * min(candidate.error for candidate in candidates)
     close = (candidate for candidate in candidates if candidate.error <= enough)
     return min(close, key=lambda c: (c.structure.degree, c.error * 1.0005 ** len(c.terms)))
-
-
-def oversampling(u: Array, y: Array) -> int:
-    """Return by what factor the sample time should grow: 1 unless the plant is far slower."""
-    latency = estimate_latency(u, y)
-    past = longest_past(u, y, LAGS[-1] + latency)
-    structure = Structure(min(past, LAGS[-1]), past, 1)
-    screen = Screen(u, y, structure, latency)
-    samples = response_time(screen.fit(screen.select(structure)))
-    return math.ceil(samples / WELL_SAMPLED) if samples > OVERSAMPLED else 1

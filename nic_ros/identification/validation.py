@@ -12,7 +12,7 @@ from nic_ros.data.dataset import Dataset
 from nic_ros.errors import DataError
 from nic_ros.identification.forecast import forecast, rms
 from nic_ros.identification.regression import Regression
-from nic_ros.identification.scaling import without_glitches
+from nic_ros.identification.scaling import rail_bounds, without_glitches
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array, Polynomial, design_matrix, usable_rows
 
@@ -88,10 +88,9 @@ def _score(model: Model, time: Array, u: Array, y: Array) -> Validation:
             "needs for one prediction. Record for longer."
         )
     scaled = model.u_range.scaled(u), model.y_range.scaled(y)
-    ends = ((model.y_range.low, -1.0), (model.y_range.high, 1.0))
-    low, high = (side if end in model.rails else side * math.inf for end, side in ends)
+    bounds = rail_bounds(model.y_range, model.rails)
     runs = [
-        model.y_range.unscaled(forecast(model.one_step, *scaled, window, (low, high)))
+        model.y_range.unscaled(forecast(model.one_step, *scaled, window, bounds))
         for window in (1, model.horizon, None)
     ]
     rmse, horizon_rmse, free_rmse = (rms(run - y) for run in runs)

@@ -12,7 +12,7 @@ from nic_ros.identification.loop_faults import soundness
 from nic_ros.identification.options import Options
 from nic_ros.identification.rehearsal import Rehearsal
 from nic_ros.identification.stability import sample_time_advice
-from nic_ros.identification.survey import Survey
+from nic_ros.identification.survey import FULL_BAND, Survey
 from nic_ros.identification.validation import refit_early
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import COMMAND, Array
@@ -22,6 +22,7 @@ FEWEST_CHANGES = 5  # of the command
 ONE_TONE = 0.95  # the share of the command's power at one frequency
 MOST_UNEXPLAINED = 0.9  # error with the command over error without it
 MOST_ERROR = 0.6  # held-out error over the output's spread
+MOST_DRIFT = 0.3  # the same over the response time, if it is also far above the fitted error
 MOST_DECAY = 3.0  # held-out error over fitted error
 FEWEST_RESTS = 12  # of 81 levels across the recorded outputs
 _SETTINGS = ("order", "command_lags", "degree", "rho", "mu_rate", "offset_gain", "decimation")
@@ -29,9 +30,11 @@ _SETTINGS = ("order", "command_lags", "degree", "rho", "mu_rate", "offset_gain",
 
 def judge(model: Model, survey: Survey, rehearsal: Rehearsal, options: Options) -> Verdict:
     """Return the verdict. A fault in the recording hides the faults that only follow from it."""
-    reasons = list(_excitation(survey.u)) or list(_authority(model, survey))
+    reasons = list(_excitation(survey.scaled.u))
+    reasons = reasons or list(_drift(model, survey, rehearsal.response_time))
+    reasons = reasons or list(_authority(model, survey))
     reasons = reasons or [
-        *_prediction(model, survey, rehearsal.response_time),
+        *_prediction(model, survey),
         *_closed_loop(model, rehearsal, options),
         *_conditions(model),
     ]
@@ -76,20 +79,22 @@ def _authority(model: Model, survey: Survey) -> Iterator[str]:
         )
 
 
-def _prediction(model: Model, survey: Survey, response_time: int) -> Iterator[str]:
-    u, y, spread = survey.u, survey.y, float(np.nanstd(survey.y))
-    one_step = model.rmse / model.y_range.half / spread
+def _prediction(model: Model, survey: Survey) -> Iterator[str]:
+    one_step = model.rmse / model.y_range.half / float(np.nanstd(survey.y))
     if not one_step < MOST_ERROR:
         yield (
             f"The model predicts held-out data poorly: its error is {one_step:.0%} of the output's "
             "spread. Record for longer and with larger commands, against less noise, and leave the "
             "order and the degree to the search."
         )
-        return
+
+
+def _drift(model: Model, survey: Survey, response_time: int) -> Iterator[str]:
+    u, y, spread = survey.u, survey.y, float(np.nanstd(survey.y))
     early, end = refit_early(model.one_step, u, y)
     errors = forecast(early, u, y, response_time) - y
     fitted, held_out = rms(errors[: end.start]), rms(errors[end])
-    if held_out > max(MOST_DECAY * fitted, MOST_ERROR * spread):
+    if held_out > max(MOST_DECAY * fitted, MOST_DRIFT * spread):
         yield (
             "The end of the recording does not behave as the rest does: held-out predictions are "
             f"off by {held_out / spread:.0%} of the output's spread. Record again under steady "
@@ -159,7 +164,13 @@ def _warnings(model: Model, survey: Survey, options: Options) -> Iterator[str]:
             f"The model has a longer sample time than the recording, {model.sample_time:g} s: "
             f"its controller steps once in {model.decimation} outputs."
         )
-    if len(np.unique(survey.u[~np.isnan(survey.u)])) == 2:
+    if model.method == "auto" and survey.bandwidth < FULL_BAND:
+        hertz = survey.bandwidth / model.sample_time
+        yield (
+            f"The command is smooth, and shows nothing above {hertz:.2g} Hz, so the controller is "
+            "cautious. A recording with sharp steps would track better."
+        )
+    if len(np.unique(survey.scaled.u[~np.isnan(survey.u)])) == 2:
         yield "The command took two levels only, so the model assumes a straight line between them."
     recorded = model.u_range
     if max(recorded.low - model.u_min, model.u_max - recorded.high) > 0.2 * recorded.half:

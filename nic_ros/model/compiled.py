@@ -13,6 +13,8 @@ from typing import Any
 
 from nic_ros.model.polynomial import COMMAND, Polynomial, Term, Variable, commands, outputs
 
+CLEARLY_OUT = 1.0001  # a command often sits on the edge, where rounding must not decide
+
 # Each takes the last `past` scaled outputs and commands, newest first, and a load that is added
 # to every command.
 Value = Callable[[Sequence[float], Sequence[float], float], float]
@@ -95,8 +97,8 @@ def _inputs(polynomial: Polynomial, ys: list[Variable], us: list[Variable]) -> l
                 f"if {x} > 1.0 or {x} < -1.0:",
                 f"    edge = 1.0 if {x} > 0.0 else -1.0",
                 f"    beyond += {slope!r} * ({x} - edge)",
+                *([f"    cut = cut or abs({x}) > {CLEARLY_OUT}"] if variable.signal == "u" else []),
                 f"    {x} = edge",
-                *(["    cut = True"] if variable.signal == "u" else []),
             ]
     return lines
 

@@ -1,6 +1,7 @@
 """What the controller computes, on models whose answer is known."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -79,3 +80,15 @@ def test_one_bad_setting_changes_nothing(bad):
 def test_an_empty_reference_is_refused():
     with pytest.raises(NicError, match="empty"):
         Controller(linear_model()).step(0.0, [])
+
+
+def test_damping_slows_the_effect_alike_wherever_the_command_is():
+    controller = Controller(polynomial_model({(U0,) * 3: 1.0}, damping=1.0))
+    outputs, _ = loop(controller, lambda y, u: u**3, [0.8] * 3 + [0.0] * 2)
+    assert outputs == pytest.approx([0.4, 0.6, 0.7, 0.35, 0.175])
+
+
+def test_the_resting_command_is_one_that_acts_the_usual_way():
+    folded = polynomial_model({(): 0.3, (U0,): -0.25, (U0,) * 3: 1.0})
+    sloped = replace(folded.one_step, slopes=((U0, 0.75),))
+    assert abs(Controller(replace(folded, one_step=sloped)).resting_command(0.3)) == 0.5

@@ -93,3 +93,34 @@ def test_a_noise_free_equation_is_recovered():
     assert model.eta < 1e-5
     assert (model.degree, model.one_step.past) == (3, 1)
     assert error(exact, model) < 0.02
+
+
+def test_a_long_latency_gets_a_longer_sample_time():
+    late = discrete_plant(lambda x, u: [0.9 * x[0] + 0.1 * u], delay=48, dwell=(5, 60))
+    model = nic_ros.identify(recorded(late, 4000))
+    assert model.verdict.ok
+    assert model.decimation > 1
+
+
+def test_a_smooth_recording_gives_a_calm_loop_and_a_warning():
+    plant, rng = find_plant("inverse_response"), np.random.default_rng(1)
+    phases = np.outer(np.arange(2000), np.geomspace(0.01, 0.5, 24)) + rng.uniform(0, 7, 24)
+    u = np.sin(phases).sum(axis=1) / 6
+    rig, y = plant.open(0), []
+    for command in u:
+        y.append(rig.measure())
+        rig.apply(command)
+    model = nic_ros.identify(nic_ros.Dataset.from_arrays(u, y, plant.sample_time))
+    assert any("smooth" in warning for warning in model.verdict.warnings)
+    assert error(plant, model) < 0.05
+    assert run(plant, nic_ros.Controller(model).step, "steps").activity < 0.1
+
+
+def test_dynamics_that_change_across_the_range_are_foreseen():
+    def van_der_pol(x, u):
+        return [x[1], (1 - x[0] ** 2) * x[1] - x[0] + u]
+
+    settings = {"limits": (-6, 6), "references": (-1.5, 1.5), "sample_time": 0.1, "substeps": 2}
+    plant = discrete_plant(van_der_pol, (0, 0), **settings)
+    model = nic_ros.identify(recorded(plant, 2000))
+    assert error(plant, model) < 0.5 * error(plant, replace(model, foresight=0))

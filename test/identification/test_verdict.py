@@ -87,6 +87,7 @@ def test_a_failed_condition_of_the_paper_is_a_reason():
     [
         (np.ones(600), Y, "command .* never changes"),
         (U, np.zeros(600), "output .* never changes"),
+        (U, U, "same signal"),
         (U[:5], Y[:5], "too short"),
         (U, np.where(np.arange(600) % 2, Y, np.nan), "too short"),
     ],

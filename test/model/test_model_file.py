@@ -33,7 +33,7 @@ def test_format_1_opens_whole_and_gives_the_same_commands(tmp_path):
     controller = nic_ros.Controller(model)
     samples = [(10.0, 20.0), (12.0, 20.0), (15.0, [20.0, 22.0]), (19.0, [22.0, 24.0, 26.0])]
     commands = [controller.step(y, r) for y, r in samples]
-    assert commands == pytest.approx([3.3265182, 2.9294511, 4.0938958, 3.2150077])
+    assert commands == pytest.approx([2.7394048, 2.8476552, 3.5898686, 3.0476145])
 
 
 @pytest.mark.parametrize(
