@@ -26,6 +26,10 @@ class Curve(NamedTuple):
         i = min(max(int(place), 0), pieces - 1)
         return self.values[i] + (place - i) * (self.values[i + 1] - self.values[i])
 
+    def steeper(self, factor: float) -> Curve:
+        """Return the curve times `factor` if it has kinks: those are sharper than any fit shows."""
+        return Curve(tuple(factor * v for v in self.values)) if len(self.values) > 2 else self
+
     def of(self, u: Array) -> Array:
         """Return the curve of recorded commands."""
         return np.asarray(np.interp(u, np.linspace(-1.0, 1.0, len(self.values)), self.values))

@@ -1,8 +1,6 @@
-"""What can be wrong with a simulated loop: divergence, ringing, a miss, or chatter."""
+"""What can be wrong with a simulated loop: divergence, ringing, a miss, chatter, or hunting."""
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +14,7 @@ from nic_ros.model.polynomial import Array
 OUTPUT_SWINGS = (0.03, 0.08)
 COMMAND_SWINGS = (0.3, 0.5)  # where it has little effect, a command must move far to do anything
 HUNTING_SWING = 0.03  # still, a law that needs less is better
+GAIN_MARGIN = 1.3
 BURIED = 6.0  # a swing of the output within this many deviations of its noise goes unnoticed
 MOST_QUIET_ACTIVITY = 0.04  # RMS change of the settled command per sample
 MOST_SETTLED_ERROR = 0.25
@@ -23,26 +22,26 @@ MOST_NOISY_ERROR = 0.6
 MOST_NOISY_ACTIVITY = 0.1
 
 
-class Soundness(NamedTuple):
-    fault: str | None
-    hunts: bool = False  # the command never rests at some set-point, though the output all but does
-
-
-def soundness(model: Model, rehearsal: Rehearsal) -> Soundness:
-    """Return the first fault of the model's loop on long steps, on any simulator."""
+def loop_fault(rehearsal: Rehearsal, model: Model) -> str | None:
+    """Return the first fault of the model's loop on long steps, on any simulator, or None."""
     steps = rehearsal.steps(stretch=3)
     noise = rehearsal.simulators[0].noise / rehearsal.spread
     for disturbed in (False, True):
         for trace in rehearsal.run(model, steps, disturbed=disturbed):
             if not np.isfinite(trace.errors).all():
-                return Soundness("diverges")
+                return "diverges"
             if fault := _noisy_fault(trace) if disturbed else _quiet_fault(trace, noise):
-                return Soundness(fault)
-    sweeps = rehearsal.run(model, rehearsal.sweep(), disturbed=False)
-    return Soundness(None, any(map(_hunts, sweeps)))
+                return fault
+    return None
 
 
-def _hunts(sweep: Trace) -> bool:
+def hunts(rehearsal: Rehearsal, model: Model) -> bool:
+    """Tell whether the command fails to rest at some level. Short of a fault, that is allowed."""
+    sweeps = rehearsal.run(model, rehearsal.sweep(), disturbed=False, strain=GAIN_MARGIN)
+    return any(map(_goes_back_and_forth, sweeps))
+
+
+def _goes_back_and_forth(sweep: Trace) -> bool:
     """Tell whether the command goes back and forth on a ramp, more than once in a stretch."""
     travel, net = np.abs(sweep.moves).sum(axis=1), np.abs(sweep.moves.sum(axis=1))
     swings = _swings(np.cumsum(sweep.moves, axis=1))

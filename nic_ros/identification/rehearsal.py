@@ -71,17 +71,27 @@ class Rehearsal:
         return np.asarray(smooth + self._levels[0])
 
     def run(
-        self, model: Model, reference: Array, *, preview: bool = False, disturbed: bool = True
+        self,
+        model: Model,
+        reference: Array,
+        *,
+        preview: bool = False,
+        disturbed: bool = True,
+        strain: float = 1.0,
     ) -> Iterator[Trace]:
-        """Run on every simulator. A disturbed run has noise, and a load from halfway on."""
+        """Run on every simulator. A disturbed run has noise, and a load from halfway on.
+
+        `strain` makes an actuator with kinks so much stronger.
+        """
         controller = Controller(replace(model, output=replace(model.output, wrap=None)))
-        for seed, simulator in enumerate(self.simulators):
+        for seed, simulator in reversed(list(enumerate(self.simulators))):  # rivals fail sooner
             noise = np.random.default_rng(seed).standard_normal(len(reference)) * simulator.noise
             loads = np.zeros(len(reference))
             loads[len(loads) // 2 + self.hold // 2 :] = LOAD * np.ptp(self._limits)
             controller.reset()
+            strained = simulator._replace(curve=simulator.curve.steeper(strain))
             y, u = self._loop(
-                controller, simulator, reference, preview, noise * disturbed, loads * disturbed
+                controller, strained, reference, preview, noise * disturbed, loads * disturbed
             )
             moves = np.diff(u[:-1], prepend=[u[0], u[0]])  # u[t] belongs with r[t+1]
             signals = (y - reference) / self.spread, moves / np.ptp(self._limits)

@@ -11,7 +11,7 @@ import numpy as np
 
 from nic_ros.identification.forecast import rms
 from nic_ros.identification.linear_design import design, step_response
-from nic_ros.identification.loop_faults import Soundness, soundness
+from nic_ros.identification.loop_faults import hunts, loop_fault
 from nic_ros.identification.options import Options
 from nic_ros.identification.rehearsal import Rehearsal, Trace
 from nic_ros.model.horizon import held_predictor
@@ -110,7 +110,8 @@ class _Search:
         """Return the cheapest point that the descent finds, or a calmer one if it is not sound."""
         # Many points give the same model, so the runs are cached by model.
         scored = cache(partial(score, self._rehearsal))
-        checked = cache(partial(soundness, rehearsal=self._rehearsal))
+        faulty = cache(partial(loop_fault, self._rehearsal))
+        hunting = cache(partial(hunts, self._rehearsal))
         model = cache(self.model)
 
         def cost(point: _Point) -> float:
@@ -118,12 +119,12 @@ class _Search:
 
         scan = (start._replace(effort=effort) for effort in range(len(GRIDS["effort"]))[::-3])
         cheapest = _descend(cost, min(scan, key=cost), axes)
-        if checked(model(cheapest)) == Soundness(None):
+        if not (hunting(model(cheapest)) or faulty(model(cheapest))):
             return cheapest
         points = sorted(_retreats(cheapest, gains_too="gain" in axes), key=cost)
-        sound = next((p for p in points if not checked(model(p)).fault), cheapest)
+        sound = next((p for p in points if not faulty(model(p))), cheapest)
         affordable = (p for p in points if cost(p) <= CALM_IS_WORTH * cost(sound))
-        return next((p for p in affordable if checked(model(p)) == Soundness(None)), sound)
+        return next((p for p in affordable if not (hunting(model(p)) or faulty(model(p)))), sound)
 
 
 def _retreats(point: _Point, gains_too: bool) -> list[_Point]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from nic_ros.identification.forecast import forecast, rms
-from nic_ros.identification.loop_faults import soundness
+from nic_ros.identification.loop_faults import hunts, loop_fault
 from nic_ros.identification.options import Options
 from nic_ros.identification.rehearsal import Rehearsal
 from nic_ros.identification.stability import sample_time_advice
@@ -38,7 +38,13 @@ def judge(model: Model, survey: Survey, rehearsal: Rehearsal, options: Options) 
         *_closed_loop(model, rehearsal, options),
         *_conditions(model),
     ]
-    return Verdict(not reasons, tuple(reasons), tuple(_warnings(model, survey, options)))
+    warnings = list(_warnings(model, survey, options))
+    if not reasons and any(hunts(rehearsal, law) for law in _laws(model)):
+        warnings.append(
+            "The command may hunt where it has little effect, as in a dead zone. If that matters, "
+            "keep the references clear of that level, or compensate the actuator."
+        )
+    return Verdict(not reasons, tuple(reasons), tuple(warnings))
 
 
 def _excitation(u: Array) -> Iterator[str]:
@@ -109,15 +115,17 @@ def _closed_loop(model: Model, rehearsal: Rehearsal, options: Options) -> Iterat
             "u_min and u_max, or record with longer steps, so that the lasting effect shows."
         )
         return
-    # The law for previews must survive a sudden step too.
-    rate = model.mu_rate * model.preview_rate_share
-    firm = replace(
-        model, weights=model.preview_weights, mu_rate=rate, damping=model.preview_damping
-    )
-    for law in dict.fromkeys([model, firm]):
-        if fault := soundness(law, rehearsal).fault:
+    for law in _laws(model):
+        if fault := loop_fault(rehearsal, law):
             yield f"In simulation the closed loop {fault}. {_loop_remedy(options, model)}"
             return
+
+
+def _laws(model: Model) -> list[Model]:
+    """Return the model, and one that meets set-points with its law for previews, as that must."""
+    rate, damping = model.mu_rate * model.preview_rate_share, model.preview_damping
+    firm = replace(model, weights=model.preview_weights, mu_rate=rate, damping=damping)
+    return [model] if firm == model else [model, firm]
 
 
 def _loop_remedy(options: Options, model: Model) -> str:
