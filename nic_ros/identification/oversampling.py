@@ -8,16 +8,16 @@ import numpy as np
 from scipy.signal import correlate
 
 from nic_ros.identification.dither import dithered
-from nic_ros.identification.linear_design import response_time
+from nic_ros.identification.linear_design import response_time, step_response
 from nic_ros.identification.screening import Screen
 from nic_ros.identification.structure import MAX_LATENCY, Structure, estimate_latency, longest_past
-from nic_ros.model.polynomial import Array
+from nic_ros.model.polynomial import Array, Polynomial
 
-OVERSAMPLED = 80  # a response of more samples than this calls for a longer sample time
+OVERSAMPLED, FAR_OVERSAMPLED = 80, 250  # samples that a typical move takes
 WELL_SAMPLED = 25
 _LAGS = 14
 _LONGEST_WAIT = 400
-_CLEAR = 8.0  # standard deviations of a chance correlation
+_CLEAR = 8.0  # standard deviations
 
 
 def oversampling(u: Array, y: Array) -> int:
@@ -30,8 +30,25 @@ def oversampling(u: Array, y: Array) -> int:
     past = longest_past(u, y, _LAGS + latency)
     structure = Structure(min(past, _LAGS), past, 1)
     screen = Screen(u, y, structure, latency)
-    samples = response_time(screen.fit(screen.select(structure)))
-    return math.ceil(samples / WELL_SAMPLED) if samples > OVERSAMPLED else 1
+    line = screen.fit(screen.select(structure))
+    samples = response_time(line)
+    noise = screen.held_out_errors(line.terms)[0]
+    if samples > FAR_OVERSAMPLED or (
+        samples > OVERSAMPLED and not _is_prompt(line, noise, latency)
+    ):
+        return math.ceil(samples / WELL_SAMPLED)
+    return 1
+
+
+def _is_prompt(line: Polynomial, noise: float, latency: int) -> bool:
+    """Tell whether a step soon has its full speed and stands clear of the noise.
+
+    Then the moves are long and the sampling is not fast, as for a position that drifted far.
+    """
+    sizes = np.abs(step_response(line, latency + OVERSAMPLED))
+    speeds = np.diff(sizes, prepend=0.0)
+    soon = latency + WELL_SAMPLED
+    return bool(speeds[:soon].max() > 0.63 * speeds.max() and sizes[soon] > _CLEAR * noise)
 
 
 def _wait(u: Array, y: Array) -> int:

@@ -15,7 +15,7 @@ from nic_ros.control.controller import Controller
 from nic_ros.control.rest import resting_command
 from nic_ros.identification.actuator import Curve
 from nic_ros.identification.forecast import DIVERGED
-from nic_ros.identification.linear_design import HORIZONS, response_time
+from nic_ros.identification.linear_design import HORIZONS, response_time, step_response
 from nic_ros.model.compiled import compile_value
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array, Polynomial
@@ -23,6 +23,7 @@ from nic_ros.model.polynomial import Array, Polynomial
 LOAD = 0.05  # of the command's range
 _LEVELS = (0.5, 0.85, 0.3, 0.5, 0.0, 0.65, 1.0, 0.35, 0.15, 0.6)  # of the range that can be held
 _WIDEST = 0.5  # half the range of the set-points, scaled
+_SLOWEST = 60  # samples that a typical move may take
 _SAMPLES = 500  # about how long a run is
 
 
@@ -49,13 +50,17 @@ class Rehearsal:
     def __init__(self, model: Model, simulators: Sequence[Simulator], y: Array) -> None:
         self.simulators = simulators
         nominal = simulators[0].one_step
-        self.response_time = response_time(nominal)
-        self.hold = min(22 + 9 * self.response_time // 2, 400)
+        sizes = np.abs(step_response(nominal, response_time(nominal)))
+        self.response_time = min(len(sizes), _SLOWEST)
+        self.hold = 22 + 9 * self.response_time // 2
         self._limits = model.u_range.scaled(np.array([model.u_min, model.u_max]))
         self.rests = _rests(nominal, y, self._limits)
         count = int(np.clip(_SAMPLES // self.hold + 1, 5, len(_LEVELS)))
         held = sorted(self.rests) or [0.0]
-        self._levels = np.array([held[round(f * (len(held) - 1))] for f in _LEVELS[:count]])
+        levels = np.array([held[round(f * (len(held) - 1))] for f in _LEVELS[:count]])
+        # A position can drift far in a recording. Its steps shrink to what can be done in time.
+        shrink = sizes[:_SLOWEST].max() / sizes[-1] if len(sizes) > _SLOWEST else 1.0
+        self._levels: Array = levels[0] + shrink * (levels - levels[0])
         self.spread = max(float(self._levels.std()), 1e-3)
 
     def steps(self, stretch: int = 1) -> Array:

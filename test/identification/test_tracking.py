@@ -124,3 +124,22 @@ def test_dynamics_that_change_across_the_range_are_foreseen():
     plant = discrete_plant(van_der_pol, (0, 0), **settings)
     model = nic_ros.identify(recorded(plant, 2000))
     assert error(plant, model) < 0.5 * error(plant, replace(model, foresight=0))
+
+
+@pytest.mark.parametrize("wrap", [None, 2 * np.pi])
+def test_a_position_that_drifted_far_keeps_its_sample_time(wrap):
+    axle = discrete_plant(
+        lambda x, u: [x[0] + 0.05 * x[1], 0.7 * x[1] + 0.3 * u],
+        (0, 0),
+        dwell=(5, 60),
+        excite=lambda level, y: 0.8 * level + 0.2,
+        hold=150,
+    )
+    u, y = record(axle, 2000)
+    read = (lambda y: np.remainder(y, wrap)) if wrap else (lambda y: y)
+    data = nic_ros.Dataset.from_arrays(u, read(y), 0.01, wrap=wrap)
+    model = nic_ros.identify(data, u_min=-1, u_max=1)
+    assert model.verdict.ok
+    assert model.decimation == 1
+    step = nic_ros.Controller(model).step
+    assert run(axle, lambda y, r: step(read(y), r), "trajectory").error < 0.03
