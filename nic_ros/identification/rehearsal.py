@@ -34,6 +34,8 @@ class Simulator(NamedTuple):
     noise: float
     lag: float = 0.0  # the share of a sample by which the output is late
     curve: Curve = Curve()  # what the actuator makes of a command
+    slew: float = math.inf  # and the most that it moves in a sample
+    speed: float = math.inf  # the most that the output moves in a sample
     shaken: bool = True  # the noise moves the plant; if not, it is in the sensor alone
 
 
@@ -119,7 +121,8 @@ class Rehearsal:
         ahead = max(model.horizon, HORIZONS[1])
         wanted = model.y_range.unscaled(np.append(reference, [reference[-1]] * ahead)).tolist()
         last = y = float(reference[0])
-        rest = simulator.curve(self.rests.get(y, 0.0))
+        position, slew = self.rests.get(y, 0.0), simulator.slew
+        rest = simulator.curve(position)
         ys, us = deque([y] * past, past), deque([rest] * past, past)
         outputs, commands = [math.inf] * len(reference), [0.0] * len(reference)
         for t, (error, load) in enumerate(zip(noise.tolist(), loads.tolist(), strict=True)):
@@ -129,9 +132,14 @@ class Rehearsal:
             ys.appendleft(y + error if simulator.shaken else y)
             r = wanted[t + 1 : t + 1 + ahead] if preview else wanted[t + 1]
             u = (controller.step((seen + error) * y_half + y_centre, r) - u_centre) / u_half
-            us.appendleft(simulator.curve(u + load))
+            position = (
+                u if abs(u - position) <= slew else position + math.copysign(slew, u - position)
+            )
+            us.appendleft(simulator.curve(position + load))
             commands[t] = u
             last, y = y, one_step(ys, us, 0.0)
+            if abs(y - last) > simulator.speed:
+                y = last + math.copysign(simulator.speed, y - last)
         return np.array(outputs), np.array(commands)
 
 

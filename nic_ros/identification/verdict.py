@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -38,7 +39,7 @@ def judge(model: Model, survey: Survey, rehearsal: Rehearsal, options: Options) 
         *_closed_loop(model, rehearsal, options),
         *_conditions(model),
     ]
-    warnings = list(_warnings(model, survey, options))
+    warnings = [*_warnings(model, survey, options), *_limits_of_speed(model, rehearsal)]
     if not reasons and any(hunts(rehearsal, law) for law in _laws(model)):
         warnings.append(
             "The command may hunt where it has little effect, as in a dead zone. If that matters, "
@@ -192,3 +193,17 @@ def _warnings(model: Model, survey: Survey, options: Options) -> Iterator[str]:
         yield f"{_second_condition(model)} It is only sufficient, so the simulations decide."
     if model.method == "paper" and (advice := sample_time_advice(model, survey.y)):
         yield advice
+
+
+def _limits_of_speed(model: Model, rehearsal: Rehearsal) -> Iterator[str]:
+    rival = rehearsal.simulators[-1]
+    limits = {
+        "actuator": rival.slew * model.u_range.half,
+        "output": rival.speed * model.y_range.half,
+    }
+    for what, step in limits.items():
+        if step < math.inf:
+            yield (
+                f"The {what} seems to move by {step / model.sample_time:.2g} a second at most, so "
+                "the controller is cautious. A recording with smaller steps would track better."
+            )

@@ -143,3 +143,18 @@ def test_a_position_that_drifted_far_keeps_its_sample_time(wrap):
     assert model.decimation == 1
     step = nic_ros.Controller(model).step
     assert run(axle, lambda y, r: step(read(y), r), "trajectory").error < 0.03
+
+
+@pytest.mark.parametrize(
+    ("what", "dynamics"),
+    [
+        ("actuator", lambda x, u: [0.7 * x[0] + 0.3 * x[1], x[1] + np.clip(u - x[1], -0.15, 0.15)]),
+        ("output", lambda x, u: [x[0] + np.clip(0.3 * (x[1] - x[0]), -0.04, 0.04), u]),
+    ],
+)
+def test_a_limit_of_speed_does_not_make_it_chatter(what, dynamics):
+    plant = discrete_plant(dynamics, (0, 0), hold=80, dwell=(3, 40))
+    model = nic_ros.identify(recorded(plant, 2000))
+    assert any(f"The {what} seems to move" in warning for warning in model.verdict.warnings)
+    assert error(plant, model) < 0.1
+    assert run(plant, nic_ros.Controller(model).step, "steps").activity < 0.1
