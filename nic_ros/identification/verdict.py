@@ -26,6 +26,7 @@ MOST_ERROR = 0.6  # held-out error over the output's spread
 MOST_DRIFT = 0.3  # the same over the response time, if it is also far above the fitted error
 MOST_DECAY = 3.0  # held-out error over fitted error
 FEWEST_RESTS = 12  # of 81 levels across the recorded outputs
+CLEAR = 20.0  # the spread of those levels over the noise
 _SETTINGS = ("order", "command_lags", "degree", "rho", "mu_rate", "offset_gain", "decimation")
 
 
@@ -110,7 +111,9 @@ def _drift(model: Model, survey: Survey, response_time: int) -> Iterator[str]:
 
 
 def _closed_loop(model: Model, rehearsal: Rehearsal, options: Options) -> Iterator[str]:
-    if len(rehearsal.rests) < FEWEST_RESTS:
+    # A resonance swings far past what can be held, so a narrow range will do if it is clear.
+    clear = len(rehearsal.rests) > 2 and rehearsal.spread > CLEAR * rehearsal.simulators[0].noise
+    if len(rehearsal.rests) < FEWEST_RESTS and not clear:
         yield (
             "No steady command within the limits can hold the output at the levels recorded. Widen "
             "u_min and u_max, or record with longer steps, so that the lasting effect shows."
