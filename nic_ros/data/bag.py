@@ -6,7 +6,7 @@ import contextlib
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,9 @@ import yaml
 from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection
 from rosbags.rosbag2.storage_mcap import McapReader
+from rosbags.typesys.store import Typestore
 
-from nic_ros.data import bag_repair
+from nic_ros.data import bag_repair, cdr
 from nic_ros.data.message_types import typestore_for
 from nic_ros.data.signals import suggest
 from nic_ros.errors import DataError
@@ -41,7 +42,7 @@ class Bag:
     def __init__(self, path: Path, msg_dirs: Sequence[Path], stack: contextlib.ExitStack) -> None:
         self.notes: list[str] = []
         self._msg_dirs, self._stack = msg_dirs, stack
-        self._decoders: dict[tuple[str, str], Callable[[bytes, str], Any]] = {}
+        self._stores: dict[tuple[str, str], Typestore] = {}
         files, declared = self._contents(path) if path.is_dir() else ([path], None)
         self._readers = self._open_all(files)
         self.counts: Counter[str] = Counter()
@@ -84,15 +85,13 @@ class Bag:
 
     def decode(self, connection: Connection, raw: bytes) -> Any:
         """Return a message as an object, or None if its bytes do not fit its type."""
-        key = connection.msgtype, connection.msgdef.data
-        if key not in self._decoders:
-            store = typestore_for(connection.msgtype, self._msg_dirs, connection.msgdef.data)
-            ros1 = isinstance(connection.owner, rosbag1.Reader)
-            self._decoders[key] = store.deserialize_ros1 if ros1 else store.deserialize_cdr
+        kind, definition = key = connection.msgtype, connection.msgdef.data
+        if key not in self._stores:
+            self._stores[key] = typestore_for(kind, self._msg_dirs, definition)
         try:
-            if not isinstance(connection.owner, rosbag1.Reader):
-                raw = bag_repair.decompress_message(raw)
-            return self._decoders[key](raw, connection.msgtype)
+            if isinstance(connection.owner, rosbag1.Reader):
+                return self._stores[key].deserialize_ros1(raw, kind)
+            return cdr.decode(self._stores[key], bag_repair.decompress_message(raw), kind)[0]
         except Exception:  # as above
             return None
 

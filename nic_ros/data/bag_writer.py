@@ -18,13 +18,16 @@ from typing import Final
 from rosbags.interfaces import Connection
 from rosbags.rosbag2 import Writer, WriterError
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Writer
+from rosbags.typesys.store import Typestore
 
+from nic_ros.data import cdr
 from nic_ros.data.message_types import typestore_for
 from nic_ros.errors import ConfigError, DataError
 
 # 9 would make Jazzy parse the QoS text by a version that only a cleanly closed file states.
 _VERSION: Final = 8
 _COMMIT_PERIOD = 0.25  # seconds: what a kill can lose
+_ARRAY_OF_8_BYTES = re.compile(r"64\[(<=\d+)?\]")
 
 
 def check_bag_name(path: Path) -> None:
@@ -34,11 +37,24 @@ def check_bag_name(path: Path) -> None:
 
 
 @functools.cache
+def _store_of(type_name: str) -> Typestore:
+    return typestore_for(type_name)
+
+
+@functools.cache
 def definition_of(type_name: str) -> tuple[str, str]:
     """Return a type's .msg text and its hash, or raise DataError. The first call is slow."""
-    text, _ = typestore_for(type_name).generate_msgdef(type_name, ros_version=2)
+    text, _ = _store_of(type_name).generate_msgdef(type_name, ros_version=2)
     as_hashed = re.sub(r"(?m)^char\b", "uint8", text)  # as ROS 2 does, and rosbags does not
     return text, typestore_for(type_name, embedded=as_hashed).hash_rihs01(type_name)
+
+
+def _trimmed(data: bytes, type_name: str) -> bytes:
+    """Return a message as it was on the wire, so that every reader of bags takes it."""
+    if _ARRAY_OF_8_BYTES.search(definition_of(type_name)[0]):
+        with contextlib.suppress(Exception):  # what cannot be decoded is still recorded
+            return cdr.decode(_store_of(type_name), data, type_name)[1]
+    return data
 
 
 class BagWriter:
@@ -107,6 +123,6 @@ class BagWriter:
                 text, digest = definition_of(kind)
                 connection = writer.add_connection(topic, kind, msgdef=text, rihs01=digest)
                 self._connections[topic, kind] = connection
-            writer.write(self._connections[topic, kind], stamp, data)
+            writer.write(self._connections[topic, kind], stamp, _trimmed(data, kind))
         assert isinstance(writer.storage, Sqlite3Writer)
         writer.storage.conn.commit()  # rosbags itself commits only on closing
