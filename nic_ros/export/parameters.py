@@ -24,8 +24,10 @@ _CHOICES = """\
     {safe_command}
     # y_min: {low:g}  # control stops past these outputs
     # y_max: {high:g}
-    # command_template: "{{data: [0.0, 0.0]}}"  # the command message's other fields, if any
+    # command_template: "{template}"  # the command message's other fields, if any
 """
+_ARRAY_TEMPLATE = "{data: [0.0, 0.0]}"
+_TWIST_TEMPLATE = "{linear: {x: 0.0, y: 0.0, z: 0.0}, angular: {x: 0.0, y: 0.0, z: 0.0}}"
 _SAFE_COMMAND_HINT = '# safe_command: 0.0  # sent when control stops; "hold" for a position servo'
 GUESSED_HOLD = (
     'safe_command: "hold"  # right for a position; for a speed or an effort, give a number'
@@ -48,7 +50,9 @@ def write_parameters(model: Model, model_file: Path) -> list[str]:
     """
     path, settings, notes = parameters_path(model_file), _settings(model, model_file), []
     safe_command = GUESSED_HOLD if _is_position(model.command) else _SAFE_COMMAND_HINT
-    choices = _CHOICES.format(safe_command=safe_command, **vars(model.y_range))
+    is_twist = model.command.message_type.startswith("geometry_msgs/msg/Twist")
+    template = _TWIST_TEMPLATE if is_twist else _ARRAY_TEMPLATE
+    choices = _CHOICES.format(safe_command=safe_command, template=template, **vars(model.y_range))
     old = path.read_bytes() if path.is_file() else b""
     if set(settings) <= set(old.decode(errors="replace").splitlines()):
         return [f"{path} already fits this model, and is kept as it is."]

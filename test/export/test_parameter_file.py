@@ -60,6 +60,16 @@ def test_only_a_position_is_held_when_control_stops(command, safe_command):
     assert written().get("safe_command") == safe_command
 
 
+@pytest.mark.parametrize(
+    ("kind", "fields"),
+    [("geometry_msgs/msg/Twist", ["linear", "angular"]), ("std_msgs/msg/Int8MultiArray", ["data"])],
+)
+def test_the_suggested_template_suits_the_command(kind, fields):
+    write_parameters(linear_model(command=Channel("/u", message_type=kind)), MODEL_FILE)
+    PARAMS_FILE.write_text(PARAMS_FILE.read_text().replace("# command_t", "command_t"))
+    assert list(yaml.safe_load(written()["command_template"])) == fields
+
+
 def test_a_new_fit_keeps_the_users_settings():
     write_parameters(ON_TOPICS, MODEL_FILE)
     edited = PARAMS_FILE.read_text().replace("# y_max", "y_max").replace("mu: 0.0", "mu: 0.5")
