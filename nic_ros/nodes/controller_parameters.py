@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from nic_ros.control.controller import Controller
-from nic_ros.control.supervisor import Rules, safe_command_for
+from nic_ros.control.supervisor import TICK, Rules, safe_command_for
 from nic_ros.errors import ConfigError
 from nic_ros.model.model import Model
 from nic_ros.nodes import loop_parameters as shared
@@ -118,5 +118,11 @@ def _warnings(values: Mapping[str, Any], given: Mapping[str, Any], model: Model)
         warnings.append(
             f"0 is outside the bounds, so a stop sends {values['safe_command']:g}. "
             "Set safe_command to say what is safe."
+        )
+    period = model.sample_time / model.decimation
+    if (1 - TICK) * values["output_timeout"] <= period:
+        warnings.append(
+            f"output_timeout ({values['output_timeout']:g}) runs out between outputs that come "
+            f"every {period:g} s, as they were recorded, so control cannot start. Raise it."
         )
     return warnings
