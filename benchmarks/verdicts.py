@@ -54,7 +54,7 @@ def trial(case):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=140)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     args = parser.parse_args()
     seeds = range(args.first_seed, args.first_seed + args.plants)
     few = seeds[: len(seeds) // 4]
@@ -70,7 +70,8 @@ def main():
             for name, verdict, fault in pool.map(trial, cases):
                 good, bad = good + verdict.ok, bad + bool(fault)
                 if fault or (group == "controllable" and not verdict.ok):
-                    print(f"  {name}: {fault or 'refused: ' + verdict.reasons[0]}", flush=True)
+                    warned = " (warned)" * any("may hunt" in text for text in verdict.warnings)
+                    print(f"  {name}: {fault or 'refused: ' + verdict.reasons[0]}{warned}")
             print(f"{group}: {good} of {len(cases)} accepted, {bad} of those fail", flush=True)
             accepted[group], faults = good / len(cases), faults + bad
     return faults == 0 and accepted["controllable"] >= LEAST_ACCEPTED and not accepted["hopeless"]

@@ -19,6 +19,7 @@ from nic_ros.model.polynomial import Array, Indices, Polynomial, Term, design_ma
 
 _KNOTS = np.linspace(-1.0, 1.0, 49)
 _STIFFNESS = 3.0  # how many deviations of noise a kink from flat to the usual slope must explain
+_FLAT = 0.5  # of the usual slope
 _SLEWS = np.geomspace(0.01, 1.0, 12)  # a sample, on a range of 2
 _SLEW_SAMPLES = 4000
 _SLEW_EVIDENCE = 0.85  # the error with a limit over the error without
@@ -39,6 +40,12 @@ class Curve(NamedTuple):
     def steeper(self, factor: float) -> Curve:
         """Return the curve times `factor` if it has kinks: those are sharper than any fit shows."""
         return Curve(tuple(factor * v for v in self.values)) if len(self.values) > 2 else self
+
+    def flattest(self) -> float | None:
+        """Return the middle of the stretch where the command does least, if it does very little."""
+        slopes = np.abs(np.diff(self.values))
+        inner = np.flatnonzero(slopes < _FLAT * np.median(slopes))
+        return float(2 * (np.median(inner) + 0.5) / len(slopes) - 1) if len(inner) else None
 
     def of(self, u: Array) -> Array:
         """Return the curve of recorded commands."""

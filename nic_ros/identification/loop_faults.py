@@ -13,7 +13,7 @@ from nic_ros.model.polynomial import Array
 # first is too much if it lasts, and the second even if it is dying away.
 OUTPUT_SWINGS = (0.03, 0.08)
 COMMAND_SWINGS = (0.3, 0.5)  # where it has little effect, a command must move far to do anything
-HUNTING_SWING = 0.03  # still, a law that needs less is better
+HUNTING_SWING = 0.02  # still, a law that needs less is better
 GAIN_MARGIN = 1.3
 BURIED = 6.0  # a swing of the output within this many deviations of its noise goes unnoticed
 MOST_QUIET_ACTIVITY = 0.04  # RMS change of the settled command per sample
@@ -35,17 +35,22 @@ def loop_fault(rehearsal: Rehearsal, model: Model) -> str | None:
     return None
 
 
-def hunts(rehearsal: Rehearsal, model: Model) -> bool:
-    """Tell whether the command fails to rest at some level. Short of a fault, that is allowed."""
-    sweeps = rehearsal.run(model, rehearsal.sweep(), disturbed=False, strain=GAIN_MARGIN)
-    return any(map(_goes_back_and_forth, sweeps))
+def hunting(rehearsal: Rehearsal, model: Model) -> float:
+    """Return how far the command keeps swinging at its worst level, or 0 if it comes to rest.
 
-
-def _goes_back_and_forth(sweep: Trace) -> bool:
-    """Tell whether the command goes back and forth on a ramp, more than once in a stretch."""
-    travel, net = np.abs(sweep.moves).sum(axis=1), np.abs(sweep.moves.sum(axis=1))
-    swings = _swings(np.cumsum(sweep.moves, axis=1))
-    return bool(np.any((swings > HUNTING_SWING) & (travel - net > 5 * swings)))
+    A ramp passes every level, and steps dwell beside a dead zone. The first find is returned.
+    """
+    probe = rehearsal.probe()
+    for reference, start in ((probe, 0.5), (rehearsal.sweep(), 0.0)):
+        if reference is None:
+            continue
+        for trace in rehearsal.run(model, reference, disturbed=False, strain=GAIN_MARGIN):
+            moves = trace.moves[:, int(start * trace.moves.shape[1]) :]
+            swings = _swings(np.cumsum(moves, axis=1))
+            repeated = np.abs(moves).sum(axis=1) - np.abs(moves.sum(axis=1)) > 3 * swings
+            if (worst := float(np.max(swings * repeated))) > HUNTING_SWING:
+                return worst
+    return 0.0
 
 
 def _quiet_fault(trace: Trace, noise: float) -> str | None:

@@ -22,6 +22,7 @@ from nic_ros.model.polynomial import Array, Polynomial
 
 LOAD = 0.05  # of the command's range
 _LEVELS = (0.5, 0.85, 0.3, 0.5, 0.0, 0.65, 1.0, 0.35, 0.15, 0.6)  # of the range that can be held
+_PROBES = (0.0, 0.025, -0.025, 0.07, -0.07, 0.045, -0.045, 0.01, -0.01, 0.1)  # scaled outputs
 _WIDEST = 0.5  # half the range of the set-points, scaled
 _SLOWEST = 60  # samples that a typical move may take
 _SAMPLES = 500  # about how long a run is
@@ -71,6 +72,14 @@ class Rehearsal:
     def sweep(self) -> Array:
         """Return a slow ramp through every level, to find those that the steps pass over."""
         return np.linspace(self._levels.min(), self._levels.max(), len(self.steps(stretch=3)))
+
+    def probe(self) -> Array | None:
+        """Return long steps on both sides of a dead zone, if a rival has one."""
+        flat = self.simulators[-1].curve.flattest()
+        if flat is None or not self.rests:
+            return None
+        middle = min(self.rests, key=lambda level: abs(self.rests[level] - flat))
+        return np.repeat(middle + np.array(_PROBES[: len(self._levels)]), 3 * self.hold)
 
     def trajectory(self) -> Array:
         keep = math.exp(-8 / self.hold)

@@ -11,7 +11,7 @@ import numpy as np
 
 from nic_ros.identification.forecast import rms
 from nic_ros.identification.linear_design import design, step_response
-from nic_ros.identification.loop_faults import hunts, loop_fault
+from nic_ros.identification.loop_faults import hunting, loop_fault
 from nic_ros.identification.options import Options
 from nic_ros.identification.rehearsal import Rehearsal, Trace
 from nic_ros.model.horizon import held_predictor
@@ -30,7 +30,10 @@ GRIDS: dict[str, Sequence[float]] = {
 # A command's activity is its RMS change per sample, over its range. Each pair gives the share of
 # the error that a unit of it is worth, and the activity past which the cost rises steeply.
 TRAJECTORY_WEAR, STEPS_WEAR = (2.0, 0.075), (0.7, 0.108)
-CALM_IS_WORTH = 2.0  # the factor on the cost that is paid to be rid of hunting
+# The factor on the cost that is paid to be rid of hunting, squared if the hunting is wide. On steps
+# the limits set most of the cost, so a small factor already means a far slower loop.
+TRAJECTORY_WORTH, STEPS_WORTH = 2.0, 1.25
+WIDE_HUNTING = 0.2  # of the command's range
 _MOST_ROUNDS = 3
 
 
@@ -57,9 +60,9 @@ def tune(model: Model, rehearsal: Rehearsal, options: Options) -> Model:
     lead = int(np.searchsorted(GRIDS["lead"][:-1], rehearsal.response_time / 5))
     start = _Point(foresight=2, effort=0, lead=lead, damped=1, gain=1, max_gain=4, smoothing=1)
     # A smooth preview allows a firmer law than a step does, and shows the shared settings best.
-    firm_point = search.best(_trajectory_cost, start, list(GRIDS))
+    firm_point = search.best(_trajectory_cost, start, list(GRIDS), TRAJECTORY_WORTH)
     calm_point = search.best(
-        _steps_cost, firm_point._replace(lead=lead), ["effort", "lead", "damped"]
+        _steps_cost, firm_point._replace(lead=lead), ["effort", "lead", "damped"], STEPS_WORTH
     )
     firm, calm = search.model(firm_point), search.model(calm_point)
     share = firm.mu_rate / calm.mu_rate if calm.mu_rate else 1.0
@@ -105,13 +108,17 @@ class _Search:
         )
 
     def best(
-        self, score: Callable[[Rehearsal, Model], float], start: _Point, axes: list[str]
+        self,
+        score: Callable[[Rehearsal, Model], float],
+        start: _Point,
+        axes: list[str],
+        worth: float,
     ) -> _Point:
         """Return the cheapest point that the descent finds, or a calmer one if it is not sound."""
         # Many points give the same model, so the runs are cached by model.
         scored = cache(partial(score, self._rehearsal))
         faulty = cache(partial(loop_fault, self._rehearsal))
-        hunting = cache(partial(hunts, self._rehearsal))
+        hunts = cache(partial(hunting, self._rehearsal))
         model = cache(self.model)
 
         def cost(point: _Point) -> float:
@@ -119,12 +126,13 @@ class _Search:
 
         scan = (start._replace(effort=effort) for effort in range(len(GRIDS["effort"]))[::-3])
         cheapest = _descend(cost, min(scan, key=cost), axes)
-        if not (hunting(model(cheapest)) or faulty(model(cheapest))):
+        if not (hunts(model(cheapest)) or faulty(model(cheapest))):
             return cheapest
         points = sorted(_retreats(cheapest, gains_too="gain" in axes), key=cost)
         sound = next((p for p in points if not faulty(model(p))), cheapest)
-        affordable = (p for p in points if cost(p) <= CALM_IS_WORTH * cost(sound))
-        return next((p for p in affordable if not (hunting(model(p)) or faulty(model(p)))), sound)
+        worth *= worth if hunts(model(sound)) > WIDE_HUNTING else 1.0
+        affordable = (p for p in points if cost(p) <= worth * cost(sound))
+        return next((p for p in affordable if not (hunts(model(p)) or faulty(model(p)))), sound)
 
 
 def _retreats(point: _Point, gains_too: bool) -> list[_Point]:

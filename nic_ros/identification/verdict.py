@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from nic_ros.identification.forecast import forecast, rms
-from nic_ros.identification.loop_faults import hunts, loop_fault
+from nic_ros.identification.loop_faults import hunting, loop_fault
 from nic_ros.identification.options import Options
 from nic_ros.identification.rehearsal import Rehearsal
 from nic_ros.identification.stability import sample_time_advice
@@ -41,7 +41,7 @@ def judge(model: Model, survey: Survey, rehearsal: Rehearsal, options: Options) 
         *_conditions(model),
     ]
     warnings = [*_warnings(model, survey, options), *_limits_of_speed(model, rehearsal)]
-    if not reasons and any(hunts(rehearsal, law) for law in _laws(model)):
+    if not reasons and any(hunting(rehearsal, law) for law in _laws(model)):
         warnings.append(
             "The command may hunt where it has little effect, as in a dead zone. If that matters, "
             "keep the references clear of that level, or compensate the actuator."
