@@ -34,6 +34,15 @@ def test_a_node_that_never_commanded_sends_nothing_as_it_ends(ros):
     assert bench.messages == []
 
 
+@pytest.fixture
+def hang_ups():
+    """Under nohup a child would inherit an ignored SIGHUP, which the node respects."""
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    yield
+    signal.signal(signal.SIGHUP, before)
+
+
+@pytest.mark.usefixtures("hang_ups")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_sends_the_safe_command_last(ros, number):
     bench, _ = in_real_time(ros, safe_command=SAFE, output_timeout=10)
