@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from nic_ros.identification.forecast import rms
@@ -14,12 +16,15 @@ from nic_ros.model.polynomial import Array
 OUTPUT_SWINGS = (0.03, 0.08)
 COMMAND_SWINGS = (0.3, 0.5)  # where it has little effect, a command must move far to do anything
 HUNTING_SWING = 0.02  # still, a law that needs less is better
-GAIN_MARGIN = 1.3
+DEAD_ZONE_SWING = 0.06  # of either, if it is repeated
+# Kinks are sharper than any fit shows. A loop must bear the first factor, and should the second.
+LEAST_MARGIN, GAIN_MARGIN = 1.15, 1.3
 BURIED = 6.0  # a swing of the output within this many deviations of its noise goes unnoticed
 MOST_QUIET_ACTIVITY = 0.04  # RMS change of the settled command per sample
 MOST_SETTLED_ERROR = 0.25
 MOST_NOISY_ERROR = 0.6
 MOST_NOISY_ACTIVITY = 0.1
+BY_DEAD_ZONE = "rings beside a dead zone"
 
 
 def loop_fault(rehearsal: Rehearsal, model: Model) -> str | None:
@@ -32,7 +37,7 @@ def loop_fault(rehearsal: Rehearsal, model: Model) -> str | None:
                 return "diverges"
             if fault := _noisy_fault(trace) if disturbed else _quiet_fault(trace, noise):
                 return fault
-    return None
+    return BY_DEAD_ZONE if _rings_by_dead_zone(rehearsal, model) else None
 
 
 def hunting(rehearsal: Rehearsal, model: Model) -> float:
@@ -40,17 +45,32 @@ def hunting(rehearsal: Rehearsal, model: Model) -> float:
 
     A ramp passes every level, and steps dwell beside a dead zone. The first find is returned.
     """
-    probe = rehearsal.probe()
-    for reference, start in ((probe, 0.5), (rehearsal.sweep(), 0.0)):
+    for reference, start in ((rehearsal.probe(), 0.5), (rehearsal.sweep(), 0.0)):
         if reference is None:
             continue
         for trace in rehearsal.run(model, reference, disturbed=False, strain=GAIN_MARGIN):
-            moves = trace.moves[:, int(start * trace.moves.shape[1]) :]
-            swings = _swings(np.cumsum(moves, axis=1))
-            repeated = np.abs(moves).sum(axis=1) - np.abs(moves.sum(axis=1)) > 3 * swings
-            if (worst := float(np.max(swings * repeated))) > HUNTING_SWING:
+            if (worst := _repeated_swings(trace, start)[1]) > HUNTING_SWING:
                 return worst
     return 0.0
+
+
+def _rings_by_dead_zone(rehearsal: Rehearsal, model: Model) -> bool:
+    """There a polynomial is flatter than the plant, so the loop's gain is far above its design."""
+    probe = rehearsal.probe()
+    return probe is not None and any(
+        max(_repeated_swings(trace, 0.5)) > DEAD_ZONE_SWING
+        for trace in rehearsal.run(model, probe, disturbed=False, strain=LEAST_MARGIN)
+    )
+
+
+def _repeated_swings(trace: Trace, start: float) -> tuple[float, float]:
+    """Return the widest swings of the output and the command, where the command keeps turning."""
+    errors, moves = (rows[:, int(start * rows.shape[1]) :] for rows in trace)
+    if not np.isfinite(errors).all():
+        return math.inf, math.inf
+    swings = _swings(np.cumsum(moves, axis=1))
+    repeated = np.abs(moves).sum(axis=1) - np.abs(moves.sum(axis=1)) > 3 * swings
+    return float(np.max(_swings(errors) * repeated)), float(np.max(swings * repeated))
 
 
 def _quiet_fault(trace: Trace, noise: float) -> str | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +31,10 @@ GRIDS: dict[str, Sequence[float]] = {
 # A command's activity is its RMS change per sample, over its range. Each pair gives the share of
 # the error that a unit of it is worth, and the activity past which the cost rises steeply.
 TRAJECTORY_WEAR, STEPS_WEAR = (2.0, 0.075), (0.7, 0.108)
-# The factor on the cost that is paid to be rid of hunting, squared if the hunting is wide. On steps
-# the limits set most of the cost, so a small factor already means a far slower loop.
+# The factor on the cost that is paid to be rid of hunting that is no fault yet. On steps the
+# limits set most of the cost, so a small factor already means a far slower loop.
 TRAJECTORY_WORTH, STEPS_WORTH = 2.0, 1.25
-WIDE_HUNTING = 0.2  # of the command's range
+_ALMOST_FREE = 1.015
 _MOST_ROUNDS = 3
 
 
@@ -128,9 +129,11 @@ class _Search:
         cheapest = _descend(cost, min(scan, key=cost), axes)
         if not (hunts(model(cheapest)) or faulty(model(cheapest))):
             return cheapest
-        points = sorted(_retreats(cheapest, gains_too="gain" in axes), key=cost)
+        # Where effort is too small to matter, a retreat must start from where it begins to.
+        efforts = (cheapest.moved(effort=more) for more in range(len(GRIDS["effort"])))
+        *_, calmest = takewhile(lambda p: cost(p) <= _ALMOST_FREE * cost(cheapest), efforts)
+        points = sorted(_retreats(calmest, gains_too="gain" in axes), key=cost)
         sound = next((p for p in points if not faulty(model(p))), cheapest)
-        worth *= worth if hunts(model(sound)) > WIDE_HUNTING else 1.0
         affordable = (p for p in points if cost(p) <= worth * cost(sound))
         return next((p for p in affordable if not (hunts(model(p)) or faulty(model(p)))), sound)
 
@@ -139,7 +142,7 @@ def _retreats(point: _Point, gains_too: bool) -> list[_Point]:
     """Return the point, and calmer ones: more effort, lead or damping, and lower offset gains."""
     return [
         point.moved(effort=effort, lead=lead, gain=-less, max_gain=-less)
-        for effort, lead in ((0, 0), (1, 0), (0, 2), (2, 0), (2, 3), (3, 1), (4, 2), (7, 2))
+        for effort, lead in ((0, 0), (1, 0), (0, 2), (2, 0), (2, 3), (3, 1), (4, 2), (5, 2), (7, 2))
         for less in ((0, 2) if gains_too else (0,))
     ] + [point.moved(damped=damped, effort=effort) for damped in (1, 3) for effort in (0, 2)]
 

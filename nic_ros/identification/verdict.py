@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from nic_ros.identification.forecast import forecast, rms
-from nic_ros.identification.loop_faults import hunting, loop_fault
+from nic_ros.identification.loop_faults import BY_DEAD_ZONE, hunting, loop_fault
 from nic_ros.identification.options import Options
 from nic_ros.identification.rehearsal import Rehearsal
 from nic_ros.identification.stability import sample_time_advice
@@ -121,7 +121,7 @@ def _closed_loop(model: Model, rehearsal: Rehearsal, options: Options) -> Iterat
         return
     for law in _laws(model):
         if fault := loop_fault(rehearsal, law):
-            yield f"In simulation the closed loop {fault}. {_loop_remedy(options, model)}"
+            yield f"In simulation the closed loop {fault}. {_loop_remedy(fault, options, model)}"
             return
 
 
@@ -132,11 +132,13 @@ def _laws(model: Model) -> list[Model]:
     return [model] if firm == model else [model, firm]
 
 
-def _loop_remedy(options: Options, model: Model) -> str:
+def _loop_remedy(fault: str, options: Options, model: Model) -> str:
     if options.method == "paper" or options.horizon:
         return _looking_further(model)
     if pinned := [name for name in _SETTINGS if getattr(options, name) is not None]:
         return f"Leave {' and '.join(pinned)} to the search."
+    if fault == BY_DEAD_ZONE:
+        return "Compensate the dead zone in the actuator's driver, and record again."
     return "Record for longer, with sharp steps, both short and long, over the whole range."
 
 
