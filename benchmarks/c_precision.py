@@ -22,12 +22,9 @@ def differences(plant, model, compiled, scenario):
     compiled.start()
 
     def law(y, r):
-        if not found:  # observe would start from another guess than step
-            python.observe(y, plant.rest)
-            compiled.observe(y, plant.rest)
         u = python.step(y, r)
-        found.append(compiled.trial_step(y, r) - u)
-        compiled.observe(y, u)
+        found.append(compiled.step(y, r) - u)
+        compiled.force(u)
         return u
 
     run(plant, law, scenario)

@@ -13,16 +13,15 @@ WRAPPER = """
 #include "m.h"
 static m_controller c;
 void start(m_real mu) { m_init(&c); m_settings s = c.settings; s.mu = mu; m_configure(&c, s); }
-void observe(m_real y, m_real u) { m_observe(&c, y, u); }
 void steps(int samples, int seen, const m_real *y, const m_real *r, m_real *u)
 {
     for (int t = 0; t < samples; t++) u[t] = m_step_preview(&c, y[t], r + t * seen, seen);
 }
-void trial(int samples, int seen, const m_real *y, const m_real *r, m_real *u)
+void force(m_real u)
 {
-    const m_controller before = c;
-    steps(samples, seen, y, r, u);
-    c = before;
+    m_observer *o = &c.observer;
+    o->us[0] = m_scaled_u(c.last = u, c.slack);
+    o->expected = m_one_step(o->ys, o->us, o->load, &o->load_gain) + o->bias;
 }
 """
 
@@ -41,24 +40,21 @@ class CompiledController:
     def start(self, mu=0.0):
         self._library.start(self._real(mu))
 
-    def observe(self, y, u):
-        self._library.observe(self._real(y), self._real(u))
-
     def step(self, y, r):
         return float(self.prepare([y], [r])()[0])
 
-    def trial_step(self, y, r):
-        """Return what `step` would, and change nothing."""
-        return float(self.prepare([y], [r], "trial")()[0])
+    def force(self, u):
+        """Go on as if the last step had returned u."""
+        self._library.force(self._real(u))
 
-    def prepare(self, outputs, references, function="steps"):
+    def prepare(self, outputs, references):
         """Return a function that takes all these steps in one call, and returns the commands."""
         y, r = np.array(outputs, self._real), np.array(references, self._real)
         u = np.empty_like(y)
         arguments = (len(y), r.size // len(y), y.ctypes, r.ctypes, u.ctypes)
 
         def call():
-            getattr(self._library, function)(*arguments)
+            self._library.steps(*arguments)
             return u
 
         return call

@@ -11,6 +11,7 @@ from typing import Any
 from nic_ros.control import rest
 from nic_ros.control.law import Law
 from nic_ros.control.observer import ABSURD, Observer
+from nic_ros.control.shadow import RAMP, Shadow
 from nic_ros.errors import ConfigError
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
@@ -27,6 +28,7 @@ class Controller:
         J(u) = (r - f(u))^2 / rho_y + (mu u^2 + mu_rate (u - last u)^2) / rho_u,
 
     where f and r are weighted means over the model's horizon. A model may add its `damping`.
+    If it has a dead zone, the u in J is the effective command.
     """
 
     def __init__(
@@ -45,7 +47,9 @@ class Controller:
         self._u_centre, self._u_half = float(model.u_range.centre), float(model.u_range.half)
         self._y_centre, self._y_half = float(model.y_range.centre), float(model.y_range.half)
         self._observer = Observer(model)
-        zero = -self._u_centre / self._u_half
+        self._shadow = Shadow(model) if model.dead_zone.half else None
+        self._slack = 0.0  # the part of the last command that is there to cross the dead zone
+        zero = self._scaled(0.0)
         self._set_point_law = Law(model, model.weights, model.damping, zero)
         self._preview_law = Law(model, model.preview_weights, model.preview_damping, zero)
         self._weights = model.preview_weights
@@ -79,26 +83,30 @@ class Controller:
             if observer.period:
                 target = observer.ys[0] + math.remainder(target - observer.ys[0], observer.period)
             target = ABSURD if target > ABSURD else -ABSURD if target < -ABSURD else target
-            x = law.command(observer, target, (low - centre) / half, (high - centre) / half)
-            u = x * half + centre
+            if self._shadow is not None:
+                self._cross(self._shadow.command(observer, law, target, *self._shadow_limits))
+            origin = centre + self._slack
+            x = law.command(observer, target, (low - origin) / half, (high - origin) / half)
+            u = x * half + origin
         # Snapping to a bound hides the rounding of the scale, and turns a NaN into a number.
         self._last = u = high if u > high - self._snap else u if u > low + self._snap else low
-        observer.advance((u - centre) / half)
+        observer.advance((u - self._slack - centre) / half)
         return u
 
     def observe(self, y: float, u: float) -> None:
         """Take in a sample in which `u` was in force, without computing a command."""
-        y, scaled = (y - self._y_centre) / self._y_half, (u - self._u_centre) / self._u_half
-        if not -ABSURD < scaled < ABSURD:
+        y, u = float(y - self._y_centre) / self._y_half, float(u)
+        if not -ABSURD < self._scaled(u) < ABSURD:
             raise ConfigError(f"the command in force must be a plausible number, not {u}.")
         if self._observer.ys:
-            self._observer.measure(float(y))
+            self._observer.measure(y)
         elif -ABSURD < y < ABSURD:
-            self._start(float(y), float(u))
+            self._start(y, u)
         else:
             return
-        self._last = float(u)
-        self._observer.advance(float(scaled))
+        if u != self._last:
+            self._take_over(u)
+        self._observer.advance((u - self._slack - self._u_centre) / self._u_half)
 
     def reset(self) -> None:
         """Forget the history and the offset."""
@@ -127,6 +135,7 @@ class Controller:
             raise ConfigError(f"max_step must be above 0, not {max_step}.")
         self._mu, self._mu_rate, self._max_step = mu, mu_rate, max_step
         self._u_min, self._u_max = u_min, u_max
+        self._shadow_limits = self._scaled(u_min), self._scaled(u_max), max_step / self._u_half
         self._snap = SNAP * self._u_half
         scale = self._model.penalty_scale
         size, rate = min(mu * scale, MAX_PENALTY), min(mu_rate * scale, MAX_PENALTY)
@@ -135,12 +144,10 @@ class Controller:
 
     def resting_command(self, y: float) -> float:
         """Return the command within the bounds that comes nearest to holding y steady."""
-        centre, half = self._u_centre, self._u_half
-        scaled = ((u - centre) / half for u in (self._u_min, self._u_max, 0.0))
+        scaled = map(self._scaled, (self._u_min, self._u_max, 0.0))
         y = self._observer.unwound((y - self._y_centre) / self._y_half)
-        return self._bounded(
-            rest.resting_command(self._model.one_step, y, *scaled)[0] * half + centre
-        )
+        x = rest.resting_command(self._model.one_step, y, *scaled)[0]
+        return self._bounded(x * self._u_half + self._u_centre + self._slack_for(x))
 
     @property
     def model(self) -> Model:
@@ -211,8 +218,27 @@ class Controller:
         return self._preview_law, float(total)
 
     def _start(self, y: float, u: float) -> None:
-        self._last = u
-        self._observer.start(y, (u - self._u_centre) / self._u_half)
+        self._take_over(u)
+        self._observer.start(y, self._scaled(u))
+
+    def _take_over(self, u: float) -> None:
+        """Go on from a command that was not ours."""
+        self._last, self._slack = u, self._model.dead_zone.slack(u)
+        if self._shadow is not None:
+            self._shadow.reset()
+
+    def _cross(self, wanted: float) -> None:
+        """Move the slack to the side of a scaled effective command, as fast as is allowed."""
+        slack, step = self._slack, self._max_step
+        self._slack = min(max(self._slack_for(wanted), slack - step), slack + step)
+
+    def _slack_for(self, x: float) -> float:
+        zone = self._model.dead_zone
+        slack = RAMP * (x * self._u_half + self._u_centre - zone.centre)
+        return zone.half if slack > zone.half else slack if slack > -zone.half else -zone.half
+
+    def _scaled(self, u: float) -> float:
+        return (u - self._model.dead_zone.slack(u) - self._u_centre) / self._u_half
 
     def _bounded(self, u: float) -> float:
         return self._u_max if u > self._u_max else u if u > self._u_min else self._u_min

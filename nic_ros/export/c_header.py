@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import jinja2
 import numpy as np
 
-from nic_ros.control import controller, inversion, law, observer, rest
+from nic_ros.control import controller, inversion, law, observer, rest, shadow
 from nic_ros.errors import ConfigError
 from nic_ros.model import compiled
 from nic_ros.model.channel import Channel
@@ -108,6 +108,8 @@ def _constants(model: Model) -> dict[str, float]:
         "Y_CENTRE": model.y_range.centre,
         "Y_HALF": model.y_range.half,
         **({"WRAP": wrap, "PERIOD": wrap / model.y_range.half} if wrap else {}),
+        "DEAD_LOW": model.dead_zone.low,
+        "DEAD_HIGH": model.dead_zone.high,
         "U_MIN": model.u_min,
         "U_MAX": model.u_max,
         "MU_RATE": model.mu_rate,
@@ -123,7 +125,7 @@ def _constants(model: Model) -> dict[str, float]:
     }
     return own | {
         name: value
-        for module in (compiled, controller, law, observer, inversion)
+        for module in (compiled, controller, law, observer, shadow, inversion)
         for name, value in vars(module).items()
         if name.isupper() and isinstance(value, float)
     }

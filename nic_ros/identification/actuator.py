@@ -41,6 +41,9 @@ class Curve(NamedTuple):
         """Return the curve times `factor` if it has kinks: those are sharper than any fit shows."""
         return Curve(tuple(factor * v for v in self.values)) if len(self.values) > 2 else self
 
+    def raised(self, amount: float) -> Curve:
+        return Curve(tuple(v + amount for v in self.values))
+
     def flattest(self) -> float | None:
         """Return the middle of the stretch where the command does least, if it does very little."""
         slopes = np.abs(np.diff(self.values))

@@ -10,6 +10,7 @@ from nic_ros.data.dataset import Dataset
 from nic_ros.errors import ConfigError
 from nic_ros.identification.algorithm import Fit
 from nic_ros.identification.auto import fit_auto
+from nic_ros.identification.dead_zone import without_dead_zone
 from nic_ros.identification.forecast import forecast, rms
 from nic_ros.identification.options import Options, Progress
 from nic_ros.identification.oversampling import oversampling
@@ -120,10 +121,13 @@ def _polynomial(
 
 
 def _fit(data: Dataset, factor: int, scaled: Scaled, options: Options, report: Progress) -> Model:
-    u, y, y_half = scaled.u, scaled.y, scaled.y_range.half
     limits = _limits(scaled, options)
     report("Screening structures", 0.05)
     survey = Survey(scaled)
+    if options.method == "auto":
+        survey = without_dead_zone(survey)
+    scaled = survey.scaled
+    u, y, y_half = scaled.u, scaled.y, scaled.y_range.half
     one_step, fit = _polynomial(survey, options, report)
     model = Model(
         method=options.method,
@@ -131,6 +135,7 @@ def _fit(data: Dataset, factor: int, scaled: Scaled, options: Options, report: P
         decimation=factor,
         command=data.command,
         output=data.output,
+        dead_zone=scaled.dead_zone,
         u_range=scaled.u_range,
         y_range=scaled.y_range,
         rails=scaled.rails,

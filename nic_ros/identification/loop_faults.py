@@ -28,7 +28,18 @@ BY_DEAD_ZONE = "rings beside a dead zone"
 
 
 def loop_fault(rehearsal: Rehearsal, model: Model) -> str | None:
-    """Return the first fault of the model's loop on long steps, on any simulator, or None."""
+    """Return the first fault of the model's loop on any simulator, or None."""
+    if fault := _steps_fault(rehearsal, model):
+        return fault
+    return BY_DEAD_ZONE if _rings_by_dead_zone(rehearsal, model) else None
+
+
+def has_fault(rehearsal: Rehearsal, model: Model) -> bool:
+    """Tell the same sooner: a tuned loop seldom fails on long steps."""
+    return _rings_by_dead_zone(rehearsal, model) or bool(_steps_fault(rehearsal, model))
+
+
+def _steps_fault(rehearsal: Rehearsal, model: Model) -> str | None:
     steps = rehearsal.steps(stretch=3)
     noise = rehearsal.simulators[0].noise / rehearsal.spread
     for disturbed in (False, True):
@@ -37,7 +48,7 @@ def loop_fault(rehearsal: Rehearsal, model: Model) -> str | None:
                 return "diverges"
             if fault := _noisy_fault(trace) if disturbed else _quiet_fault(trace, noise):
                 return fault
-    return BY_DEAD_ZONE if _rings_by_dead_zone(rehearsal, model) else None
+    return None
 
 
 def hunting(rehearsal: Rehearsal, model: Model) -> float:
@@ -45,22 +56,18 @@ def hunting(rehearsal: Rehearsal, model: Model) -> float:
 
     A ramp passes every level, and steps dwell beside a dead zone. The first find is returned.
     """
-    for reference, start in ((rehearsal.probe(), 0.5), (rehearsal.sweep(), 0.0)):
-        if reference is None:
-            continue
-        for trace in rehearsal.run(model, reference, disturbed=False, strain=GAIN_MARGIN):
+    ramp = rehearsal.run(model, rehearsal.sweep(), disturbed=False, strain=GAIN_MARGIN)
+    for traces, start in ((rehearsal.probe(model, GAIN_MARGIN), 0.5), (ramp, 0.0)):
+        for trace in traces:
             if (worst := _repeated_swings(trace, start)[1]) > HUNTING_SWING:
                 return worst
     return 0.0
 
 
 def _rings_by_dead_zone(rehearsal: Rehearsal, model: Model) -> bool:
-    """There a polynomial is flatter than the plant, so the loop's gain is far above its design."""
-    probe = rehearsal.probe()
-    return probe is not None and any(
-        max(_repeated_swings(trace, 0.5)) > DEAD_ZONE_SWING
-        for trace in rehearsal.run(model, probe, disturbed=False, strain=LEAST_MARGIN)
-    )
+    """There the plant's gain is far from the model's, which long steps elsewhere do not show."""
+    traces = rehearsal.probe(model, LEAST_MARGIN)
+    return any(max(_repeated_swings(trace, 0.5)) > DEAD_ZONE_SWING for trace in traces)
 
 
 def _repeated_swings(trace: Trace, start: float) -> tuple[float, float]:

@@ -17,6 +17,7 @@ from nic_ros.identification.actuator import Curve
 from nic_ros.identification.forecast import DIVERGED
 from nic_ros.identification.linear_design import HORIZONS, response_time, step_response
 from nic_ros.model.compiled import compile_value
+from nic_ros.model.dead_zone import DeadZone
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array, Polynomial
 
@@ -57,7 +58,9 @@ class Rehearsal:
         self.response_time = min(len(sizes), _SLOWEST)
         self.hold = 22 + 9 * self.response_time // 2
         self._limits = model.u_range.scaled(np.array([model.u_min, model.u_max]))
-        self.rests = _rests(nominal, y, self._limits)
+        zone = model.dead_zone
+        self._zone = DeadZone(*model.u_range.scaled(np.array([zone.low, zone.high])).tolist())
+        self.rests = _rests(nominal, y, self._zone.effective(self._limits))
         count = int(np.clip(_SAMPLES // self.hold + 1, 5, len(_LEVELS)))
         held = sorted(self.rests) or [0.0]
         levels = np.array([held[round(f * (len(held) - 1))] for f in _LEVELS[:count]])
@@ -73,13 +76,16 @@ class Rehearsal:
         """Return a slow ramp through every level, to find those that the steps pass over."""
         return np.linspace(self._levels.min(), self._levels.max(), len(self.steps(stretch=3)))
 
-    def probe(self) -> Array | None:
-        """Return long steps on both sides of a dead zone, if a rival has one."""
-        flat = self.simulators[-1].curve.flattest()
+    def probe(self, model: Model, strain: float) -> Iterator[Trace]:
+        """Run long, quiet steps on both sides of a dead zone, if the model or a rival has one."""
+        flat = self._zone.centre if self._zone.half else self.simulators[-1].curve.flattest()
         if flat is None or not self.rests:
-            return None
+            return iter(())
         middle = min(self.rests, key=lambda level: abs(self.rests[level] - flat))
-        return np.repeat(middle + np.array(_PROBES[: len(self._levels)]), 3 * self.hold)
+        steps = np.repeat(middle + np.array(_PROBES[: len(self._levels)]), 3 * self.hold)
+        # A load behind the model's dead zone puts the slack on the wrong side at some levels.
+        push = LOAD * float(np.ptp(self._limits)) if self._zone.half else 0.0
+        return self.run(model, steps, disturbed=False, strain=strain, push=push)
 
     def trajectory(self) -> Array:
         keep = math.exp(-8 / self.hold)
@@ -94,10 +100,12 @@ class Rehearsal:
         preview: bool = False,
         disturbed: bool = True,
         strain: float = 1.0,
+        push: float = 0.0,
     ) -> Iterator[Trace]:
         """Run on every simulator. A disturbed run has noise, and a load from halfway on.
 
-        `strain` makes an actuator with kinks so much stronger.
+        `strain` makes an actuator with kinks so much stronger. `push` loads each rival behind its
+        actuator, in turns up and down.
         """
         controller = Controller(replace(model, output=replace(model.output, wrap=None)))
         for seed, simulator in reversed(list(enumerate(self.simulators))):  # rivals fail sooner
@@ -105,7 +113,8 @@ class Rehearsal:
             loads = np.zeros(len(reference))
             loads[len(loads) // 2 + self.hold // 2 :] = LOAD * np.ptp(self._limits)
             controller.reset()
-            strained = simulator._replace(curve=simulator.curve.steeper(strain))
+            curve = simulator.curve.steeper(strain).raised(push * (-1) ** seed if seed else 0.0)
+            strained = simulator._replace(curve=curve)
             y, u = self._loop(
                 controller, strained, reference, preview, noise * disturbed, loads * disturbed
             )
@@ -127,6 +136,7 @@ class Rehearsal:
         y_centre, y_half = model.y_range.centre, model.y_range.half
         u_centre, u_half = model.u_range.centre, model.u_range.half
         one_step = compile_value(simulator.one_step, past)
+        slack = self._zone.slack if self._zone.half else None
         ahead = max(model.horizon, HORIZONS[1])
         wanted = model.y_range.unscaled(np.append(reference, [reference[-1]] * ahead)).tolist()
         last = y = float(reference[0])
@@ -144,7 +154,8 @@ class Rehearsal:
             position = (
                 u if abs(u - position) <= slew else position + math.copysign(slew, u - position)
             )
-            us.appendleft(simulator.curve(position + load))
+            loaded = position + load
+            us.appendleft(simulator.curve(loaded - slack(loaded) if slack else loaded))
             commands[t] = u
             last, y = y, one_step(ys, us, 0.0)
             if abs(y - last) > simulator.speed:

@@ -10,6 +10,7 @@ from nic_ros.data.dataset import Dataset, true_runs
 from nic_ros.errors import FitError
 from nic_ros.identification.glitches import find_glitches
 from nic_ros.model.channel import Range
+from nic_ros.model.dead_zone import DeadZone
 from nic_ros.model.polynomial import Array, usable_rows
 
 FEWEST_SAMPLES = 40
@@ -27,6 +28,13 @@ class Scaled(NamedTuple):
     glitches: tuple[float, ...]  # their times
     rails: tuple[float, ...]  # the values at which the output saturates
     railed_y: Array  # y, with the samples on a rail
+    dead_zone: DeadZone = DeadZone()  # in the command's units; `u` is the effective command
+
+    def through(self, zone: DeadZone) -> Scaled:
+        """Return the data with the commands that are left by this scaled dead zone."""
+        own = DeadZone(*self.u_range.unscaled(np.array([zone.low, zone.high])).tolist())
+        u = zone.effective(self.u) / (1 - zone.half)
+        return self._replace(u=u, u_range=self.u_range.widened(-own.half), dead_zone=own)
 
 
 def without_glitches(data: Dataset) -> tuple[Array, Array, Array, tuple[float, ...]]:

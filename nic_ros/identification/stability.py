@@ -47,7 +47,7 @@ class LoopGain:
     def __init__(self, model: Model, u: Array, y: Array) -> None:
         self._model, self._past = model, model.one_step.past
         self._coefficients = compile_coefficients(model.predictor, self._past)
-        scaled = model.u_range.scaled(np.array([model.u_min, model.u_max, 0.0]))
+        scaled = model.scaled_commands(np.array([model.u_min, model.u_max, 0.0]))
         self._low, self._high = np.clip(scaled[:2], -1.0, 1.0).tolist()
         self._zero = float(scaled[2])
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from nic_ros.identification.forecast import rms
 from nic_ros.identification.linear_design import design, step_response
-from nic_ros.identification.loop_faults import hunting, loop_fault
+from nic_ros.identification.loop_faults import has_fault, hunting
 from nic_ros.identification.options import Options
 from nic_ros.identification.rehearsal import Rehearsal, Trace
 from nic_ros.model.horizon import held_predictor
@@ -118,7 +118,7 @@ class _Search:
         """Return the cheapest point that the descent finds, or a calmer one if it is not sound."""
         # Many points give the same model, so the runs are cached by model.
         scored = cache(partial(score, self._rehearsal))
-        faulty = cache(partial(loop_fault, self._rehearsal))
+        faulty = cache(partial(has_fault, self._rehearsal))
         hunts = cache(partial(hunting, self._rehearsal))
         model = cache(self.model)
 

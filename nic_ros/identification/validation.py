@@ -44,7 +44,7 @@ def held_out(model: Model, data: Dataset) -> Validation:
     """Refit the model's terms without the end of its own data set, and score them on that end."""
     time, u, y, _ = without_glitches(_at_sample_time(model, data))
     y[np.isin(y, model.rails)] = np.nan
-    one_step, end = refit_early(model.one_step, model.u_range.scaled(u), model.y_range.scaled(y))
+    one_step, end = refit_early(model.one_step, model.scaled_commands(u), model.y_range.scaled(y))
     return _score(replace(model, one_step=one_step), time[end], u[end], y[end])
 
 
@@ -87,7 +87,7 @@ def _score(model: Model, time: Array, u: Array, y: Array) -> Validation:
             f"the recording has no {model.one_step.past + 1} samples in a row, which this model "
             "needs for one prediction. Record for longer."
         )
-    scaled = model.u_range.scaled(u), model.y_range.scaled(y)
+    scaled = model.scaled_commands(u), model.y_range.scaled(y)
     bounds = rail_bounds(model.y_range, model.rails)
     runs = [
         model.y_range.unscaled(forecast(model.one_step, *scaled, window, bounds))

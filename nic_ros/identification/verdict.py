@@ -186,7 +186,7 @@ def _warnings(model: Model, survey: Survey, options: Options) -> Iterator[str]:
         )
     if len(np.unique(survey.scaled.u[~np.isnan(survey.u)])) == 2:
         yield "The command took two levels only, so the model assumes a straight line between them."
-    recorded = model.u_range
+    recorded = model.recorded_commands
     if max(recorded.low - model.u_min, model.u_max - recorded.high) > 0.2 * recorded.half:
         yield (
             f"The limits reach well past the recorded commands, {recorded.low:g} to "

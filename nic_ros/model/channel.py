@@ -32,6 +32,9 @@ class Range:
     def half(self) -> float:
         return (self.high - self.low) / 2
 
+    def widened(self, margin: float) -> Range:
+        return Range(self.low - margin, self.high + margin)
+
     def scaled(self, values: Array) -> Array:
         return (values - self.centre) / self.half
 

@@ -14,6 +14,7 @@ import yaml
 from nic_ros.errors import ModelError
 from nic_ros.files import write_atomically
 from nic_ros.model.channel import Channel, Range
+from nic_ros.model.dead_zone import DeadZone
 from nic_ros.model.fields import Fields
 from nic_ros.model.polynomial import (
     MAX_DEGREE,
@@ -110,9 +111,11 @@ class _Dumper(yaml.SafeDumper):
 
 
 def _document(model: Model) -> dict[str, Any]:
+    zone = model.dead_zone
     command = {
         **_channel_document(model.command, model.u_range),
         "limits": [float(model.u_min), float(model.u_max)],
+        "dead_zone": [float(zone.low), float(zone.high)] if zone.half else None,
         "rho_u": float(model.rho_u),
     }
     output = {
@@ -176,11 +179,13 @@ def _arguments(file: Fields) -> dict[str, Any]:
         file.refuse("method", "auto or paper")
     u_min, u_max = command.interval("limits")
     wrap = None if output.value("wrap") is None else output.positive("wrap")
+    zone = () if command.value("dead_zone") is None else command.interval("dead_zone")
     return dict(
         method=file.text("method"),
         sample_time=file.positive("sample_time"),
         command=_channel(command, None),
         output=_channel(output, wrap),
+        dead_zone=DeadZone(*zone),
         u_range=Range(*command.interval("recorded")),
         y_range=Range(*output.interval("recorded")),
         rails=output.numbers("rails"),

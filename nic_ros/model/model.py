@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 from nic_ros.model import file
 from nic_ros.model.channel import Channel, Range
+from nic_ros.model.dead_zone import DeadZone
 from nic_ros.model.horizon import held_predictor
-from nic_ros.model.polynomial import Polynomial
+from nic_ros.model.polynomial import Array, Polynomial
 from nic_ros.model.verdict import Verdict
 
 
@@ -25,7 +26,8 @@ class Model:
     decimation: int = 1  # samples of the data set in one of the model
     command: Channel = Channel("u")
     output: Channel = Channel("y")
-    u_range: Range
+    dead_zone: DeadZone = DeadZone()
+    u_range: Range  # of the effective command
     y_range: Range
     rails: tuple[float, ...] = ()  # the ends of `y_range` at which the output saturates
     u_min: float
@@ -68,6 +70,10 @@ class Model:
         return self.one_step.degree
 
     @property
+    def recorded_commands(self) -> Range:
+        return self.u_range.widened(self.dead_zone.half)
+
+    @property
     def predictor(self) -> Polynomial:
         """What is inverted for a set-point, without foresight. At horizon 1 it is `one_step`."""
         return held_predictor(self.one_step, self.weights).polynomial
@@ -76,6 +82,10 @@ class Model:
     def penalty_scale(self) -> float:
         """What turns mu or mu_rate into a weight between the scaled command and error."""
         return float(self.rho_y / self.y_range.half**2 / (self.rho_u / self.u_range.half**2))
+
+    def scaled_commands(self, u: Array) -> Array:
+        """Return commands as the polynomial takes them."""
+        return self.u_range.scaled(self.dead_zone.effective(u))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as YAML, atomically."""

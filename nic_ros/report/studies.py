@@ -41,7 +41,8 @@ class MuCost(NamedTuple):
 
 def coverage(model: Model, data: Dataset) -> Coverage:
     u, y = data.joined()
-    low, high = min(model.u_min, model.u_range.low), max(model.u_max, model.u_range.high)
+    recorded = model.recorded_commands
+    low, high = min(model.u_min, recorded.low), max(model.u_max, recorded.high)
     u_edges = np.linspace(low, high, BINS + 1)
     y_edges = np.linspace(model.y_range.low, model.y_range.high, BINS + 1)
     known = np.isfinite(y)

@@ -21,7 +21,9 @@ def facts(model: Model) -> dict[str, str]:
     error = f"{amount(model.rmse, model.output)} RMS one sample ahead ({share:.2g}% of the range)"
     if model.horizon > 1:
         error += f", {amount(model.horizon_rmse, model.output)} over the horizon"
-    return {
+    zone = f"{model.dead_zone.low:.3g} to {amount(model.dead_zone.high, model.command)}"
+    crossed = {"Dead zone": f"{zone}, which the equation's command leaves out"}
+    return (crossed if model.dead_zone.half else {}) | {
         "Horizon": f"{count(model.horizon, 'sample')} ({model.horizon * model.sample_time:.4g} s)",
         "Held-out error": error,
         "Command limits": f"{model.u_min:g} to {model.u_max:g} {model.command.unit}".rstrip(),

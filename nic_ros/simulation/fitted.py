@@ -12,10 +12,10 @@ from nic_ros.simulation.rig import Plant, State
 def plant_of(model: Model) -> Plant:
     """Return the plant that `model.one_step` describes, at rest in the middle of its range."""
     u_range, y_range, past = model.u_range, model.y_range, model.one_step.past
-    one_step = compile_value(model.one_step, past)
+    one_step, slack = compile_value(model.one_step, past), model.dead_zone.slack
 
     def dynamics(x: State, u: float) -> State:
-        ys, us = x[:past], [(u - u_range.centre) / u_range.half, *x[past:]]
+        ys, us = x[:past], [(u - slack(u) - u_range.centre) / u_range.half, *x[past:]]
         return [one_step(ys, us, 0.0), *ys[:-1], *us[:-1]]
 
     hold = max(60, 5 * model.horizon)

@@ -12,6 +12,7 @@ from nic_ros import Controller
 from nic_ros.errors import ConfigError
 from nic_ros.export.c_header import c_header
 from nic_ros.model.channel import Channel, Range
+from nic_ros.model.dead_zone import DeadZone
 from nic_ros.model.polynomial import Variable
 
 pytestmark = needs_compilers
@@ -56,6 +57,8 @@ def wild_model(degree):
 MODELS = {
     "automatic": auto_model(),
     "angle": auto_model(output=Channel("y", wrap=math.tau)),
+    "dead_zone": auto_model(dead_zone=DeadZone(0.5, 1.5)),
+    "dead_angle": auto_model(dead_zone=DeadZone(-0.3, 0.3), output=Channel("y", wrap=2.5)),
     "paper": linear_model(u_range=Range(0.0, 1.0), u_min=0.1),
     "deaf": polynomial_model({(Y0,): 0.5}),
     "constant": polynomial_model({(): 0.5}),

@@ -39,12 +39,9 @@ class TestClosedLoop:
         with serving(program, f"{plant.name}_float") as single:
 
             def law(y, r):
-                if not differences:  # observe would start from another guess than step
-                    python.observe(y, plant.rest)
-                    single.observe(y, plant.rest)
                 u = python.step(y, r)
-                differences.append(single.trial_step(y, r) - u)
-                single.observe(y, u)
+                differences.append(single.step(y, r) - u)
+                single.force(u)
                 return u
 
             run(plant, law, scenario)

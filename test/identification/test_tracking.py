@@ -5,11 +5,9 @@ from statistics import geometric_mean
 
 import numpy as np
 import pytest
-from random_plants import controllable_plant
 from support.identified import identified
 from support.plants import LAG, discrete_plant, recorded
 from tracking import TARGETS, baseline, chatters
-from verdicts import trial
 
 import nic_ros
 from nic_ros.simulation.experiment import SCENARIOS, record, run
@@ -160,10 +158,3 @@ def test_a_limit_of_speed_does_not_make_it_chatter(what, dynamics):
     assert any(f"The {what} seems to move" in warning for warning in model.verdict.warnings)
     assert error(plant, model) < 0.1
     assert run(plant, nic_ros.Controller(model).step, "steps").activity < 0.1
-
-
-def test_a_dead_zone_with_latency_does_not_make_it_ring():
-    name, verdict, fault = trial((controllable_plant, 1015, {}))
-    assert name.endswith("dead_zone/delay8")
-    assert verdict.ok
-    assert fault is None

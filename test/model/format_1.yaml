@@ -14,6 +14,7 @@ commands:
   message_type: ''
   recorded: [-10.0, 10.0]
   limits: [-12.0, 12.0]
+  dead_zone: null
   rho_u: 66000.0
 outputs:
 - name: speed

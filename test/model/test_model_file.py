@@ -8,6 +8,7 @@ from support.models import linear_model
 import nic_ros
 from nic_ros.errors import ModelError
 from nic_ros.model.channel import Channel
+from nic_ros.model.dead_zone import DeadZone
 
 RELEASED = Path(__file__).with_name("format_1.yaml")  # never edit: every release must read it
 
@@ -19,6 +20,7 @@ def test_a_model_comes_back_whole(tmp_path):
         output=Channel("off: 1e3 #θ", "rad", wrap=6.28),
         glitches=(1.5, 2.0),
         rails=(0.9,),
+        dead_zone=DeadZone(-0.1, 0.2),
     )
     model.save(tmp_path / "model.yaml")
     assert nic_ros.Model.load(tmp_path / "model.yaml") == model
@@ -44,6 +46,7 @@ def test_format_1_opens_whole_and_gives_the_same_commands(tmp_path):
         ("sample_time: 0.02", "", "sample_time is missing"),
         ("sample_time: 0.02", "sample_time: 0.02\nsample_time: 1", "repeated"),
         ("limits: [-12.0, 12.0]", "limits: [12.0, -12.0]", "limits must be"),
+        ("dead_zone: null", "dead_zone: [0.5, -0.5]", "dead_zone must be"),
         ("y[t]: 0.8", "y[t]: .nan", "finite number"),
         ("y[t]: 0.8", "y[t+1]: 0.8", "not of the form"),
         ("y[t]: 0.8", "y[t]^9: 0.8", "past degree 8"),

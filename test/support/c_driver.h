@@ -21,9 +21,10 @@
             }                                                                                      \
             if (operation == 's') result = m##_step(&c, x[0], x[1]);                               \
             if (operation == 'p') result = m##_step_preview(&c, x[0], x + 1, count - 1);           \
-            if (operation == 't') {                                                                \
-                m##_controller copy = c;                                                           \
-                result = m##_step_preview(&copy, x[0], x + 1, count - 1);                          \
+            if (operation == 'f') {                                                                \
+                m##_observer *o = &c.observer;                                                     \
+                o->us[0] = m##_scaled_u(c.last = x[0], c.slack);                                   \
+                o->expected = m##_one_step(o->ys, o->us, o->load, &o->load_gain) + o->bias;        \
             }                                                                                      \
             if (operation == 'o') result = (m##_real)m##_observe(&c, x[0], x[1]);                  \
             if (operation == 'h') result = m##_resting_command(&c, x[0]);                          \

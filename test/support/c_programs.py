@@ -59,9 +59,9 @@ class CController:
     def step(self, y, r):
         return self._ask("p", y, *r) if np.ndim(r) else self._ask("s", y, r)
 
-    def trial_step(self, y, preview):
-        """Return what `step` would, and change nothing."""
-        return self._ask("t", y, *preview)
+    def force(self, u):
+        """Go on as if the last step had returned u."""
+        self._ask("f", u)
 
     def observe(self, y, u):
         if not self._ask("o", y, u):
