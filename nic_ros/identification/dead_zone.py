@@ -46,12 +46,16 @@ def _likeliest(survey: Survey) -> DeadZone | None:
 
     guesses = (np.array([-0.08, 0.08]) + centre for centre in np.linspace(-0.7, 0.7, 15))
     start = min(guesses, key=misfit)
+    evident = np.exp(EVIDENCE / (2 * len(rows)))  # a ratio of misfits that luck does not give
+    narrower = start + np.array([0.05, -0.05])
+    if min(misfit(start), misfit(narrower)) * evident > misfit(np.zeros(2)):
+        return None
     simplex = [start, start + 0.04, start + np.array([-0.04, 0.04])]  # moved, and widened
     options = {"initial_simplex": simplex, "xatol": 2e-4, "fatol": np.inf, "maxfev": 120}
     found = minimize(misfit, start, method="Nelder-Mead", options=options)
     # Few samples show where the zone is, and most are about 0, so leaving 0 takes evidence.
     about_zero = survey.scaled.u_range.scaled(np.zeros(2)) + found.x - found.x.mean()
-    off_zero = misfit(about_zero) > found.fun * np.exp(EVIDENCE / (2 * len(rows)))
+    off_zero = misfit(about_zero) > found.fun * evident
     zone = DeadZone(*sorted((found.x if off_zero else about_zero).tolist()))
     to_beat = _misfit(design_matrix(best.terms, survey.u, y, rows), y[rows + 1])
     return zone if found.fun < to_beat and _is_shown(zone, u) else None

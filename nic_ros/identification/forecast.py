@@ -25,13 +25,18 @@ def forecast(
     A gap restarts it too. NaN marks samples with no prediction, and infinity a run that diverged.
     """
     past, (low, high) = one_step.past, rails
+    rows = usable_rows(u, y, past, 1)
+    if window == 1:  # nothing is fed back, so all rows go at once
+        ahead, found = np.full(len(y), np.nan), np.clip(one_step.evaluate(u, y, rows), low, high)
+        ahead[rows + 1] = np.where(np.abs(found) < DIVERGED, found, np.inf)
+        return ahead
     value = compile_value(one_step, past)
     commands, outputs = u.tolist(), y.tolist()
     predicted = [math.nan] * len(y)
     ys: deque[float] = deque(maxlen=past)
     us: deque[float] = deque(maxlen=past)
     following, left = -1, 0
-    for t in usable_rows(u, y, past, 1).tolist():
+    for t in rows.tolist():
         if t != following or not left:
             ys.extendleft(outputs[t + 1 - past : t + 1])
             us.extendleft(commands[t + 1 - past : t])

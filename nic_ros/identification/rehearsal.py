@@ -101,14 +101,17 @@ class Rehearsal:
         disturbed: bool = True,
         strain: float = 1.0,
         push: float = 0.0,
+        only: int | None = None,
     ) -> Iterator[Trace]:
-        """Run on every simulator. A disturbed run has noise, and a load from halfway on.
+        """Run on every simulator, or `only` one. A disturbed run has noise, then a load too.
 
         `strain` makes an actuator with kinks so much stronger. `push` loads each rival behind its
         actuator, in turns up and down.
         """
         controller = Controller(replace(model, output=replace(model.output, wrap=None)))
-        for seed, simulator in reversed(list(enumerate(self.simulators))):  # rivals fail sooner
+        every = reversed(range(len(self.simulators)))  # rivals fail sooner
+        for seed in every if only is None else [only]:
+            simulator = self.simulators[seed]
             noise = np.random.default_rng(seed).standard_normal(len(reference)) * simulator.noise
             loads = np.zeros(len(reference))
             loads[len(loads) // 2 + self.hold // 2 :] = LOAD * np.ptp(self._limits)

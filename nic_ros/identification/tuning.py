@@ -34,8 +34,10 @@ TRAJECTORY_WEAR, STEPS_WEAR = (2.0, 0.075), (0.7, 0.108)
 # The factor on the cost that is paid to be rid of hunting that is no fault yet. On steps the
 # limits set most of the cost, so a small factor already means a far slower loop.
 TRAJECTORY_WORTH, STEPS_WORTH = 2.0, 1.25
-_ALMOST_FREE = 1.015
+_ALMOST_FREE, _CLEARLY_WORSE = 1.015, 1.08  # factors on a score
 _MOST_ROUNDS = 3
+
+_Score = Callable[[Rehearsal, Model, int], float]  # on one simulator
 
 
 class _Point(NamedTuple):
@@ -108,34 +110,56 @@ class _Search:
             smoothing=gain and at["smoothing"],
         )
 
-    def best(
-        self,
-        score: Callable[[Rehearsal, Model], float],
-        start: _Point,
-        axes: list[str],
-        worth: float,
-    ) -> _Point:
+    def best(self, score: _Score, start: _Point, axes: list[str], worth: float) -> _Point:
         """Return the cheapest point that the descent finds, or a calmer one if it is not sound."""
         # Many points give the same model, so the runs are cached by model.
-        scored = cache(partial(score, self._rehearsal))
         faulty = cache(partial(has_fault, self._rehearsal))
         hunts = cache(partial(hunting, self._rehearsal))
         model = cache(self.model)
-
-        def cost(point: _Point) -> float:
-            return scored(model(point))
+        costs = _Costs(self._rehearsal, score, model)
 
         scan = (start._replace(effort=effort) for effort in range(len(GRIDS["effort"]))[::-3])
-        cheapest = _descend(cost, min(scan, key=cost), axes)
+        cheapest = _descend(costs, min(scan, key=costs.overall), axes)
         if not (hunts(model(cheapest)) or faulty(model(cheapest))):
             return cheapest
+        cost = costs.overall
         # Where effort is too small to matter, a retreat must start from where it begins to.
         efforts = (cheapest.moved(effort=more) for more in range(len(GRIDS["effort"])))
         *_, calmest = takewhile(lambda p: cost(p) <= _ALMOST_FREE * cost(cheapest), efforts)
-        points = sorted(_retreats(calmest, gains_too="gain" in axes), key=cost)
-        sound = next((p for p in points if not faulty(model(p))), cheapest)
+        near = [cheapest, cheapest.moved(effort=1)]
+        points = sorted(near + _retreats(calmest, gains_too="gain" in axes), key=cost)
+        sound = next((p for p in points if not faulty(model(p))), None)
+        if sound is None:
+            return cheapest
         affordable = (p for p in points if cost(p) <= worth * cost(sound))
         return next((p for p in affordable if not (hunts(model(p)) or faulty(model(p)))), sound)
+
+
+class _Costs:
+    """The scores of points, each run on a simulator only once it is asked for."""
+
+    def __init__(
+        self, rehearsal: Rehearsal, score: _Score, model: Callable[[_Point], Model]
+    ) -> None:
+        self._scored, self._model = cache(partial(score, rehearsal)), model
+        self._simulators = range(len(rehearsal.simulators))
+
+    def on(self, simulator: int, point: _Point) -> float:
+        return self._scored(self._model(point), simulator)
+
+    def hardest(self, point: _Point) -> int:
+        return max(self._simulators, key=lambda simulator: self.on(simulator, point))
+
+    def overall(self, point: _Point) -> float:
+        costs = [self.on(simulator, point) for simulator in self._simulators]
+        return sum(costs) / len(costs) + max(costs)
+
+    def is_better(self, rival: _Point, point: _Point) -> bool:
+        """The hardest simulator counts for most of the score, so it rules most rivals out alone."""
+        hardest = self.hardest(point)
+        if self.on(hardest, rival) > _CLEARLY_WORSE * self.on(hardest, point):
+            return False
+        return self.overall(rival) < 0.997 * self.overall(point)
 
 
 def _retreats(point: _Point, gains_too: bool) -> list[_Point]:
@@ -147,27 +171,27 @@ def _retreats(point: _Point, gains_too: bool) -> list[_Point]:
     ] + [point.moved(damped=damped, effort=effort) for damped in (1, 3) for effort in (0, 2)]
 
 
-def _descend(cost: Callable[[_Point], float], point: _Point, axes: list[str]) -> _Point:
+def _descend(costs: _Costs, point: _Point, axes: list[str]) -> _Point:
     """Return a local minimum, by walking along one axis at a time."""
     for _ in range(_MOST_ROUNDS):
         before = point
         for axis in axes:
             for stride in (2, -2, 1, -1) if len(GRIDS[axis]) > 7 else (1, -1):
-                while cost(neighbour := point.moved(**{axis: stride})) < 0.997 * cost(point):
+                while costs.is_better(neighbour := point.moved(**{axis: stride}), point):
                     point = neighbour
         if point == before:
             break
     return point
 
 
-def _trajectory_cost(rehearsal: Rehearsal, model: Model) -> float:
-    traces = rehearsal.run(model, rehearsal.trajectory(), preview=True)
-    return _overall([rms(t.errors) * _wear(t, *TRAJECTORY_WEAR) for t in traces])
+def _trajectory_cost(rehearsal: Rehearsal, model: Model, simulator: int) -> float:
+    (trace,) = rehearsal.run(model, rehearsal.trajectory(), preview=True, only=simulator)
+    return rms(trace.errors) * _wear(trace, *TRAJECTORY_WEAR)
 
 
-def _steps_cost(rehearsal: Rehearsal, model: Model) -> float:
-    traces = rehearsal.run(model, rehearsal.steps())
-    return _overall([np.abs(t.errors).mean() * _wear(t, *STEPS_WEAR) for t in traces])
+def _steps_cost(rehearsal: Rehearsal, model: Model, simulator: int) -> float:
+    (trace,) = rehearsal.run(model, rehearsal.steps(), only=simulator)
+    return float(np.abs(trace.errors).mean()) * _wear(trace, *STEPS_WEAR)
 
 
 def _wear(trace: Trace, price: float, most_activity: float) -> float:
@@ -175,7 +199,3 @@ def _wear(trace: Trace, price: float, most_activity: float) -> float:
     activity = rms(trace.moves)
     wear = price * (activity + float(np.mean(np.abs(trace.moves))))
     return 1 + wear + 30 * max(activity - most_activity, 0.0)
-
-
-def _overall(costs: Sequence[float]) -> float:
-    return float(sum(costs) / len(costs) + max(costs))
