@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from node_setup import model_of, ros_domain, sleep_to_next, wait_until  # isort: skip
+from node_setup import model_of, ros_domain, wait_until  # isort: skip
 
 import numpy as np
 import rclpy
@@ -51,9 +51,10 @@ class Probe:
 
     def play(self, seconds):
         """Return the times at which outputs left, and at which commands arrived."""
-        sent = []
-        for message in itertools.islice(self._outputs, round(seconds / PERIOD)):
-            sleep_to_next(PERIOD)
+        sent, start = [], time.monotonic()
+        for tick, message in enumerate(itertools.islice(self._outputs, round(seconds / PERIOD))):
+            # A late tick is made up for. Skipping it would be a slower sensor, which is refused.
+            time.sleep(max(start + tick * PERIOD - time.monotonic(), 0.0))
             sent.append(time.time_ns())
             self._publisher.publish(message)
         time.sleep(0.3)
