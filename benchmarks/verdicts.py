@@ -54,7 +54,7 @@ def trial(case):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=140)
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=3000)
     args = parser.parse_args()
     seeds = range(args.first_seed, args.first_seed + args.plants)
     few = seeds[: len(seeds) // 4]
