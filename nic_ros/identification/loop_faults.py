@@ -24,6 +24,7 @@ MOST_QUIET_ACTIVITY = 0.04  # RMS change of the settled command per sample
 MOST_SETTLED_ERROR = 0.25
 MOST_NOISY_ERROR = 0.6
 MOST_NOISY_ACTIVITY = 0.1
+MOST_ACTIVITY = 0.125  # over whole steps, their first moves included
 BY_DEAD_ZONE = "rings beside a dead zone"
 
 
@@ -97,6 +98,8 @@ def _noisy_fault(trace: Trace) -> str | None:
         return "chatters under the recorded noise"
     if rms(_quarters(trace.errors)[3]) > MOST_NOISY_ERROR:
         return "cannot hold a set-point against the recorded noise and a load"
+    if rms(trace.moves) > MOST_ACTIVITY:
+        return "throws its command from limit to limit after a step"
     return None
 
 

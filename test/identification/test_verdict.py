@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from random_plants import controllable_plant
 from scipy.signal import lfilter
 from support.identified import recording
 from support.plants import LAG, discrete_plant, recorded
+from verdicts import trial
 
 import nic_ros
 from nic_ros.identification.validation import held_out
@@ -41,6 +43,13 @@ def test_one_step_inversion_is_refused_where_it_fails(name, why):
     found = reasons(recording(name), u_min=low, u_max=high, horizon=1)
     assert why in found
     assert "Raise the horizon" in found
+
+
+def test_one_step_inversion_of_a_resonance_does_not_slam_the_command():
+    name, verdict, fault = trial((controllable_plant, 3005, {"horizon": 1}))
+    assert "resonance" in name
+    assert verdict.ok
+    assert fault is None
 
 
 def test_the_papers_law_is_refused_where_it_rings_and_accepted_where_it_works():
