@@ -63,7 +63,7 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
     document = _parse(Path(path))
     if not isinstance(document, dict) or "format_version" not in document:
         raise ModelError(f"{path} is not a model file. Give the file that `nic identify` wrote.")
-    if document["format_version"] != FORMAT_VERSION:
+    if document["format_version"] not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise ModelError(
             f"{path} has format_version {document['format_version']!r}, and this release reads "
             f"{FORMAT_VERSION}. Upgrade nic_ros."
@@ -84,6 +84,8 @@ def _parse(path: Path) -> Any:
         raise ModelError(f"cannot read {path}: {error.strerror}. {remedy}") from error
     try:
         return yaml.load(content, _Loader)
+    except yaml.reader.ReaderError as error:
+        raise ModelError(f"{path} is not UTF-8 text. {remedy} Save an edit as UTF-8.") from error
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         where = f" at line {mark.line + 1} ({getattr(error, 'problem', '')})" if mark else ""

@@ -22,7 +22,7 @@ def facts(model: Model) -> dict[str, str]:
     if model.horizon > 1:
         error += f", {amount(model.horizon_rmse, model.output)} over the horizon"
     zone = f"{model.dead_zone.low:.3g} to {amount(model.dead_zone.high, model.command)}"
-    crossed = {"Dead zone": f"{zone}, which the equation's command leaves out"}
+    crossed = {"Dead zone": f"{zone}; the equation takes what is left of a command past it"}
     return (crossed if model.dead_zone.half else {}) | {
         "Horizon": f"{count(model.horizon, 'sample')} ({model.horizon * model.sample_time:.4g} s)",
         "Held-out error": error,

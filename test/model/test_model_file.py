@@ -85,6 +85,12 @@ def test_a_file_saved_by_a_windows_editor_opens(tmp_path, encoding):
     assert nic_ros.Model.load(tmp_path / "m.yaml") == nic_ros.Model.load(RELEASED)
 
 
+def test_a_legacy_code_page_is_named(tmp_path):
+    (tmp_path / "m.yaml").write_bytes(RELEASED.read_text().replace("rad/s", "°/s").encode("cp1252"))
+    with pytest.raises(ModelError, match="not UTF-8"):
+        nic_ros.Model.load(tmp_path / "m.yaml")
+
+
 def test_a_model_that_would_not_load_is_not_saved(tmp_path):
     (tmp_path / "m.yaml").write_text("precious")
     with pytest.raises(ModelError, match="finite"):
