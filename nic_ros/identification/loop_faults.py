@@ -28,19 +28,22 @@ MOST_ACTIVITY = 0.125  # over whole steps, their first moves included
 BY_DEAD_ZONE = "rings beside a dead zone"
 
 
-def loop_fault(rehearsal: Rehearsal, model: Model) -> str | None:
-    """Return the first fault of the model's loop on any simulator, or None."""
-    if fault := _steps_fault(rehearsal, model):
+def loop_fault(rehearsal: Rehearsal, model: Model, firm: bool) -> str | None:
+    """Return the first fault of the model's loop on any simulator, or None.
+
+    A `firm` law is one for previews: it must settle after a step, but may meet it hard.
+    """
+    if fault := _steps_fault(rehearsal, model, firm):
         return fault
     return BY_DEAD_ZONE if _rings_by_dead_zone(rehearsal, model) else None
 
 
-def has_fault(rehearsal: Rehearsal, model: Model) -> bool:
+def has_fault(rehearsal: Rehearsal, model: Model, firm: bool) -> bool:
     """Tell the same sooner: a tuned loop seldom fails on long steps."""
-    return _rings_by_dead_zone(rehearsal, model) or bool(_steps_fault(rehearsal, model))
+    return _rings_by_dead_zone(rehearsal, model) or bool(_steps_fault(rehearsal, model, firm))
 
 
-def _steps_fault(rehearsal: Rehearsal, model: Model) -> str | None:
+def _steps_fault(rehearsal: Rehearsal, model: Model, firm: bool) -> str | None:
     steps = rehearsal.steps(stretch=3)
     noise = rehearsal.simulators[0].noise / rehearsal.spread
     for disturbed in (False, True):
@@ -49,6 +52,8 @@ def _steps_fault(rehearsal: Rehearsal, model: Model) -> str | None:
                 return "diverges"
             if fault := _noisy_fault(trace) if disturbed else _quiet_fault(trace, noise):
                 return fault
+            if disturbed and not firm and rms(trace.moves) > MOST_ACTIVITY:
+                return "throws its command from limit to limit after a step"
     return None
 
 
@@ -98,8 +103,6 @@ def _noisy_fault(trace: Trace) -> str | None:
         return "chatters under the recorded noise"
     if rms(_quarters(trace.errors)[3]) > MOST_NOISY_ERROR:
         return "cannot hold a set-point against the recorded noise and a load"
-    if rms(trace.moves) > MOST_ACTIVITY:
-        return "throws its command from limit to limit after a step"
     return None
 
 

@@ -63,10 +63,8 @@ def tune(model: Model, rehearsal: Rehearsal, options: Options) -> Model:
     lead = int(np.searchsorted(GRIDS["lead"][:-1], rehearsal.response_time / 5))
     start = _Point(foresight=2, effort=0, lead=lead, damped=1, gain=1, max_gain=4, smoothing=1)
     # A smooth preview allows a firmer law than a step does, and shows the shared settings best.
-    firm_point = search.best(_trajectory_cost, start, list(GRIDS), TRAJECTORY_WORTH)
-    calm_point = search.best(
-        _steps_cost, firm_point._replace(lead=lead), ["effort", "lead", "damped"], STEPS_WORTH
-    )
+    firm_point = search.best(start, firm=True)
+    calm_point = search.best(firm_point._replace(lead=lead), firm=False)
     firm, calm = search.model(firm_point), search.model(calm_point)
     share = firm.mu_rate / calm.mu_rate if calm.mu_rate else 1.0
     foresight = max(firm.foresight, calm.foresight)
@@ -110,10 +108,12 @@ class _Search:
             smoothing=gain and at["smoothing"],
         )
 
-    def best(self, score: _Score, start: _Point, axes: list[str], worth: float) -> _Point:
+    def best(self, start: _Point, firm: bool) -> _Point:
         """Return the cheapest point that the descent finds, or a calmer one if it is not sound."""
+        score, worth = (_trajectory_cost, TRAJECTORY_WORTH) if firm else (_steps_cost, STEPS_WORTH)
+        axes = list(GRIDS) if firm else ["effort", "lead", "damped"]
         # Many points give the same model, so the runs are cached by model.
-        faulty = cache(partial(has_fault, self._rehearsal))
+        faulty = cache(partial(has_fault, self._rehearsal, firm=firm))
         hunts = cache(partial(hunting, self._rehearsal))
         model = cache(self.model)
         costs = _Costs(self._rehearsal, score, model)
@@ -127,7 +127,7 @@ class _Search:
         efforts = (cheapest.moved(effort=more) for more in range(len(GRIDS["effort"])))
         *_, calmest = takewhile(lambda p: cost(p) <= _ALMOST_FREE * cost(cheapest), efforts)
         near = [cheapest, cheapest.moved(effort=1)]
-        points = sorted(near + _retreats(calmest, gains_too="gain" in axes), key=cost)
+        points = sorted(near + _retreats(calmest, gains_too=firm), key=cost)
         sound = next((p for p in points if not faulty(model(p))), None)
         if sound is None:
             return cheapest

@@ -120,7 +120,7 @@ def _closed_loop(model: Model, rehearsal: Rehearsal, options: Options) -> Iterat
         )
         return
     for law in _laws(model):
-        if fault := loop_fault(rehearsal, law):
+        if fault := loop_fault(rehearsal, law, firm=law is not model):
             yield f"In simulation the closed loop {fault}. {_loop_remedy(fault, options, model)}"
             return
 
