@@ -72,6 +72,13 @@ class Nodes:
         self._namespace = f"/nic_demo_{os.getpid()}"
         self._env = private_environment(os.environ)
         self._running: dict[Process, str] = {}
+        self._starting = self._interrupted = False
+
+    def interrupt(self) -> None:
+        """Raise KeyboardInterrupt: at once, or as soon as a starting node is on the list."""
+        self._interrupted = True
+        if not self._starting:
+            raise KeyboardInterrupt
 
     def start(self, module: str, *ros_args: str, **parameters: object) -> Process:
         command = [sys.executable, "-m", f"nic_ros.nodes.{module}", "--ros-args", *ros_args]
@@ -81,6 +88,7 @@ class Nodes:
             command += ["-r", f"/{topic}:={self._namespace}/{topic}"]
         for name, value in parameters.items():
             command += ["-p", f"{name}:={json.dumps(value)}"]
+        self._starting = True
         with self._log.open("ab") as log:
             process = subprocess.Popen(
                 command,
@@ -93,6 +101,9 @@ class Nodes:
                 preexec_fn=_end_with_parent,
             )
             self._running[process] = module
+        self._starting = False
+        if self._interrupted:
+            raise KeyboardInterrupt
         return process
 
     def wait(self, condition: Callable[[], bool], what: str) -> None:
@@ -142,7 +153,7 @@ def running_nodes(log: Path) -> Iterator[Nodes]:
 
     def interrupt(_number: int, _frame: object) -> None:
         ignore_signals()  # a second Ctrl-C must not cut the cleaning short
-        raise KeyboardInterrupt
+        nodes.interrupt()
 
     nodes = Nodes(log)
     numbers = [signal.SIGINT, signal.SIGTERM]

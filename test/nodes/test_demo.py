@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from support.ros import wait_until
 
-from nic_ros.cli.demo_processes import private_environment
+from nic_ros.cli.demo_processes import private_environment, running_nodes
 from nic_ros.cli.main import main
 
 
@@ -78,6 +78,20 @@ def test_a_signal_leaves_nothing_running(demo, tmp_path, number, moment, exit_co
     assert "Traceback" not in errors
     if number == signal.SIGKILL:
         wait_until(lambda: not running_in(tmp_path), "the nodes to end")
+    assert not running_in(tmp_path)
+
+
+def test_a_signal_while_a_node_starts_leaves_nothing_running(tmp_path, monkeypatch):
+    popen = subprocess.Popen
+
+    def interrupted(*arguments, **options):
+        process = popen(*arguments, **options)
+        signal.raise_signal(signal.SIGTERM)
+        return process
+
+    monkeypatch.setattr(subprocess, "Popen", interrupted)
+    with pytest.raises(KeyboardInterrupt), running_nodes(tmp_path / "log") as nodes:
+        nodes.start("plant", plant="tank")
     assert not running_in(tmp_path)
 
 
