@@ -57,17 +57,14 @@ def _steps_fault(rehearsal: Rehearsal, model: Model, firm: bool) -> str | None:
     return None
 
 
-def hunting(rehearsal: Rehearsal, model: Model) -> float:
-    """Return how far the command keeps swinging at its worst level, or 0 if it comes to rest.
-
-    A ramp passes every level, and steps dwell beside a dead zone. The first find is returned.
-    """
+def hunting(rehearsal: Rehearsal, model: Model) -> bool:
+    """Tell whether the command keeps swinging: beside a dead zone, or at any level of a ramp."""
     ramp = rehearsal.run(model, rehearsal.sweep(), disturbed=False, strain=GAIN_MARGIN)
-    for traces, start in ((rehearsal.probe(model, GAIN_MARGIN), 0.5), (ramp, 0.0)):
-        for trace in traces:
-            if (worst := _repeated_swings(trace, start)[1]) > HUNTING_SWING:
-                return worst
-    return 0.0
+    return any(
+        _repeated_swings(trace, start)[1] > HUNTING_SWING
+        for traces, start in ((rehearsal.probe(model, GAIN_MARGIN), 0.5), (ramp, 0.0))
+        for trace in traces
+    )
 
 
 def _rings_by_dead_zone(rehearsal: Rehearsal, model: Model) -> bool:

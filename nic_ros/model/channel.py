@@ -19,7 +19,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class Range:
-    """The recorded range of a signal, which the model scales to [-1, 1]."""
+    """A range of a signal. The model scales the recorded one to [-1, 1]."""
 
     low: float
     high: float

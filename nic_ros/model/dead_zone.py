@@ -6,23 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nic_ros.model.channel import Range
 from nic_ros.model.polynomial import Array
 
 
 @dataclass(frozen=True)
-class DeadZone:
+class DeadZone(Range):
     """The effective command is u less its slack. A zone of no width leaves u as it is."""
 
     low: float = 0.0
     high: float = 0.0
-
-    @property
-    def centre(self) -> float:
-        return (self.low + self.high) / 2
-
-    @property
-    def half(self) -> float:
-        return (self.high - self.low) / 2
 
     def slack(self, u: float) -> float:
         """Return the part of a command that the zone takes up."""
