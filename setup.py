@@ -60,9 +60,9 @@ setup(
     entry_points={
         "console_scripts": [
             "nic = nic_ros.cli.main:main",
-            "nic_controller = nic_ros.nodes.controller:main",
-            "nic_identifier = nic_ros.nodes.identifier:main",
-            "nic_plant = nic_ros.nodes.plant:main",
+            "nic_controller = nic_ros.nodes.controller.__main__:main",
+            "nic_identifier = nic_ros.nodes.identifier.__main__:main",
+            "nic_plant = nic_ros.nodes.demo.plant:main",
         ]
     },
 )

@@ -9,7 +9,7 @@ import numpy as np
 
 import nic_ros
 from nic_ros.data.loading import load_dataset
-from nic_ros.identification.validation import validate
+from nic_ros.identification.validation.scoring import validate
 
 SKIPPED = 50  # samples at the start, as in the published scores
 

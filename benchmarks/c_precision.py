@@ -10,7 +10,7 @@ import numpy as np
 from compiled_controller import CompiledController
 
 from nic_ros import Controller, Dataset, identify
-from nic_ros.simulation.experiment import SCENARIOS, record, run
+from nic_ros.simulation.closed_loop import SCENARIOS, record, run
 from nic_ros.simulation.plants import PLANTS
 
 ROUNDING = 1e-9

@@ -15,7 +15,7 @@ import numpy as np
 
 from nic_ros import Dataset, identify
 from nic_ros.model.polynomial import usable_rows
-from nic_ros.simulation.experiment import record
+from nic_ros.simulation.closed_loop import record
 from nic_ros.simulation.plants import find_plant
 
 MEGABYTES = {2_000: 500, 20_000: 500, 200_000: 1000}  # the targets

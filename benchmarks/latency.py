@@ -18,7 +18,7 @@ import rclpy
 from std_msgs.msg import Float64
 
 from nic_ros import Controller
-from nic_ros.simulation.experiment import run
+from nic_ros.simulation.closed_loop import run
 from nic_ros.simulation.plants import find_plant
 
 PERIOD = 0.001

@@ -11,12 +11,12 @@ import time
 import numpy as np
 from scipy.optimize import linprog
 
-from nic_ros.identification.constraints import Limits
-from nic_ros.identification.programs import minimax, sparsest
-from nic_ros.identification.regression import Regression
+from nic_ros.identification.fit.constraints import Limits
+from nic_ros.identification.fit.programs import minimax, sparsest
+from nic_ros.identification.fit.regression import Regression
 from nic_ros.model.channel import Range
 from nic_ros.model.polynomial import commands, design_matrix, full_basis, outputs, usable_rows
-from nic_ros.simulation.experiment import record
+from nic_ros.simulation.closed_loop import record
 from nic_ros.simulation.plants import find_plant
 
 SAMPLES, ORDER, DEGREE, RHO = 20_000, 2, 4, 1.05

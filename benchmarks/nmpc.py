@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import casadi
 
-from nic_ros.simulation.experiment import run
+from nic_ros.simulation.closed_loop import run
 
 STEPS = 10
 RATE_PENALTY = 1e-7

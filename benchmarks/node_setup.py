@@ -13,7 +13,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 from support.ros import ros_domain, wait_until
 
 from nic_ros import Dataset, identify
-from nic_ros.simulation.experiment import record
+from nic_ros.simulation.closed_loop import record
 
 __all__ = ["model_of", "ros_domain", "sleep_to_next", "wait_until"]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nic_ros.simulation.experiment import SCENARIOS, Law, run
+from nic_ros.simulation.closed_loop import SCENARIOS, Law, run
 from nic_ros.simulation.plants import PLANTS
 from nic_ros.simulation.rig import Plant
 

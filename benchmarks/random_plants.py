@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal
 
-from nic_ros.simulation.experiment import record
+from nic_ros.simulation.closed_loop import record
 from nic_ros.simulation.rig import Plant
 
 KINDS = ("lag", "two_lags", "resonance", "integrator", "inverse", "flexible", "spring")

@@ -17,7 +17,7 @@ from nmpc import Nmpc
 from nic_ros import Controller, Dataset, identify
 from nic_ros.model.compiled import by_power
 from nic_ros.model.polynomial import COMMAND, Polynomial
-from nic_ros.simulation.experiment import record, run
+from nic_ros.simulation.closed_loop import record, run
 from nic_ros.simulation.plants import find_plant
 
 MU, REPLAYS, SEEDS = 1e-4, 5, range(1, 11)

@@ -9,7 +9,7 @@ from statistics import geometric_mean
 from pid import GAINS, MAX_ACTIVITY, pid
 
 import nic_ros
-from nic_ros.simulation.experiment import SCENARIOS, record, run
+from nic_ros.simulation.closed_loop import SCENARIOS, record, run
 from nic_ros.simulation.plants import PLANTS, find_plant
 
 # The most for the geometric mean of the ratios, and for any one plant.

@@ -9,7 +9,7 @@ import numpy as np
 from random_plants import controllable_plant, hopeless_plant
 
 import nic_ros
-from nic_ros.simulation.experiment import SCENARIOS, record, run
+from nic_ros.simulation.closed_loop import SCENARIOS, record, run
 
 LEAST_ACCEPTED = 0.85
 MOST_SWING = 0.1  # of the settled output, over the reference's spread, or of the command's range

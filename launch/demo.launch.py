@@ -15,7 +15,7 @@ from launch.events.process import ShutdownProcess
 
 from launch import LaunchDescription
 from nic_ros.cli.demo import experiment_for, lockstep_for
-from nic_ros.nodes.launching import common_arguments, is_true, node, shipped
+from nic_ros.nodes.common.launching import common_arguments, is_true, node, shipped
 from nic_ros.simulation.plants import PLANTS, find_plant
 
 

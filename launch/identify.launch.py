@@ -1,6 +1,6 @@
 """Run nic_identifier, which records, writes a model and exits."""
 
-from nic_ros.nodes.launching import describe_node, shipped
+from nic_ros.nodes.common.launching import describe_node, shipped
 
 
 def generate_launch_description():

@@ -103,7 +103,7 @@ def _identify(nodes: Nodes, plant: Plant, files: Files) -> Model:
 
     duration = _SAMPLES * plant.sample_time
     print(f"1. Recording the {plant.name} plant for {duration:g} simulated seconds.", flush=True)
-    simulator = nodes.start("plant", **lockstep_for(plant))
+    simulator = nodes.start("demo.plant", **lockstep_for(plant))
     identifier = nodes.start(
         "identifier", bag=files.bag.name, model_file=files.model.name, **experiment_for(plant)
     )
@@ -122,12 +122,12 @@ def _control(nodes: Nodes, plant: Plant, model: Model, files: Files) -> None:
     stride = round(model.sample_time / plant.sample_time)
     simulation = lockstep_for(plant) | {"seed": 1, "outputs_per_command": stride}
     simulation["speed"] *= stride  # the outputs between commands come at the idle pace
-    nodes.start("plant", "-r", "output:=sensor", **simulation)
+    nodes.start("demo.plant", "-r", "output:=sensor", **simulation)
     settings = ("--params-file", parameters_path(files.model).name)
     preview = "std_msgs/msg/Float64MultiArray"
     nodes.start("controller", *settings, use_sim_time=True, reference_type=preview)
     driver = nodes.start(
-        "demo_driver", plant=plant.name, outputs_per_command=stride, table=files.table.name
+        "demo.driver", plant=plant.name, outputs_per_command=stride, table=files.table.name
     )
     if nodes.finish(driver, "the closed loop") or not files.table.exists():
         nodes.fail("the closed loop did not finish")

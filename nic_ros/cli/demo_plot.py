@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nic_ros.data.dataset import Dataset
-from nic_ros.identification.forecast import rms
+from nic_ros.identification.validation.forecast import rms
 from nic_ros.model.polynomial import Array
 from nic_ros.report.style import COMMAND, OUTPUT, REFERENCE, figure, save
 

@@ -100,7 +100,7 @@ class Nodes:
                 start_new_session=True,  # Ctrl-C then reaches only the demo, which stops them
                 preexec_fn=_end_with_parent,
             )
-            self._running[process] = module
+            self._running[process] = module.removeprefix("demo.")
         self._starting = False
         if self._interrupted:
             raise KeyboardInterrupt

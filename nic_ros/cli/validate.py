@@ -29,7 +29,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nic_ros.identification.validation import validate
+    from nic_ros.identification.validation.scoring import validate
     from nic_ros.model.model import Model
     from nic_ros.report.summary import aligned, note_lines
     from nic_ros.report.wording import amount, count

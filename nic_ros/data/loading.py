@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from nic_ros.data.alignment import SAME_SAMPLE_TIME, Recording, sample
-from nic_ros.data.bag import is_bag
-from nic_ros.data.bag_signals import read_bag
+from nic_ros.data.bag.reader import is_bag
+from nic_ros.data.bag.signals import read_bag
 from nic_ros.data.dataset import Dataset, Segment, positive
-from nic_ros.data.table_signals import read_table
+from nic_ros.data.sampling.alignment import SAME_SAMPLE_TIME, Recording, sample
+from nic_ros.data.table.signals import read_table
 from nic_ros.errors import ConfigError, DataError, NicError
 
 PathLike = str | os.PathLike[str]

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from nic_ros.data.bag import Bag, is_bag, open_bag
+from nic_ros.data.bag.reader import Bag, is_bag, open_bag
 from nic_ros.data.loading import message_folders, reading
+from nic_ros.data.sampling.timing import fit_grid
 from nic_ros.data.signals import Signal, numeric_fields
-from nic_ros.data.table import Table
-from nic_ros.data.table_signals import ordered
-from nic_ros.data.table_time import row_times, time_candidates
-from nic_ros.data.timing import fit_grid
+from nic_ros.data.table.reader import Table
+from nic_ros.data.table.signals import ordered
+from nic_ros.data.table.time_column import row_times, time_candidates
 from nic_ros.errors import DataError
 from nic_ros.model.polynomial import Array
 

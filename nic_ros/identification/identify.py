@@ -8,22 +8,22 @@ import numpy as np
 
 from nic_ros.data.dataset import Dataset
 from nic_ros.errors import ConfigError
-from nic_ros.identification.algorithm import Fit
-from nic_ros.identification.auto import fit_auto
-from nic_ros.identification.dead_zone import without_dead_zone
-from nic_ros.identification.forecast import forecast, rms
+from nic_ros.identification.fit.algorithm import Fit
+from nic_ros.identification.fit.auto import fit_auto
+from nic_ros.identification.fit.paper import PaperFit, check_structure, fit_paper
 from nic_ros.identification.options import Options, Progress
-from nic_ros.identification.oversampling import oversampling
-from nic_ros.identification.paper import PaperFit, check_structure, fit_paper
-from nic_ros.identification.rehearsal import Rehearsal
-from nic_ros.identification.scaling import Scaled, scale
-from nic_ros.identification.simulators import simulators
-from nic_ros.identification.stability import LoopGain
-from nic_ros.identification.structure import spread_rows
-from nic_ros.identification.survey import Survey
-from nic_ros.identification.tuning import tune
-from nic_ros.identification.validation import refit_early
-from nic_ros.identification.verdict import judge
+from nic_ros.identification.preprocess.oversampling import oversampling
+from nic_ros.identification.preprocess.scaling import Scaled, scale
+from nic_ros.identification.structure.basis import spread_rows
+from nic_ros.identification.structure.dead_zone import without_dead_zone
+from nic_ros.identification.structure.survey import Survey
+from nic_ros.identification.tuning.rehearsal import Rehearsal
+from nic_ros.identification.tuning.simulators import simulators
+from nic_ros.identification.tuning.tuner import tune
+from nic_ros.identification.validation.forecast import forecast, rms
+from nic_ros.identification.validation.scoring import refit_early
+from nic_ros.identification.validation.stability import LoopGain
+from nic_ros.identification.validation.verdict import judge
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Polynomial
 

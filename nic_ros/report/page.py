@@ -8,7 +8,7 @@ import math
 import jinja2
 
 from nic_ros.data.dataset import Dataset
-from nic_ros.identification.validation import held_out
+from nic_ros.identification.validation.scoring import held_out
 from nic_ros.model.model import Model
 from nic_ros.report import plots, studies
 from nic_ros.report.equation import equation

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from nic_ros.data.dataset import Dataset
-from nic_ros.identification.validation import Validation
+from nic_ros.identification.validation.scoring import Validation
 from nic_ros.model.channel import Channel, Range
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
@@ -28,7 +28,7 @@ from nic_ros.report.style import (
     rendered,
 )
 from nic_ros.report.wording import title_of
-from nic_ros.simulation.experiment import Run
+from nic_ros.simulation.closed_loop import Run
 
 Mark = TypeVar("Mark")
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from nic_ros.control.controller import Controller
 from nic_ros.data.dataset import Dataset
-from nic_ros.identification.forecast import rms
+from nic_ros.identification.validation.forecast import rms
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
-from nic_ros.simulation.experiment import SCENARIOS, Law, Run, run
+from nic_ros.simulation.closed_loop import SCENARIOS, Law, Run, run
 from nic_ros.simulation.fitted import plant_of
 from nic_ros.simulation.rig import Plant
 

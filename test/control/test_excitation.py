@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from nic_ros.control.excitation import chirp, multisine, steps
+from nic_ros.control.experiment.excitation import chirp, multisine, steps
 
 
 def take(signal, count):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from nic_ros.control.experiment import Experiment, Plan
+from nic_ros.control.experiment.experiment import Experiment, Plan
 from nic_ros.errors import ConfigError
 
 PERIOD = 0.01

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nic_ros.control.experiment import Experiment, Plan
+from nic_ros.control.experiment.experiment import Experiment, Plan
 from nic_ros.simulation.plants import find_plant
 
 MOTOR = find_plant("motor")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support.models import U0, Y0, Variable, linear_model, polynomial_model
 
 from nic_ros import Controller, NicError
-from nic_ros.control.supervisor import HOLD, Rules, State, Supervisor, safe_command_for
+from nic_ros.control.supervision.supervisor import HOLD, Rules, State, Supervisor, safe_command_for
 
 SAFE = -0.125
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from nic_ros.data.alignment import Series, sample
-from nic_ros.data.sampling import Sampler
+from nic_ros.data.sampling.alignment import Series, sample
+from nic_ros.data.sampling.sampler import Sampler
 from nic_ros.errors import DataError
 
 COUNT, PERIOD = 2000, 0.01

@@ -11,7 +11,7 @@ import pytest
 import yaml
 from rosbags.rosbag2 import Reader
 
-from nic_ros.data.bag_writer import BagWriter, definition_of
+from nic_ros.data.bag.writer import BagWriter, definition_of
 from nic_ros.data.loading import load_dataset
 from nic_ros.errors import NicError
 
@@ -22,7 +22,7 @@ FLOAT64_HASH = "RIHS01_705ba9c3d1a09df43737eb67095534de36fd426c0587779bda2bc51fe
 
 RECORD_FOR_EVER = """
 import itertools, pathlib, resource, struct, sys, time
-from nic_ros.data.bag_writer import BagWriter, definition_of
+from nic_ros.data.bag.writer import BagWriter, definition_of
 
 resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[2]),) * 2)
 bag = BagWriter(pathlib.Path(sys.argv[1]))

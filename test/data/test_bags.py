@@ -11,8 +11,8 @@ from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support.bags import EPOCH, exchange, joints, make, moment, number, write_bag
 
+from nic_ros.data.bag.message_types import typestore_for
 from nic_ros.data.loading import load_dataset
-from nic_ros.data.message_types import typestore_for
 from nic_ros.errors import DataError
 
 

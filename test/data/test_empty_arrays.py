@@ -5,9 +5,9 @@ from rosbags.rosbag2 import Reader
 from rosbags.serde import SerdeError
 from support.bags import STORE, joints, number
 
-from nic_ros.data import cdr
-from nic_ros.data.bag import open_bag
-from nic_ros.data.bag_writer import BagWriter
+from nic_ros.data.bag import cdr
+from nic_ros.data.bag.reader import open_bag
+from nic_ros.data.bag.writer import BagWriter
 
 JOINTS = "sensor_msgs/msg/JointState"
 
@@ -28,7 +28,7 @@ def test_what_rclpy_serialises_is_recorded_so_that_rosbags_reads_it(tmp_path, le
 
 
 def test_a_bag_that_has_them_is_read(tmp_path, monkeypatch):
-    monkeypatch.setattr("nic_ros.data.bag_writer._trimmed", lambda data, _: data)
+    monkeypatch.setattr("nic_ros.data.bag.writer._trimmed", lambda data, _: data)
     writer = BagWriter(tmp_path / "bag")
     writer.write("/joints", JOINTS, 1, bytes(STORE.serialize_cdr(joints(a=1.5), JOINTS)) + b"left")
     writer.close()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nic_ros.data.sampling import Sampler
+from nic_ros.data.sampling.sampler import Sampler
 
 
 def steps(sampler, times):

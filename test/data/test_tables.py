@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from nic_ros.data.loading import load_dataset
-from nic_ros.data.table_layout import SIZE_LIMIT
+from nic_ros.data.table.layout import SIZE_LIMIT
 from nic_ros.errors import DataError, NicError
 
 U = np.round(1500 * np.sin(np.arange(100) // 5), 2)

@@ -7,7 +7,7 @@ from support.identified import identified
 
 from nic_ros import Controller
 from nic_ros.export.c_header import c_header
-from nic_ros.simulation.experiment import SCENARIOS, run
+from nic_ros.simulation.closed_loop import SCENARIOS, run
 from nic_ros.simulation.plants import PLANTS
 
 pytestmark = needs_compilers

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.programs import all_pairs, arrays, excess, ripple_plant
 
-from nic_ros.identification import programs
-from nic_ros.identification.algorithm import FIRST_RHO, MAX_RHO, fit_basis
+from nic_ros.identification.fit import programs
+from nic_ros.identification.fit.algorithm import FIRST_RHO, MAX_RHO, fit_basis
 
 
 def checked_fit(data, **settings):

@@ -9,10 +9,10 @@ from support.plants import discrete_plant, recorded
 from verdicts import true_fault
 
 import nic_ros
-from nic_ros.identification.validation import validate
+from nic_ros.identification.validation.scoring import validate
 from nic_ros.model.dead_zone import DeadZone
 from nic_ros.report.summary import facts
-from nic_ros.simulation.experiment import run
+from nic_ros.simulation.closed_loop import run
 from nic_ros.simulation.plants import PLANTS
 
 

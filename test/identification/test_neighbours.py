@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.programs import all_pairs, arrays, ripple_plant
 
-from nic_ros.identification.neighbours import Neighbours
+from nic_ros.identification.fit.neighbours import Neighbours
 
 
 @pytest.mark.parametrize("quantum", [1e-12, 0.05])

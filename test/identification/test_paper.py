@@ -5,7 +5,7 @@ import pytest
 from support.programs import ripple_plant
 
 from nic_ros.errors import FitError
-from nic_ros.identification.paper import MAX_TERMS, fit_paper
+from nic_ros.identification.fit.paper import MAX_TERMS, fit_paper
 from nic_ros.model.polynomial import Variable, product
 
 Y0, Y1, U0, U1 = Variable("y", 0), Variable("y", -1), Variable("u", 0), Variable("u", -1)

@@ -11,11 +11,11 @@ from support.programs import (
     whole_sparsest,
 )
 
-from nic_ros.identification import programs
-from nic_ros.identification.constraints import Limits
-from nic_ros.identification.neighbours import Neighbours
-from nic_ros.identification.programs import least_limits, minimax, sparsest
-from nic_ros.identification.regression import Regression
+from nic_ros.identification.fit import programs
+from nic_ros.identification.fit.constraints import Limits
+from nic_ros.identification.fit.neighbours import Neighbours
+from nic_ros.identification.fit.programs import least_limits, minimax, sparsest
+from nic_ros.identification.fit.regression import Regression
 
 EPSILON, RHO = 0.002, 1.1
 

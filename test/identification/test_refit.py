@@ -7,9 +7,9 @@ import pytest
 from scipy.optimize import minimize
 from support.programs import all_pairs, all_rows, arrays, excess, ripple_plant
 
-from nic_ros.identification import refit as refitting
-from nic_ros.identification.algorithm import fit_basis
-from nic_ros.identification.refit import TOLERANCE, refit
+from nic_ros.identification.fit import refit as refitting
+from nic_ros.identification.fit.algorithm import fit_basis
+from nic_ros.identification.fit.refit import TOLERANCE, refit
 
 
 @pytest.mark.parametrize("weighted", [False, True])

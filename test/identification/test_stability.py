@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 from support.models import U0, Y0, linear_model, polynomial_model
 
-from nic_ros.identification.stability import LoopGain, least_gain, sample_time_advice
+from nic_ros.identification.validation.stability import LoopGain, least_gain, sample_time_advice
 from nic_ros.model.channel import Range
 from nic_ros.model.polynomial import Variable
 

@@ -10,7 +10,7 @@ from support.plants import LAG, discrete_plant, recorded
 from tracking import TARGETS, baseline, chatters
 
 import nic_ros
-from nic_ros.simulation.experiment import SCENARIOS, record, run
+from nic_ros.simulation.closed_loop import SCENARIOS, record, run
 from nic_ros.simulation.plants import PLANTS, find_plant
 
 

@@ -12,8 +12,8 @@ from support.plants import LAG, discrete_plant, recorded
 from verdicts import trial
 
 import nic_ros
-from nic_ros.identification.validation import held_out
-from nic_ros.simulation.experiment import record
+from nic_ros.identification.validation.scoring import held_out
+from nic_ros.simulation.closed_loop import record
 from nic_ros.simulation.plants import find_plant
 
 RNG = np.random.default_rng(0)

@@ -8,7 +8,7 @@ from launch_testing.asserts import assertExitCodes
 from support.bench import check_tracking_and_mu, cubic_plant_model, save_model
 from support.launching import description_of, include
 
-from nic_ros.nodes.launching import node
+from nic_ros.nodes.common.launching import node
 
 
 @pytest.mark.launch_test

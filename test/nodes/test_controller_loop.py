@@ -10,7 +10,7 @@ from support.models import linear_model
 
 def test_a_loop_between_processes_tracks_and_follows_a_change_of_mu(ros):
     model = save_model(ros, cubic_plant_model())
-    plant = ros.start("plant", plant="cubic", clock="lockstep", speed=5)
+    plant = ros.start("demo.plant", plant="cubic", clock="lockstep", speed=5)
     controller = ros.start("controller", model_file=model, use_sim_time=True)
     check_tracking_and_mu(ros)
     assert (controller.stop(), plant.stop()) == (0, 0)
@@ -58,7 +58,7 @@ def test_it_needs_no_solver_nor_the_executor_that_humble_lacks_and_starts_no_bla
         "    if event == 'import' and arguments[0] == 'numpy':\n"
         "        print('threads:', os.environ.get('OPENBLAS_NUM_THREADS'), flush=True)\n"
         "sys.addaudithook(watch)\n"
-        "from nic_ros.nodes.controller import main\n"
+        "from nic_ros.nodes.controller.__main__ import main\n"
         "raise SystemExit(main())"
     )
     bench = Bench(ros)

@@ -9,8 +9,8 @@ from std_msgs.msg import Float64MultiArray
 
 from nic_ros import NicError
 from nic_ros.data.signals import Signal, numeric_fields
-from nic_ros.nodes.messages import CommandMessage, parse_template
-from nic_ros.nodes.parameters import as_written
+from nic_ros.nodes.common.messages import CommandMessage, parse_template
+from nic_ros.nodes.common.parameters import as_written
 
 
 def build(kind, field, template):

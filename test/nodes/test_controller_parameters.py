@@ -9,7 +9,7 @@ from support.bench import Bench, Wire, save_model
 from support.models import linear_model
 
 from nic_ros.model.verdict import Verdict
-from nic_ros.nodes.controller_parameters import PARAMETERS
+from nic_ros.nodes.controller.parameters import PARAMETERS
 
 UNFIT = linear_model(verdict=Verdict(ok=False, reasons=("It rings.",)))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from support.models import linear_model
 
-from nic_ros.nodes.controller_parameters import Settings
+from nic_ros.nodes.controller.parameters import Settings
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def test_a_clock_at_half_speed_gives_one_step_per_sample(ros):
     outputs, commands = ros.collect("output"), ros.collect("command")
     reference = ros.node.create_publisher(Float64, "reference", 1)
     ros.node.create_timer(0.05, lambda: reference.publish(Float64(data=0.25)))
-    ros.start("plant", plant="motor", clock="simulated", speed=0.5)
+    ros.start("demo.plant", plant="motor", clock="simulated", speed=0.5)
     ros.start("controller", model_file=save_model(ros), use_sim_time=True)
     wait_until(lambda: commands)
     first_output, first_command = len(outputs), len(commands)

@@ -91,14 +91,14 @@ def test_a_signal_while_a_node_starts_leaves_nothing_running(tmp_path, monkeypat
 
     monkeypatch.setattr(subprocess, "Popen", interrupted)
     with pytest.raises(KeyboardInterrupt), running_nodes(tmp_path / "log") as nodes:
-        nodes.start("plant", plant="tank")
+        nodes.start("demo.plant", plant="tank")
     assert not running_in(tmp_path)
 
 
 def test_a_node_that_dies_is_named_and_the_others_are_stopped(demo, tmp_path):
     process = demo()
     (plant,) = wait_until(
-        lambda: [pid for pid, line in running_in(tmp_path).items() if "nodes.plant" in line]
+        lambda: [pid for pid, line in running_in(tmp_path).items() if "nodes.demo.plant" in line]
     )
     os.kill(plant, signal.SIGKILL)
     _, errors = process.communicate(timeout=60)

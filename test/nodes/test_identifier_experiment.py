@@ -16,10 +16,10 @@ from std_srvs.srv import Trigger
 from support.ros import wait_until
 
 from nic_ros import Model
-from nic_ros.data.bag_writer import BagWriter
+from nic_ros.data.bag.writer import BagWriter
 from nic_ros.data.loading import load_dataset
 from nic_ros.export.parameters import GUESSED_HOLD
-from nic_ros.nodes.identifier_fit import hand_over
+from nic_ros.nodes.identifier.fit import hand_over
 
 CONFIG = Path(__file__).parents[2] / "config" / "identifier.yaml"
 
@@ -35,7 +35,7 @@ def start(ros, node="/nic_identifier"):
 @pytest.mark.parametrize("stride", [1, 2])
 def test_the_bag_gives_the_data_that_the_loop_carried_in_simulated_time(ros, stride):
     outputs, commands, statuses = ros.collect("output"), ros.collect("command"), ros.statuses()
-    ros.start("plant", plant="tank", clock="lockstep", speed=100, outputs_per_command=stride)
+    ros.start("demo.plant", plant="tank", clock="lockstep", speed=100, outputs_per_command=stride)
     identifier = ros.start(
         "identifier",
         use_sim_time=True,

@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from nic_ros.nodes import controller_parameters, identifier_parameters, plant_node
+from nic_ros.nodes.controller import parameters as controller_parameters
+from nic_ros.nodes.demo import plant_node
+from nic_ros.nodes.identifier import parameters as identifier_parameters
 
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "parameters.md"

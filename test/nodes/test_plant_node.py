@@ -13,7 +13,7 @@ from nic_ros.simulation.plants import find_plant
 def test_the_output_follows_the_command_and_the_load(ros):
     outputs = ros.collect("output")
     command = ros.node.create_publisher(Float64, "command", 10)
-    plant = ros.start("plant", plant="cubic", speed=10)
+    plant = ros.start("demo.plant", plant="cubic", speed=10)
     ros.node.create_timer(0.01, lambda: command.publish(Float64(data=1.0)))
     # y = y / (1 + y^2) + u^3 has its fixed point at 1.4656 for u = 1, and at 0 for u = 0.
     wait_until(lambda: outputs and outputs[-1].data == pytest.approx(1.4656, abs=0.01))
@@ -34,7 +34,7 @@ def test_lockstep_takes_one_step_for_each_answer(ros, stride):
             command.publish(Float64(data=(-1.0) ** len(answered)))
 
     ros.node.create_subscription(Float64, "output", answer, 10)
-    ros.start("plant", plant="cubic", clock="lockstep", speed=10, outputs_per_command=stride)
+    ros.start("demo.plant", plant="cubic", clock="lockstep", speed=10, outputs_per_command=stride)
     wait_until(lambda: len(answered) > 150)
     for count, t in list(enumerate(answered, start=1))[100:149]:
         y = outputs[t]
@@ -44,7 +44,7 @@ def test_lockstep_takes_one_step_for_each_answer(ros, stride):
 
 
 def test_an_unknown_plant_is_refused_in_one_line(ros):
-    plant = ros.start("plant", plant="rocket")
+    plant = ros.start("demo.plant", plant="rocket")
     assert plant.wait() == 2
     (line,) = plant.log.splitlines()
     assert line.startswith("nic_plant: error: plant must be one of cubic, duffing")

@@ -13,7 +13,7 @@ from support.ros import wait_until
 
 from nic_ros import Dataset, identify
 from nic_ros.model.verdict import Verdict
-from nic_ros.simulation.experiment import record
+from nic_ros.simulation.closed_loop import record
 from nic_ros.simulation.plants import find_plant
 
 

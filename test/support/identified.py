@@ -3,7 +3,7 @@
 from functools import cache
 
 import nic_ros
-from nic_ros.simulation.experiment import record
+from nic_ros.simulation.closed_loop import record
 from nic_ros.simulation.plants import find_plant
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import nic_ros
-from nic_ros.simulation.experiment import record
+from nic_ros.simulation.closed_loop import record
 from nic_ros.simulation.rig import Plant
 
 

@@ -99,7 +99,7 @@ class Ros:
         self._thread.start()
 
     def start(self, node, *ros_args, **parameters):
-        """Start `controller`, `identifier` or `plant`, in the test's folder."""
+        """Start `controller`, `identifier` or `demo.plant`, in the test's folder."""
         if parameters:
             path = self.folder / f"{node}{len(self.processes)}.params.yaml"
             plain = {k: str(v) if isinstance(v, Path) else v for k, v in parameters.items()}

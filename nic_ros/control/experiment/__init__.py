@@ -1,0 +1,1 @@
+"""Exciting a plant safely, to record it."""

@@ -1,0 +1,1 @@
+"""When the controller may act, and how well it is doing."""

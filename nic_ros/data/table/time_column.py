@@ -1,0 +1,207 @@
+"""Which column of a table is time, and in what unit."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from nic_ros.data.sampling.sampler import RATE_TOLERANCE, estimate_period
+from nic_ros.data.table.reader import Column, Table, without_unit, words
+from nic_ros.errors import DataError
+from nic_ros.model.polynomial import Array
+
+_UNITS = {
+    "s|secs?|seconds?": 1.0,
+    "ms|msecs?|millis|millisec(ond)?s?": 1e-3,
+    "[uμ]s|[uμ]secs?|micros|microsec(ond)?s?": 1e-6,
+    "ns|nsecs?|nanos|nanosec(ond)?s?": 1e-9,
+    "mins?|minutes?": 60.0,
+    "h|hrs?|hours?": 3600.0,
+    "days?": 86400.0,
+}
+_TIME_NAME = re.compile(
+    r"t|ts|(date|up)?time(stamp)?s?|stamp|date|clock|elapsed|zeit|temps|tempo|tiempo"
+)
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=sim|ros|run)(?=time)|(?<=time)(?=[mun]s$))")
+_STEP_NAME = re.compile(r"ts|dt|t s|sampl(e|ing) ?(time|period|interval)")
+_LATEST = 1e19  # beyond any date in nanoseconds: a damaged cell
+_DOUBTFUL_STEP = 4.9  # with no unit, steps of 5 or more are as likely milliseconds as seconds
+_LONGEST_STEP = 100  # seconds: a count that is the size of a date, but steps further, is none
+_SCALES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+
+
+def time_candidates(table: Table, time: str | None, taken: Collection[int] = ()) -> list[int]:
+    """Return the columns that may tell the time, likeliest first. The first column always may."""
+    if time is not None:
+        index = table.find(str(time))
+        fraction = index + 1 not in taken and _names_time("".join(table.names[index + 1 :][:1]))
+        return [index, index + 1] if fraction else [index]
+    named = [
+        index
+        for index, name in enumerate(table.names)
+        if _names_time(name) or _STEP_NAME.fullmatch(_stem(name))
+    ]
+    named.sort(key=lambda index: _rank(_stem(table.names[index])))
+    return [index for index in dict.fromkeys([*named[:8], 0]) if index not in taken]
+
+
+def row_times(
+    table: Table, candidates: list[int], chosen: bool, sample_time: float | None
+) -> tuple[Array, int | None, list[str]]:
+    """Return each row's time in seconds, the column that told it, and notes."""
+    columns, rows = {}, np.arange(len(table), dtype=float)
+    unreadable: DataError | None = None
+    for index in candidates:
+        try:
+            columns[index] = table.column(index)
+        except DataError as error:
+            if chosen and not columns:
+                raise
+            unreadable = error if _names_time(table.names[index]) else unreadable
+    for index, column in columns.items():
+        if chosen or _is_time(column, table.names[index]):
+            times, notes = _seconds(_with_fraction(column, columns.get(index + 1)), sample_time)
+            times = _unrounded(times, sample_time, notes)
+            named = [name for name in table.names if _names_time(name)]
+            if not chosen and named != [column.name]:
+                notes.append(f"Took column {column.name!r} for the time.")
+            return times, index, column.notes + notes
+    for index, column in columns.items():
+        steps = np.unique(column.values[np.isfinite(column.values)])
+        if _STEP_NAME.fullmatch(_stem(column.name)) and len(steps) == 1 and steps[0] > 0:
+            step = float(steps[0])
+            step *= _stated_scale(column) or _guess_scale(column, 0, step, sample_time)[0]
+            return (
+                step * rows,
+                index,
+                [f"Took the step between rows, {step:g} s, from {column.name!r}."],
+            )
+    if sample_time is None:
+        raise unreadable or DataError(
+            "found no column of rising times. Pass --sample-time with the seconds between rows, "
+            "or name the column with --time."
+        )
+    return sample_time * rows, None, [f"No time column: took the rows as {sample_time:g} s apart."]
+
+
+def _tokens(name: str) -> list[str]:
+    return words(_WORD_BREAK.sub(" ", name)).split()
+
+
+def _scale(unit: str) -> float | None:
+    return next((scale for names, scale in _UNITS.items() if re.fullmatch(names, unit)), None)
+
+
+def _stem(name: str) -> str:
+    first, *rest = _tokens(without_unit(name)) or [""]
+    return " ".join([first, *(token for token in rest if not _scale(token) and token != "in")])
+
+
+def _rank(stem: str) -> tuple[bool, ...]:
+    """Order names: the simulator's time, then a plain 'time', then a 't', then the rest."""
+    return "sim" not in stem.split(), not _TIME_NAME.fullmatch(stem), len(stem) < 3
+
+
+def _names_time(name: str) -> bool:
+    tokens = _tokens(without_unit(name))
+    only_a_unit = len(tokens) == 1 and len(tokens[0]) > 1 and _scale(tokens[0])
+    return bool(only_a_unit or any(map(_TIME_NAME.fullmatch, tokens)))
+
+
+def _stated_scale(column: Column) -> float | None:
+    if column.name == "%time" and np.nanmax(column.values) - np.nanmin(column.values) > 1e8:
+        return 1e-9  # rostopic echo -p; a smaller span is another tool's remark sign and a "time"
+    stated = [*_tokens(column.unit)[-1:], *reversed(_tokens(column.name))]
+    return next(filter(None, map(_scale, stated)), None)
+
+
+def _is_time(column: Column, name: str) -> bool:
+    steps = np.diff(column.values[np.abs(column.values) < _LATEST])
+    if not steps.any() or (column.unit and not _stated_scale(column) and _stem(name) == "t"):
+        return False  # T (degC)
+    if _names_time(name):
+        in_order = min(np.sum(steps < 0), np.sum(steps > 0)) <= 0.2 * np.count_nonzero(steps)
+        return bool(in_order and len(steps) > len(column.values) / 2)
+    usual = np.median(steps)
+    even = usual > 0 and np.mean(np.abs(steps - usual) < usual / 2) > 0.8
+    in_time_units = column.unit == "s" or (_stated_scale(column) or 1) < 1
+    return bool(even and (in_time_units or (not name and usual != 1)))  # 1 counts rows
+
+
+def _with_fraction(column: Column, beside: Column | None) -> Column:
+    """Join whole seconds and the nanoseconds beside them, as a ROS stamp has them."""
+    if beside is None or _stated_scale(column) != 1 or _stated_scale(beside) != 1e-9:
+        return column
+    fraction = beside.values * 1e-9
+    if np.any(np.modf(column.values)[0] > 0) or np.any(fraction >= 1):
+        return column
+    return column._replace(values=column.values + fraction)
+
+
+def _unrounded(times: Array, sample_time: float | None, notes: list[str]) -> Array:
+    """Even out times with too few digits: 80 Hz at two decimals is not 100 Hz with losses."""
+    steps, rows = np.diff(times), np.arange(len(times))
+    digit = steps.min()
+    if not digit > 0 or (sample_time and abs(sample_time / digit - 1) < RATE_TOLERANCE):
+        return times
+    double = np.abs(steps / digit - 2) < 0.01
+    if double.mean() < 0.15 or not np.all(double | (steps < 1.01 * digit)):
+        return times
+    even = np.polyval(np.polyfit(rows, times, 1), rows)
+    if np.ptp(times - even) > 1.1 * digit:  # chance losses wander further than rounding does
+        return times
+    notes.append(
+        f"The times look rounded to {digit:.3g} s: took the rows as evenly spaced. If rows were "
+        f"lost instead, pass --sample-time {digit:.3g}."
+    )
+    return np.asarray(even)
+
+
+def _seconds(column: Column, sample_time: float | None) -> tuple[Array, list[str]]:
+    values = np.where(np.abs(column.values) < _LATEST, column.values, np.nan)
+    known = np.sort(values[np.isfinite(values)])
+    distinct = np.unique(known)
+    repeated = np.mean(np.diff(values) == 0) if len(known) > 1 else 1
+    if len(distinct) < 2 or repeated > 0.75:
+        if sample_time is None:
+            raise DataError(
+                f"the times in column {column.name!r} are too coarse to tell the rows apart. "
+                "Pass --sample-time with the seconds between rows."
+            )
+        note = f"The times are too coarse: took the rows as {sample_time:g} s apart."
+        return sample_time * np.arange(len(values), dtype=float), [note]
+    middle = known[len(known) // 2]  # counting from here keeps the digits of a date
+    if stated := _stated_scale(column):
+        return (values - middle) * stated, []
+    scale, notes = _guess_scale(column, middle, estimate_period(distinct), sample_time)
+    return (values - middle) * scale, notes
+
+
+def _guess_scale(
+    column: Column, start: float, step: float, sample_time: float | None
+) -> tuple[float, list[str]]:
+    def taken(scale: float) -> tuple[float, list[str]]:
+        return scale, [f"Column {column.name!r} has no unit: took it as {_SCALES[scale]}."]
+
+    for scale in _SCALES:
+        if 9e8 < start * scale < 4e9 and step * scale < _LONGEST_STEP:  # a date, counted from 1970
+            return (scale, []) if scale == 1 else taken(scale)
+    spreadsheet_days = 36526 < start < 73051 and (step < 2e-4 or "date" in words(column.name))
+    doubtful = spreadsheet_days or step >= _DOUBTFUL_STEP
+    if sample_time is None and step * 1e-6 >= _DOUBTFUL_STEP:  # too long in any other unit
+        return taken(1e-9)
+    if sample_time is None and doubtful:
+        raise DataError(
+            f"column {column.name!r} has steps of {step:.4g} and no unit. Put the unit in "
+            "its name, as in 'time (ms)', or pass --sample-time in seconds."
+        )
+    if sample_time is not None:
+        if spreadsheet_days or (step == 1 and sample_time < 1):  # 1 counts rows
+            return sample_time / step, [f"Took each step of {column.name!r} as {sample_time:g} s."]
+        for scale in _SCALES:
+            rows = sample_time / (step * scale)
+            if step >= 1 and rows > 1 - RATE_TOLERANCE and (doubtful or rows < 1 + RATE_TOLERANCE):
+                return taken(scale)
+    return taken(1.0) if step >= 1 else (1.0, [])

@@ -1,0 +1,1 @@
+"""The coefficients, from the paper's linear programs."""

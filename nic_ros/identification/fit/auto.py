@@ -1,0 +1,95 @@
+"""The polynomial of method="auto": screened terms, then Algorithm 1, then perhaps a refit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nic_ros.identification.fit.algorithm import FIRST_RHO, Fit, fit_basis
+from nic_ros.identification.fit.refit import refit
+from nic_ros.identification.fit.regression import RESOLUTION, Regression
+from nic_ros.identification.structure.basis import spread_rows
+from nic_ros.model.polynomial import Array, Indices, Term, design_matrix, reach, usable_rows
+
+_TRIAL_ROWS = 4000  # on which rho and the refit are chosen
+_NEIGHBOUR_LAGS = 4  # in more dimensions than this, no two rows are near each other
+_TIE = 1.002
+
+
+class _Recipe(NamedTuple):
+    rho: float | None  # None: raised as in the paper
+    refit: str  # on which terms: "none", "kept" by the l1 program, or "all" that were screened
+
+
+def fit_auto(
+    u: Array, y: Array, terms: Sequence[Term], epsilon: float | None, rho: float | None
+) -> Fit:
+    """Return coefficients for `terms` that meet the paper's constraints (a) and (b)."""
+    problem = _Problem(u, y, terms, epsilon)
+    recipe = _best_recipe(problem, rho)
+    rows = usable_rows(u, y, problem.past, 1)
+    phi, target = problem.table(rows)
+    fit = problem.solve(rows, phi, rho)
+    if recipe.rho != rho and recipe.rho is not None:
+        fit = problem.solve(rows, phi, recipe.rho * _least_squares_rho(phi, target, fit))
+    return dict(_refits(phi, target, fit)).get(recipe.refit, fit)
+
+
+class _Problem:
+    def __init__(self, u: Array, y: Array, terms: Sequence[Term], epsilon: float | None) -> None:
+        self.u, self.y, self._terms, self._epsilon = u, y, terms, epsilon
+        self.past = max(reach(terms, "y"), reach(terms, "u"), 1)
+
+    def table(self, rows: Indices) -> tuple[Array, Array]:
+        return design_matrix(self._terms, self.u, self.y, rows), self.y[rows + 1]
+
+    def solve(self, rows: Indices, phi: Array, rho: float | None) -> Fit:
+        outputs, commands = (self._regressors(name, rows) for name in "yu")
+        return fit_basis(phi, self.y[rows + 1], outputs, commands, self._epsilon, rho)
+
+    def _regressors(self, signal: str, rows: Indices) -> Array:
+        shifts = {v.shift for term in self._terms for v in term if v.signal == signal} or {0}
+        newest = np.array(sorted(shifts, reverse=True)[:_NEIGHBOUR_LAGS])
+        regressors: Array = (self.y if signal == "y" else self.u)[rows[:, None] + newest]
+        return regressors
+
+
+def _best_recipe(problem: _Problem, pinned_rho: float | None) -> _Recipe:
+    """Fit on three quarters of the recording, and see what predicts the rest best.
+
+    The paper's rho is tried, and multiples of the rho at which (b) admits least squares.
+    """
+    rows = spread_rows(problem.u, problem.y, problem.past, _TRIAL_ROWS)
+    held_out = np.arange(len(rows)) * 20 // len(rows) % 4 == 3
+    training = rows[~held_out]
+    phi, target = problem.table(training)
+    test_phi, test_target = problem.table(rows[held_out])
+    fits = {pinned_rho: problem.solve(training, phi, pinned_rho)}
+    if pinned_rho is None:
+        roomy = _least_squares_rho(phi, target, fits[None])
+        fits |= {times: problem.solve(training, phi, times * roomy) for times in (1.0, 2.0)}
+    errors = {
+        _Recipe(rho, name): float(np.linalg.norm(test_phi @ found.coefficients - test_target))
+        for rho, fit in fits.items()
+        if fit.gamma_y < 1 or rho == pinned_rho
+        for name, found in _refits(phi, target, fit)
+    }
+    good_enough = _TIE * min(errors.values()) + RESOLUTION
+    return next(recipe for recipe, error in errors.items() if error <= good_enough)
+
+
+def _least_squares_rho(phi: Array, target: Array, fit: Fit) -> float:
+    worst = float(np.abs(Regression(phi, target).least_errors).max())
+    return max(FIRST_RHO * worst / fit.eta, fit.rho)
+
+
+def _refits(phi: Array, target: Array, fit: Fit) -> Iterator[tuple[str, Fit]]:
+    """Yield the fit, and each refit that OSQP solves."""
+    yield "none", fit
+    for name, support in (("kept", None), ("all", np.arange(phi.shape[1]))):
+        coefficients = refit(phi, target, fit, support)
+        if coefficients is not None:
+            yield name, replace(fit, coefficients=coefficients)

@@ -1,0 +1,1 @@
+"""The law's settings for a fitted model."""

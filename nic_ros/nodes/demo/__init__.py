@@ -1,0 +1,1 @@
+"""nic_plant, and the node that drives the demo."""

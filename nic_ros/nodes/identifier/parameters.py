@@ -1,0 +1,84 @@
+"""The parameters of nic_identifier."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from nic_ros.control.experiment.experiment import EXCITATIONS, Plan
+from nic_ros.control.supervision.supervisor import safe_command_for
+from nic_ros.nodes.common import loop_parameters as loop
+from nic_ros.nodes.common.parameters import Spec
+
+_WEEK = 7 * 24 * 3600
+
+
+def _seconds(name: str, description: str) -> Spec:
+    return Spec(name, float, 0.0, description, low=0, high=_WEEK)
+
+
+PARAMETERS = (
+    loop.OUTPUT,
+    loop.COMMAND,
+    loop.type_of("output"),
+    loop.type_of("command"),
+    loop.COMMAND_TEMPLATE,
+    Spec("model_file", str, "model.yaml", "The model to write."),
+    Spec(
+        "bag",
+        str,
+        "",
+        "The folder to record into. If a bag is there, it is fitted and nothing moves. "
+        "Empty: a new, dated folder beside the model.",
+    ),
+    Spec(
+        "excitation",
+        str,
+        "passive",
+        "The test signal. passive only listens, while someone else commands the plant.",
+        words=EXCITATIONS,
+    ),
+    Spec("autostart", bool, False, "Start as soon as the output arrives, without ~/start."),
+    Spec("duration", float, 60.0, "The experiment's length in seconds.", low=0.001, high=_WEEK),
+    Spec("u_min", float, -math.inf, "The least command. Needed for every excitation but passive."),
+    Spec("u_max", float, math.inf, "The greatest command. Needed with u_min."),
+    loop.RATE_LIMIT,
+    loop.SAFE_COMMAND,
+    loop.Y_MIN,
+    loop.Y_MAX,
+    _seconds(
+        "output_timeout",
+        "Seconds without an output that stop the excitation. 0: 5 samples, and at least 0.5 s.",
+    ),
+    _seconds(
+        "sample_time",
+        "Seconds between commands: a whole multiple of the output's period. 0: that period.",
+    ),
+    _seconds("dwell_min", "The shortest of the steps, in seconds. 0: one sample."),
+    _seconds(
+        "dwell_max",
+        "The longest of the steps, in seconds. 0: duration / 40, and at least 20 samples.",
+    ),
+    Spec(
+        "frequency_min",
+        float,
+        0.0,
+        "The lowest frequency of a multisine or a chirp, in Hz. 0: 10 cycles in the duration, "
+        "each of at least 80 samples.",
+        low=0,
+    ),
+    Spec("frequency_max", float, 0.0, "The highest, in Hz. 0: one cycle in 4 samples.", low=0),
+    Spec("seed", int, 0, "The seed of the steps and of the multisine's phases.", low=0),
+    Spec("wrap", float, 0.0, "The period of an output that is an angle. 0: none.", low=0),
+    Spec("method", str, "auto", "As for nic identify.", words=("auto", "paper")),
+)
+
+
+def plan_from(values: Mapping[str, Any]) -> Plan:
+    """Return the experiment that the parameters describe, or raise ConfigError."""
+    names = {field.name for field in fields(Plan)} - {"safe_command"}
+    plan = Plan(**{name: values[name] for name in names})
+    safe = safe_command_for(values["safe_command"], plan.u_min, plan.u_max)
+    return replace(plan, safe_command=safe)
