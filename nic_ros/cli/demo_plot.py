@@ -63,7 +63,7 @@ def _heading(axes: Axes, text: str) -> None:
 
 
 def _draw_recording(recording: Dataset, y: Axes, u: Axes) -> None:
-    time, (commands, outputs) = recording.times(), recording.joined()
+    time, (commands, outputs, _) = recording.times(), recording.joined()
     y.plot(time, outputs, color=OUTPUT, linewidth=0.9)
     u.step(time, commands, where="post", color=COMMAND, linewidth=0.6)
     u.set_xlabel("time (s)")

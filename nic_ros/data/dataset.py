@@ -1,9 +1,10 @@
-"""Evenly sampled commands and outputs, ready to be fitted."""
+"""Evenly sampled commands, outputs and measured signals, ready to be fitted."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,17 @@ from nic_ros.errors import DataError
 from nic_ros.model.channel import Channel
 from nic_ros.model.polynomial import Array
 
+MAX_SIGNALS = 16  # of each kind: commands, outputs and measured signals
+
+Wrap = float | Sequence[float | None] | None  # one period for all outputs, or one for each
+
 
 class Segment(NamedTuple):
     """A stretch with no gap. `u[t]` is the command sent just after `y[t]` was measured."""
 
-    u: Array
-    y: Array
+    u: Array  # (N, m)
+    y: Array  # (N, p)
+    measured: Array  # (N, q), known when `y[t]` is; q may be 0
     start: float = 0.0  # seconds from the start of the data set
 
 
@@ -28,55 +34,82 @@ class Dataset:
 
     segments: tuple[Segment, ...]
     sample_time: float
-    command: Channel = field(default_factory=lambda: Channel("u"))
-    output: Channel = field(default_factory=lambda: Channel("y"))
+    commands: tuple[Channel, ...]
+    outputs: tuple[Channel, ...]
+    measured: tuple[Channel, ...] = ()
     notes: tuple[str, ...] = ()  # what was left out or assumed, in plain words
 
     @classmethod
     def from_arrays(
-        cls, u: ArrayLike, y: ArrayLike, sample_time: float, *, wrap: float | None = None
+        cls,
+        u: ArrayLike,
+        y: ArrayLike,
+        sample_time: float,
+        *,
+        measured: ArrayLike | None = None,
+        wrap: Wrap = None,
     ) -> Dataset:
-        """Make a data set from two equally long sequences. A NaN in either is a gap.
+        """Make a data set from `u` (N, m), `y` (N, p) and `measured` (N, q). A NaN is a gap.
 
-        `wrap` is the period of an output that is an angle which wraps, such as 2 pi or 360.
+        One signal may be a plain sequence. `wrap` is the period of outputs that are angles which
+        wrap, such as 2 pi or 360: one for all, or one or None for each.
         """
-        commands, outputs = _vector("u", u), _vector("y", y)
-        if len(commands) != len(outputs):
-            raise DataError(f"u has {len(commands)} samples and y {len(outputs)}: they must match.")
+        us, ys = _signals("u", u, least=1), _signals("y", y, least=1)
+        ds = np.empty((len(ys), 0)) if measured is None else _signals("measured", measured, least=0)
+        for name, values in (("u", us), ("measured", ds)):
+            if len(values) != len(ys):
+                raise DataError(
+                    f"{name} has {len(values)} samples and y {len(ys)}: they must match, with one "
+                    "row for each sample."
+                )
         sample_time = positive("sample_time", sample_time)
-        wrap = None if wrap is None else positive("wrap", wrap)
-        finite = np.isfinite(commands) & np.isfinite(outputs)
-        outputs[finite], notes = unwrapped(outputs[finite], wrap)
+        outputs = with_wraps(_numbered("y", ys), wrap)
+        finite = np.isfinite(np.hstack([us, ys, ds])).all(axis=1)
+        ys[finite], notes = unwrapped(ys[finite], outputs)
         if not finite.all():
             notes.append(f"Left out {np.sum(~finite)} samples that are not finite numbers.")
-        edges = true_runs(finite)
-        segments = (Segment(commands[a:b], outputs[a:b], float(a * sample_time)) for a, b in edges)
-        return cls(tuple(segments), sample_time, output=Channel("y", wrap=wrap), notes=tuple(notes))
+        segments = tuple(
+            Segment(us[a:b], ys[a:b], ds[a:b], float(a * sample_time)) for a, b in true_runs(finite)
+        )
+        commands, others = _numbered("u", us), _numbered("d", ds, alone="d1")
+        return cls(segments, sample_time, commands, outputs, others, tuple(notes))
+
+    @property
+    def scalar_command(self) -> bool:
+        """Whether the public surface gives the command as a float, and not as an array."""
+        return len(self.commands) == 1
+
+    @property
+    def scalar_output(self) -> bool:
+        """Whether the public surface takes the output as a float, and not as an array."""
+        return len(self.outputs) == 1
 
     def __len__(self) -> int:
         return sum(len(segment.y) for segment in self.segments)
 
-    def joined(self) -> tuple[Array, Array]:
-        """Return (u, y) end to end, with one NaN between segments so that no row spans a gap."""
-        u = [part for segment in self.segments for part in (segment.u, [np.nan])]
-        y = [part for segment in self.segments for part in (segment.y, [np.nan])]
-        return np.concatenate([[], *u])[:-1], np.concatenate([[], *y])[:-1]
+    def joined(self) -> tuple[Array, Array, Array]:
+        """Return (u, y, measured) end to end, with a row of NaN between segments."""
+        return (
+            _joined([segment.u for segment in self.segments], len(self.commands)),
+            _joined([segment.y for segment in self.segments], len(self.outputs)),
+            _joined([segment.measured for segment in self.segments], len(self.measured)),
+        )
 
     def times(self) -> Array:
-        """Return the time of each entry of `joined`, in seconds."""
+        """Return the time of each row of `joined`, in seconds."""
         parts = (s.start + self.sample_time * np.arange(len(s.y) + 1) for s in self.segments)
         return np.concatenate([[], *parts])[:-1]
 
     def decimated(self, factor: int) -> Dataset:
-        """Keep every `factor`-th output, with the mean of the commands until the next one."""
+        """Keep every `factor`-th measurement, with the mean of the commands until the next one."""
         if factor < 1:
             raise DataError(f"factor must be 1 or more, not {factor}.")
         segments = []
-        for u, y, start in self.segments:
+        for u, y, measured, start in self.segments:
             kept = len(y) // factor * factor
             if kept:
-                held = u[:kept].reshape(-1, factor).mean(axis=1)
-                segments.append(Segment(held, y[:kept:factor], start))
+                held = u[:kept].reshape(-1, factor, u.shape[1]).mean(axis=1)
+                segments.append(Segment(held, y[:kept:factor], measured[:kept:factor], start))
         return replace(self, segments=tuple(segments), sample_time=self.sample_time * factor)
 
 
@@ -96,29 +129,71 @@ def positive(name: str, value: Any) -> float:
     return number
 
 
-def unwrapped(y: Array, wrap: float | None) -> tuple[Array, list[str]]:
-    """Return finite outputs unwrapped; or without `wrap`, a note if they look as if they wrap."""
-    if wrap is not None:
-        return np.unwrap(y, period=wrap), []
+def with_wraps(outputs: Sequence[Channel], wrap: Wrap) -> tuple[Channel, ...]:
+    """Return the outputs, each with its period."""
+    given: Any = np.array(wrap, dtype=object)
+    if given.ndim and len(given) not in (1, len(outputs)):
+        raise DataError(
+            f"wrap has {len(given)} periods for {len(outputs)} outputs. Give one for all, or one "
+            "for each."
+        )
+    periods = np.atleast_1d(given).tolist() * len(outputs)
+    return tuple(
+        replace(output, wrap=None if period is None else positive("wrap", period))
+        for output, period in zip(outputs, periods, strict=False)
+    )
+
+
+def unwrapped(y: Array, outputs: Sequence[Channel]) -> tuple[Array, list[str]]:
+    """Return finite outputs unwrapped, and a note on each that seems to wrap but has no period."""
+    columns, notes = [], []
+    for values, output in zip(y.T, outputs, strict=True):
+        columns.append(values if output.wrap is None else np.unwrap(values, period=output.wrap))
+        if output.wrap is None and (found := _whole_turns(values)):
+            name, place = (f" {output.name}", " in its place") if outputs[1:] else ("", "")
+            notes.append(
+                f"The output{name} jumps by a whole turn {found[1]} times. If it is an angle that "
+                f"wraps, pass --wrap {found[0]:.10g}{place}."
+            )
+    return np.column_stack(columns), notes
+
+
+def _whole_turns(y: Array) -> tuple[float, int] | None:
+    """Return the period with which an output seems to wrap, and how often it does."""
     for turn in (2 * math.pi, 360.0):
         if len(y) and y.min() >= -0.51 * turn and y.max() <= min(y.min(), 0) + 1.02 * turn:
             steps = np.abs(np.diff(y))
-            jumps = np.sum(steps > 0.85 * turn)
+            jumps = int(np.sum(steps > 0.85 * turn))
             if jumps > np.sum(steps > 0.25 * turn) / 2:
-                return y, [
-                    f"The output jumps by a whole turn {jumps} times. If it is an angle that "
-                    f"wraps, pass --wrap {turn:.10g}."
-                ]
-    return y, []
+                return turn, jumps
+    return None
 
 
-def _vector(name: str, values: ArrayLike) -> Array:
+def _joined(parts: Sequence[Array], width: int) -> Array:
+    gap = np.full((1, width), np.nan)
+    return np.vstack([gap[:0], *(rows for part in parts for rows in (part, gap))])[:-1]
+
+
+def _numbered(letter: str, values: Array, alone: str = "") -> tuple[Channel, ...]:
+    if values.shape[1] == 1:
+        return (Channel(alone or letter),)
+    return tuple(Channel(f"{letter}{i + 1}") for i in range(values.shape[1]))
+
+
+def _signals(name: str, values: ArrayLike, least: int) -> Array:
+    """Return a copy with one row for each sample and one column for each signal."""
     try:
         if np.iscomplexobj(values):
             raise TypeError("it is complex")
-        vector: Any = np.ma.array(values, dtype=float, copy=True)
+        masked: Any = np.ma.array(values, dtype=float, copy=True)
     except (TypeError, ValueError, OverflowError) as error:
         raise DataError(f"{name} must be a sequence of real numbers: {error}.") from error
-    if vector.ndim == 0 or max(vector.shape) != vector.size > 0:
-        raise DataError(f"{name} must be one signal, not an array of shape {vector.shape}.")
-    return np.asarray(vector.filled(np.nan)).ravel()
+    array = np.asarray(masked.filled(np.nan))
+    if array.ndim == 1 or (array.ndim and max(array.shape) == array.size):
+        return array.reshape(-1, 1)
+    if array.ndim != 2 or not least <= array.shape[1] <= MAX_SIGNALS:
+        raise DataError(
+            f"{name} has the shape {array.shape}. It must have one row for each sample, and one "
+            f"column for each of up to {MAX_SIGNALS} signals."
+        )
+    return array

@@ -63,8 +63,9 @@ def load_dataset(
     return Dataset(
         _end_to_end([part for _, part in parts]),
         max((part for _, part in parts), key=len).sample_time,
-        first.command,
-        replace(first.output, wrap=wrap),
+        (first.command,),
+        (replace(first.output, wrap=wrap),),
+        (),
         tuple(dict.fromkeys(f"{path}: {note}" if files[1:] else note for path, note in notes)),
     )
 

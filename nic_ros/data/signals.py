@@ -5,6 +5,7 @@ from __future__ import annotations
 import array
 import dataclasses
 import difflib
+import itertools
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,6 +17,7 @@ import numpy as np
 from nic_ros.errors import ConfigError
 
 _STEP = r"([A-Za-z_]\w*)(?:\[([^\[\]]+)\])?"
+_LIST = re.compile(r"(?<=\w)\[(?!['\"][^'\"]*['\"]\])([^\[\]]*,[^\[\]]*)\]")
 _NUMBERS = (float, int, np.floating, np.integer, np.bool_)
 _ARRAYS = (list, tuple, array.array, np.ndarray)
 _NAME_LISTS = ("name", "names", "joint_names", "dof_names", "interface_names")
@@ -133,6 +135,21 @@ class FieldWriter:
             setattr(self._owner, self._attribute, self._convert(value))
         else:
             getattr(self._owner, self._attribute)[self._index] = self._convert(value)
+
+
+def expanded(text: str) -> list[str]:
+    """Return the signals that a text stands for: `/cmd:data[0,1]` is `data[0]` and `data[1]`."""
+    parts = _LIST.split(text)
+    lists = [[key.strip() for key in part.split(",")] for part in parts[1::2]]
+    if not all(map(all, lists)) or len(lists) > 2:
+        raise ConfigError(
+            f"{text!r} is not a list of signals. Write one such as "
+            "/joint_states:position[shoulder,elbow] or /commands:data[0,1]."
+        )
+    return [
+        parts[0] + "".join(f"[{key}]{rest}" for key, rest in zip(keys, parts[2::2], strict=True))
+        for keys in itertools.product(*lists)
+    ]
 
 
 def numeric_fields(message: Any) -> dict[str, float]:

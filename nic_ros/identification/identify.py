@@ -54,6 +54,8 @@ def identify(
     """
     if not isinstance(data, Dataset):
         raise ConfigError("identify needs a Dataset: make one with Dataset.from_arrays.")
+    if data.measured or not (data.scalar_command and data.scalar_output):
+        raise ConfigError("identify takes one command and one output, and no measured signal.")
     options = Options(
         method=method,
         u_min=u_min,
@@ -133,8 +135,8 @@ def _fit(data: Dataset, factor: int, scaled: Scaled, options: Options, report: P
         method=options.method,
         sample_time=data.sample_time * factor,
         decimation=factor,
-        command=data.command,
-        output=data.output,
+        command=data.commands[0],
+        output=data.outputs[0],
         dead_zone=scaled.dead_zone,
         u_range=scaled.u_range,
         y_range=scaled.y_range,

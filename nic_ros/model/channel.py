@@ -9,12 +9,13 @@ from nic_ros.model.polynomial import Array
 
 @dataclass(frozen=True)
 class Channel:
-    """A command or an output, as its user knows it."""
+    """A command, an output or a measured signal, as its user knows it."""
 
     name: str  # a table's column, or TOPIC[:FIELD]
     unit: str = ""
     message_type: str = ""  # such as geometry_msgs/msg/Twist; empty for a table
     wrap: float | None = None  # the period of an angle that wraps
+    message_size: int = 0  # the recorded length of the array that a command is in; else 0
 
 
 @dataclass(frozen=True)

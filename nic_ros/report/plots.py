@@ -39,7 +39,7 @@ _TITLE = 50  # characters
 
 def recording(model: Model, data: Dataset, held_from: float, kind: str) -> bytes:
     """Draw the output and the command, with what was left out or held out marked."""
-    u, y = data.joined()
+    u, y = (signals[:, 0] for signals in data.joined()[:2])
     time, step = data.times(), data.sample_time
     ends = [s.start + step * len(s.y) for s in data.segments]
     gaps = [(end, s.start - end) for end, s in zip(ends, data.segments[1:], strict=False)]

@@ -40,7 +40,7 @@ class MuCost(NamedTuple):
 
 
 def coverage(model: Model, data: Dataset) -> Coverage:
-    u, y = data.joined()
+    u, y = (signals[:, 0] for signals in data.joined()[:2])
     recorded = model.recorded_commands
     low, high = min(model.u_min, recorded.low), max(model.u_max, recorded.high)
     u_edges = np.linspace(low, high, BINS + 1)

@@ -24,7 +24,7 @@ def assert_paired(data, at_least=COUNT - 1):
     assert len(data) >= at_least
     for segment in data.segments:
         np.testing.assert_array_equal(segment.u, segment.y)
-        np.testing.assert_array_equal(np.diff(segment.y), 1)
+        np.testing.assert_array_equal(np.diff(segment.y[:, 0]), 1)
 
 
 @pytest.mark.parametrize("latency", [0, 1e-7, 0.01, 0.3, 0.5, 0.7, 0.9])
@@ -115,7 +115,7 @@ def test_a_loop_that_sleeps_unevenly_is_not_shredded():
 
 def test_only_the_overlap_is_used():
     data = sample(Series(TICKS[200:1500] + 0.001, INDEX[200:1500]), Series(TICKS, INDEX))
-    np.testing.assert_array_equal(data.segments[0].y, INDEX[200:1500])
+    np.testing.assert_array_equal(data.segments[0].y[:, 0], INDEX[200:1500])
     assert "700 outputs" in data.notes[0]
 
 
@@ -135,15 +135,15 @@ def test_a_command_sent_only_on_change_is_held(longest, latency):
     data = sample(Series(TICKS[changed] + latency * PERIOD, u[changed]), Series(TICKS, INDEX))
     (segment,) = data.segments
     assert len(segment.u) >= COUNT - 3
-    np.testing.assert_array_equal(segment.u, u[: len(segment.u)])
+    np.testing.assert_array_equal(segment.u[:, 0], u[: len(segment.u)])
 
 
 def test_a_slower_command_is_held_and_a_longer_sample_starts_where_it_changes():
     command, output = Series(TICKS[3::5] + 0.001, INDEX[3::5]), Series(TICKS, INDEX)
-    np.testing.assert_array_equal(sample(command, output).segments[0].u[:6], [3, 3, 3, 3, 3, 8])
+    np.testing.assert_array_equal(sample(command, output).segments[0].u[:6, 0], [3, 3, 3, 3, 3, 8])
     first_is_off_beat = Series(np.append(0.001, command.times), np.append(-1, command.values))
     (segment,) = sample(first_is_off_beat, output, sample_time=0.05).segments
-    np.testing.assert_array_equal(segment.y, INDEX[3::5])
+    np.testing.assert_array_equal(segment.y[:, 0], INDEX[3::5])
     np.testing.assert_array_equal(segment.u, segment.y)
 
 
@@ -157,7 +157,7 @@ def test_a_faster_command_gives_its_mean():
 def test_a_lost_output_between_two_samples_is_no_gap():
     kept = INDEX % 100 != 52
     data = sample(Series(TICKS, INDEX), Series(TICKS[kept], INDEX[kept]), sample_time=0.05)
-    np.testing.assert_array_equal(data.segments[0].y, INDEX[::5])
+    np.testing.assert_array_equal(data.segments[0].y[:, 0], INDEX[::5])
 
 
 @pytest.mark.parametrize("stride", [1, 2, 10])
@@ -167,7 +167,7 @@ def test_offline_takes_the_outputs_that_were_stepped_on_live(stride):
     stepped = np.array([sampler.due(time) for time in received])
     command = Series(received[stepped] + 0.001, INDEX[stepped])
     (segment,) = sample(command, Series(received, INDEX), stride * PERIOD).segments
-    np.testing.assert_array_equal(segment.y, INDEX[stepped])
+    np.testing.assert_array_equal(segment.y[:, 0], INDEX[stepped])
     np.testing.assert_array_equal(segment.u, segment.y)
 
 
@@ -191,7 +191,9 @@ def test_a_part_at_twice_the_rate_is_not_taken_for_the_usual_one():
 def test_an_angle_is_unwrapped_or_pointed_out():
     angle = 0.3 * INDEX
     series = Series(TICKS, INDEX), Series(TICKS, (angle + np.pi) % (2 * np.pi) - np.pi)
-    np.testing.assert_allclose(sample(*series, 0.2, wrap=2 * np.pi).segments[0].y, angle[::20])
+    np.testing.assert_allclose(
+        sample(*series, 0.2, wrap=2 * np.pi).segments[0].y[:, 0], angle[::20]
+    )
     assert "--wrap 6.28" in sample(*series).notes[0]
 
 

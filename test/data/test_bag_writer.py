@@ -48,7 +48,7 @@ def record_for_ever(path, size_limit):
 def samples_in(path):
     """Return their number, having checked that they are the first ones, in order."""
     (segment,) = load_dataset(path, "/u", "/y").segments
-    assert segment.y.tolist() == list(range(len(segment.y)))
+    assert segment.y[:, 0].tolist() == list(range(len(segment.y)))
     assert segment.u[:-1].tolist() == segment.y[:-1].tolist()
     return len(segment.y)
 

@@ -30,7 +30,9 @@ def load(path, u="/u", y="/y", **options):
 
 def assert_exchange(data, at_least=300):
     assert len(data) >= at_least
-    np.testing.assert_array_equal(data.joined(), [-np.arange(len(data)), np.arange(len(data))])
+    np.testing.assert_array_equal(
+        np.hstack(data.joined()).T, [-np.arange(len(data)), np.arange(len(data))]
+    )
     assert data.sample_time == 0.01
 
 
@@ -53,7 +55,7 @@ def test_each_storage_as_a_folder_a_bare_file_and_without_metadata(tmp_path, sto
     bag = bag.rename(tmp_path / "run #1 at 50%25?")
     data = load(bag)
     assert_exchange(data)
-    assert (data.notes, data.command.message_type) == ((), "std_msgs/msg/Float64")
+    assert (data.notes, data.commands[0].message_type) == ((), "std_msgs/msg/Float64")
     assert_exchange(load(storage_file(bag), "u", "y:data"))
     (bag / "metadata.yaml").unlink()
     assert_exchange(data := load(bag))

@@ -34,7 +34,7 @@ def test_rate_and_length(shared_data, name, u, y, sample_time, samples):
 def test_a_table_of_bare_numbers(shared_data):
     path = shared_data / "tables/hair_dryer.dat"
     data = load_dataset(path, "1", "2", sample_time=0.08)
-    np.testing.assert_array_equal(data.joined(), np.loadtxt(path).T)
+    np.testing.assert_array_equal(np.hstack(data.joined()), np.loadtxt(path))
 
 
 def test_plotjugglers_topics_have_their_own_rates(shared_data):

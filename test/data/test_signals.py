@@ -5,7 +5,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float32, Float64MultiArray, Int8
 from support.bags import joints, make, moment
 
-from nic_ros.data.signals import FieldWriter, Signal, numeric_fields
+from nic_ros.data.signals import FieldWriter, Signal, expanded, numeric_fields
 from nic_ros.errors import ConfigError
 
 
@@ -85,3 +85,22 @@ def test_an_integer_field_is_rounded_and_never_overflows():
     with pytest.raises(ConfigError):
         writer.write(128)
     assert (message.data, writer.limits) == (-3, (-128, 127))
+
+
+@pytest.mark.parametrize(
+    ("text", "signals"),
+    [
+        ("/j:position[hip, knee]", ["/j:position[hip]", "/j:position[knee]"]),
+        ("/t:points[0].positions[1,0]", ["/t:points[0].positions[1]", "/t:points[0].positions[0]"]),
+        ("/p:poses[0,1].x", ["/p:poses[0].x", "/p:poses[1].x"]),
+        ("/j:position['a','b']", ["/j:position['a']", "/j:position['b']"]),
+        *((text, [text]) for text in ("/y", "/c:data[0]", "/j:effort['a,b']", "Load [N, raw]")),
+    ],
+)
+def test_a_list_in_brackets_stands_for_one_signal_each(text, signals):
+    assert expanded(text) == signals
+
+
+def test_a_list_with_an_empty_place_is_refused():
+    with pytest.raises(ConfigError, match="not a list of signals"):
+        expanded("/c:data[0,]")

@@ -43,7 +43,7 @@ def load(tmp_path):
 
 
 def assert_clean(data):
-    np.testing.assert_array_equal(data.joined(), [U, Y])
+    np.testing.assert_array_equal(np.hstack(data.joined()).T, [U, Y])
     assert data.sample_time == 0.02
 
 
@@ -159,13 +159,14 @@ def test_names_that_look_like_units_are_names(load):
 def test_time_can_be_named_and_units_are_kept(load):
     data = load(table("x,u (V),y [rad/s]"), time="x")
     assert_clean(data)
-    assert (data.command.name, data.command.unit, data.output.unit) == ("u", "V", "rad/s")
+    (command,), (output,) = data.commands, data.outputs
+    assert (command.name, command.unit, output.unit) == ("u", "V", "rad/s")
 
 
 @pytest.mark.parametrize("cell", ["", "NaN", "inf", "#N/A", "err", "1.2.3", "4,5"])
 def test_a_bad_cell_is_a_gap(load, cell):
     data = load("".join([*LINES[:51], f"1.00,{cell},0.5\n", *LINES[52:]]))
-    assert [list(segment.y) for segment in data.segments] == [list(Y[:50]), list(Y[51:])]
+    assert [list(segment.y[:, 0]) for segment in data.segments] == [list(Y[:50]), list(Y[51:])]
     assert any("Left out 1 " in note for note in data.notes)
 
 
@@ -179,7 +180,7 @@ def test_runs_in_one_file_and_in_several_are_kept_apart(load, tmp_path):
     slower = tmp_path / "slower.csv"
     slower.write_text("".join([LINES[0], *LINES[1::2]]))
     data = load_dataset([tmp_path / "run.csv", slower], "u", "y")
-    assert [list(segment.y) for segment in data.segments] == [list(Y[::2])] * 3
+    assert [list(segment.y[:, 0]) for segment in data.segments] == [list(Y[::2])] * 3
     assert data.sample_time == 0.04
     assert data.segments[0].start < data.segments[1].start < data.segments[2].start
 

@@ -142,7 +142,7 @@ def test_the_reported_error_is_that_of_unseen_data():
 
 def test_a_saturating_sensor_is_reported_and_does_not_bend_the_fit():
     data = recorded(replace(LAG, dwell=(1, 30), output=lambda x: x[0], noise=0.001), 1500)
-    u, y = data.joined()
+    u, y = (signals[:, 0] for signals in data.joined()[:2])
     model = nic_ros.identify(from_arrays(u, np.minimum(y, 0.3)), order=1)
     assert model.rails == (0.3,)
     assert any("saturates at 0.3" in warning for warning in model.verdict.warnings)

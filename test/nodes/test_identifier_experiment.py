@@ -56,7 +56,8 @@ def test_the_bag_gives_the_data_that_the_loop_carried_in_simulated_time(ros, str
 
     data = load_dataset(ros.folder / "bag", "/command", "/output", sample_time=2 * stride)
     assert data.sample_time == 2 * stride
-    u, y, _ = data.segments[-1]  # before it, the plant may not have fallen into step
+    # Before the last segment, the plant may not have fallen into step.
+    u, y = data.segments[-1].u[:, 0], data.segments[-1].y[:, 0]
     assert len(y) > 80
     sent, seen = [m.data for m in commands], [m.data for m in outputs]
     first = seen.index(y[0])

@@ -33,7 +33,7 @@ class Bench:
         wait_until(lambda: len(self.commands) >= count, f"{count} commands")
 
     def recorded(self):
-        u, _ = load_dataset(self.ros.folder / "bag", "/command", "/output").joined()
+        u = load_dataset(self.ros.folder / "bag", "/command", "/output").joined()[0][:, 0]
         return len({message.data for message in self.commands} & set(u))
 
     def check_end(self, exit_code, reason):

@@ -68,9 +68,10 @@ def sample(
         usable &= ~fault
     if not usable.any():
         raise DataError(" ".join(["no output has both a value and a command.", *notes]))
-    y, hints = unwrapped(y[usable], wrap)
+    outputs = (Channel("y", wrap=wrap),)
+    y, hints = unwrapped(y[usable, None], outputs)
     segments = _segments(times[usable] - times[usable][0], grid.slots[usable], u[usable], y, stride)
-    return Dataset(tuple(segments), sample_time, notes=(*notes, *hints))
+    return Dataset(tuple(segments), sample_time, (Channel("u"),), outputs, (), (*notes, *hints))
 
 
 def _timing_notes(times: Array, grid: Grid, stride: int) -> list[str]:
@@ -184,7 +185,7 @@ def _segments(times: Array, slots: Integers, u: Array, y: Array, stride: int) ->
         picked, held = stretch[first[on_time]], held[on_time]
         breaks = np.flatnonzero(np.diff(steps[first[on_time]] // stride) > 1) + 1
         for rows, commands in zip(np.split(picked, breaks), np.split(held, breaks), strict=True):
-            segments.append(Segment(commands, y[rows], float(times[rows[0]])))
+            segments.append(Segment(commands[:, None], y[rows], y[rows, :0], float(times[rows[0]])))
     return segments
 
 

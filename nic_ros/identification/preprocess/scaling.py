@@ -39,7 +39,7 @@ class Scaled(NamedTuple):
 
 def without_glitches(data: Dataset) -> tuple[Array, Array, Array, tuple[float, ...]]:
     """Return the joined times, u and y, with NaN for each glitch in y, and the glitches' times."""
-    u, y = data.joined()
+    u, y = (signals[:, 0] for signals in data.joined()[:2])
     time = data.times()
     glitches = find_glitches(u, y)
     y[glitches] = np.nan
@@ -48,11 +48,13 @@ def without_glitches(data: Dataset) -> tuple[Array, Array, Array, tuple[float, .
 
 def scale(data: Dataset) -> Scaled:
     """Prepare a data set, or refuse one that cannot be fitted."""
-    _check_length(*data.joined())
+    _check_length(*(signals[:, 0] for signals in data.joined()[:2]))
     _, u, y, glitches = without_glitches(data)
     _check_length(u, y)
-    u_range = _range(u, f"command ({data.command.name})", "Record while the command varies")
-    y_range = _range(y, f"output ({data.output.name})", "Check the sensor and the signal's name")
+    u_range = _range(u, f"command ({data.commands[0].name})", "Record while the command varies")
+    y_range = _range(
+        y, f"output ({data.outputs[0].name})", "Check the sensor and the signal's name"
+    )
     if np.array_equal(u, y, equal_nan=True):
         raise FitError("the command and the output are the same signal. Check their names.")
     rails = tuple(end for end in (y_range.low, y_range.high) if _is_rail(u, y, end))
