@@ -8,7 +8,7 @@ import nic_ros
 SOURCE = Path(nic_ros.__file__).parent
 LAYERS = [
     {"errors"},
-    {"files", "destinations"},
+    {"files", "destinations", "yaml_files"},
     {"model"},
     {"data"},
     {"control"},

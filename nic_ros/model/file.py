@@ -6,7 +6,6 @@ import math
 import os
 import re
 from collections import Counter
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import yaml
@@ -25,12 +24,12 @@ from nic_ros.model.polynomial import (
     product,
 )
 from nic_ros.model.verdict import Verdict
+from nic_ros.yaml_files import YamlError, read_yaml
 
 if TYPE_CHECKING:
     from nic_ros.model.model import Model
 
 FORMAT_VERSION = 1
-MAX_BYTES = 1_000_000
 MAX_TERMS = 5_000
 _HEADER = "# A nic_ros model. In the terms, u and y are scaled so that `recorded` is [-1, 1].\n"
 _FACTOR = re.compile(r"([uy])\[t(-\d{1,4})?\](?:\^([1-9]))?")
@@ -60,7 +59,10 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
 
 def load(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Return the checked arguments of the Model in the file."""
-    document = _parse(Path(path))
+    try:
+        document = read_yaml(path)
+    except YamlError as error:
+        raise ModelError(f"{error} Give the file that `nic identify` wrote.") from error
     if not isinstance(document, dict) or "format_version" not in document:
         raise ModelError(f"{path} is not a model file. Give the file that `nic identify` wrote.")
     if document["format_version"] not in (FORMAT_VERSION, str(FORMAT_VERSION)):
@@ -72,34 +74,6 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
         return _arguments(Fields(document))
     except ModelError as error:
         raise ModelError(f"{path} is damaged: {error}. Restore it, or identify again.") from error
-
-
-def _parse(path: Path) -> Any:
-    remedy = "Give the file that `nic identify` wrote."
-    try:
-        if path.exists() and not (path.is_file() and path.stat().st_size <= MAX_BYTES):
-            raise ModelError(f"{path} is not a model file of at most 1 MB. {remedy}")
-        content = path.read_bytes()
-    except OSError as error:
-        raise ModelError(f"cannot read {path}: {error.strerror}. {remedy}") from error
-    try:
-        return yaml.load(content, _Loader)
-    except yaml.reader.ReaderError as error:
-        raise ModelError(f"{path} is not UTF-8 text. {remedy} Save an edit as UTF-8.") from error
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f" at line {mark.line + 1} ({getattr(error, 'problem', '')})" if mark else ""
-        raise ModelError(f"{path} is not valid YAML{where}. {remedy}") from error
-
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, of which PyYAML would silently keep the last."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        mapping = super().construct_mapping(node, deep)
-        if len(mapping) < len(node.value):
-            raise yaml.MarkedYAMLError(problem="a key is repeated", problem_mark=node.start_mark)
-        return mapping
 
 
 class _Dumper(yaml.SafeDumper):

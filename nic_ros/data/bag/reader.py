@@ -10,7 +10,6 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import yaml
 from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection
 from rosbags.rosbag2.storage_mcap import McapReader
@@ -21,7 +20,9 @@ from nic_ros.data.bag import repair as bag_repair
 from nic_ros.data.bag.message_types import typestore_for
 from nic_ros.data.signals import suggest
 from nic_ros.errors import DataError
+from nic_ros.yaml_files import YamlError, read_yaml
 
+_LARGEST_METADATA = 10_000_000  # bytes; each topic lists the QoS of each of its publishers
 _STORAGE_FILE = re.compile(r".*\.(db3|mcap)(\.zstd)?|.*\.bag(\.active)?", re.IGNORECASE)
 
 
@@ -105,11 +106,11 @@ class Bag:
             hint = f"Name one of the bags in it, such as {inner[0]}." if inner else "Name a bag."
             raise DataError(f"the folder has no .mcap, .db3 or .bag file. {hint}")
         try:
-            about = yaml.safe_load((folder / "metadata.yaml").read_bytes())
+            about = read_yaml(folder / "metadata.yaml", max_bytes=_LARGEST_METADATA)
             about = about["rosbag2_bagfile_information"]
             listed = {Path(name).name for name in about["relative_file_paths"]}
             declared = int(about["message_count"])
-        except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError):
+        except (YamlError, LookupError, TypeError, ValueError, OverflowError):
             self.notes.append("metadata.yaml is missing or damaged: read the files that are there.")
             listed, declared = names, None
         if listed - names:
