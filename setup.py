@@ -12,7 +12,8 @@ MANIFEST = ElementTree.parse(HERE / "package.xml")
 
 def ros_wheels(rclpy, common_interfaces, rcl_interfaces):
     """Pin every wheel: a message package from another distribution breaks node creation."""
-    common = ["diagnostic-msgs", "geometry-msgs", "nav-msgs", "sensor-msgs", "std-msgs", "std-srvs"]
+    packages = ["diagnostic", "geometry", "nav", "sensor", "std", "trajectory"]
+    common = [*(f"{name}-msgs" for name in packages), "std-srvs"]
     return [
         f"ros-rclpy[fastrtps]=={rclpy}",
         f"ros-rosgraph-msgs=={rcl_interfaces}",
@@ -44,9 +45,9 @@ setup(
         "lz4",
         "matplotlib>=3.5",
         "numpy>=1.21",
-        "osqp>=1.0",
+        "osqp>=1.0.3",  # the first with SolverStatus
         "PyYAML>=5.4",
-        "rosbags>=0.11.9",
+        "rosbags>=0.11.9,<0.12",  # data/bag/ uses its internals
         "scipy>=1.8",
         "tqdm>=4.57",
     ],
