@@ -106,7 +106,7 @@ def test_only_an_empty_bag_is_removed(tmp_path, messages):
 
 def test_a_stalled_disk_does_not_hold_up_the_caller(tmp_path):
     bag = BagWriter(tmp_path / "bag")
-    with closing(sqlite3.connect(tmp_path / "bag" / "bag.db3")) as other:
+    with closing(sqlite3.connect(tmp_path / "bag" / "bag_0.db3")) as other:
         other.execute("BEGIN EXCLUSIVE")  # no write can finish until this ends
         for t in range(100):
             bag.write("/y", FLOAT64, (t + 1) * 10**7, cdr(t))
@@ -130,5 +130,5 @@ def test_a_full_disk_is_reported_and_leaves_a_sound_file(tmp_path):
         _, error = process.communicate(timeout=60)
     assert error.startswith("cannot write the bag")
     assert samples_in(tmp_path / "bag") > 100
-    with closing(sqlite3.connect(tmp_path / "bag" / "bag.db3")) as database:
+    with closing(sqlite3.connect(tmp_path / "bag" / "bag_0.db3")) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]

@@ -73,7 +73,7 @@ def test_a_silent_sensor(ros):
 def test_a_full_disk(ros):
     bench = Bench(ros)
     bench.wait_for_commands(130)
-    size = (ros.folder / "bag" / "bag.db3").stat().st_size
+    size = (ros.folder / "bag" / "bag_0.db3").stat().st_size
     resource.prlimit(bench.identifier.process.pid, resource.RLIMIT_FSIZE, (size, size))
     bench.check_end(2, "cannot write the bag")
 

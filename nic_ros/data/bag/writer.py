@@ -13,10 +13,11 @@ import re
 import sqlite3
 import threading
 from pathlib import Path
+from types import MappingProxyType
 from typing import Final
 
 from rosbags.interfaces import Connection
-from rosbags.rosbag2 import Writer, WriterError
+from rosbags.rosbag2 import CompressionMode, StoragePlugin, Writer, WriterError
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Writer
 from rosbags.typesys.store import Typestore
 
@@ -31,7 +32,7 @@ _ARRAY_OF_8_BYTES = re.compile(r"64\[(<=\d+)?\]")
 
 
 def check_bag_name(path: Path) -> None:
-    """Refuse a name that sqlite, which is handed it as a URI, would take for another."""
+    """Refuse a name that sqlite, which readers hand it as a URI, would take for another."""
     if any(character in str(path) for character in "?#%"):
         raise ConfigError(f"a bag's path cannot hold ?, # or %, as {path} does. Choose another.")
 
@@ -55,6 +56,23 @@ def _trimmed(data: bytes, type_name: str) -> bytes:
         with contextlib.suppress(Exception):  # what cannot be decoded is still recorded
             return cdr.decode(_store_of(type_name), data, type_name)[1]
     return data
+
+
+def _storage_name(bag: Path) -> str:
+    """Number the file as rosbag2 does, or `ros2 bag reindex` does not find it."""
+    return f"{bag.name}_0.db3"
+
+
+class _Storage(Sqlite3Writer):
+    def __init__(self, path: Path, _compression: CompressionMode) -> None:
+        self.path = path / _storage_name(path)
+        self.conn = sqlite3.connect(self.path)
+        self.conn.executescript(self.SQLITE_SCHEMA)
+        self.cursor = self.conn.cursor()
+
+
+class _Writer(Writer):
+    STORAGE_PLUGINS = MappingProxyType({StoragePlugin.SQLITE3: _Storage})
 
 
 class BagWriter:
@@ -91,7 +109,7 @@ class BagWriter:
         """Free the name of a closed bag that was never written to."""
         if not self._last_stamp:
             with contextlib.suppress(OSError):
-                for name in (f"{self.path.name}.db3", "metadata.yaml"):
+                for name in (_storage_name(self.path), "metadata.yaml"):
                     (self.path / name).unlink()
                 self.path.rmdir()
 
@@ -104,7 +122,7 @@ class BagWriter:
             with contextlib.suppress(OSError):
                 self.path.rmdir()  # which only an empty folder allows
             # A failure rolls back to the last commit, and leaves no metadata with wrong counts.
-            with Writer(self.path, version=_VERSION) as writer:
+            with _Writer(self.path, version=_VERSION) as writer:
                 self._opened.set()
                 while not self._closing.wait(_COMMIT_PERIOD):
                     self._commit(writer)
