@@ -53,3 +53,38 @@ def test_a_clock_that_stands_still_is_reported():
     sampler = Sampler(0.01)
     assert steps(sampler, [0.0] * 13000) == []
     assert "does not advance" in sampler.mismatch
+
+
+def in_bursts(sent, sizes, rng):
+    """Return when messages arrive if each few wait for the last of them."""
+    ends = np.cumsum(rng.choice(sizes, len(sent))) - 1
+    last = np.minimum(ends[np.searchsorted(ends, np.arange(len(sent)))], len(sent) - 1)
+    return sent[last] + 1e-4 * (np.arange(len(sent)) - last)
+
+
+@pytest.mark.parametrize("rate", [10, 30, 200])
+@pytest.mark.parametrize("stride", [1, 2, 3])
+@pytest.mark.parametrize("sizes", [[2], [3], [1, 2, 3], [5]], ids=str)
+@pytest.mark.parametrize("wander", [0, 0.15])
+def test_bursts_and_a_rate_that_wanders_never_stop_it(rate, stride, sizes, wander):
+    sent = np.cumsum(1 / (rate * (1 + wander * np.sin(np.arange(3000) / 150))))
+    sampler = Sampler(stride / rate, tolerance=0.15)
+    taken = steps(sampler, in_bursts(sent, sizes, np.random.default_rng(0)))
+    assert taken[0] < 100 and taken[-1] >= 3000 - stride
+    assert np.mean(np.diff(taken) == stride) > 0.99 and np.diff(taken).max() == stride
+
+
+@pytest.mark.parametrize("rate", [25.5, 34.5])
+def test_a_rate_within_the_tolerance_is_stepped_on_and_its_excess_is_known(rate):
+    times = np.arange(300) / rate
+    sampler = Sampler(1 / 30, tolerance=0.15)
+    assert len(steps(sampler, times)) > 280
+    assert sampler.excess == pytest.approx(rate / 30 - 1)
+    assert steps(Sampler(1 / 30, tolerance=0.1), times) == []
+
+
+@pytest.mark.parametrize("rate", [20, 45])
+def test_bursts_do_not_hide_a_wrong_rate(rate):
+    sampler = Sampler(1 / 30, tolerance=0.15)
+    assert steps(sampler, in_bursts(np.arange(600) / rate, [3], np.random.default_rng(0))) == []
+    assert f"{rate} Hz" in sampler.mismatch

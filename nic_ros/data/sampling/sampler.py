@@ -5,17 +5,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from operator import sub
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nic_ros.errors import DataError
 
-RATE_TOLERANCE = 0.1  # how far k output periods may be from the sample time, as a share of it
+RATE_TOLERANCE = 0.1  # how far a recording's rate may be from k times the samples', as a share
 OVERDUE = 0.25  # how late a later output may stand in for a lost k-th one, in sample times
 
 _LONGEST_LAG = 120  # many small burst sizes divide it
 _WINDOW_LIMIT = 4096
 _WINDOWS_TO_CHANGE = 3
+_WINDOWS_OF_DOUBT = 10
+_PRECISION = 0.02  # of a rate that is measured over one window
+_TOGETHER = 0.3  # outputs that are closer than this share of their mean interval came in a burst
+_SMOOTHING = 0.2  # the newest window's share in the long-run period
 
 
 def estimate_period(times: ArrayLike) -> float:
@@ -33,12 +40,20 @@ def estimate_period(times: ArrayLike) -> float:
     return float(mean)
 
 
-def stride_for(period: float, sample_time: float) -> int:
+def live_period(times: Sequence[float]) -> tuple[float, float]:
+    """Return the period of a short run of arrivals, and by what share bursts leave it in doubt."""
+    intervals, span = np.diff(times), times[-1] - times[0]
+    if intervals.min() >= _TOGETHER * span / len(intervals):
+        return estimate_period(times), 0.0
+    return span / len(intervals), float(intervals.max()) / span
+
+
+def stride_for(period: float, sample_time: float, tolerance: float = RATE_TOLERANCE) -> int:
     """Return k, the number of outputs in a sample, or raise if it is not a whole number."""
     if not period > 0:
         raise DataError("time does not advance between outputs. Check the clock.")
     stride = max(1, round(sample_time / period))
-    if abs(stride * period - sample_time) > RATE_TOLERANCE * sample_time:
+    if abs(sample_time / (stride * period) - 1) > tolerance:
         raise DataError(
             f"the output comes at {1 / period:.4g} Hz, which is not a whole multiple of the "
             f"{1 / sample_time:.4g} Hz that a sample time of {sample_time:.6g} s needs. Change "
@@ -50,24 +65,37 @@ def stride_for(period: float, sample_time: float) -> int:
 class Sampler:
     """Says which live outputs to step on. It measures their rate first, and keeps checking it.
 
-    Measuring takes 12 outputs and 0.2 s, or 4 outputs and 1 s. A rate that changes is believed
-    after three such windows in a row, so that one stall changes nothing.
+    Measuring takes a window of 12 outputs and 0.2 s, or 4 outputs and 1 s. A window ends on an
+    output that follows a pause, so that it holds whole bursts. A rate that changes is believed
+    only if the next windows bear it out together, so that a stall changes nothing.
     """
 
-    def __init__(self, sample_time: float) -> None:
+    def __init__(self, sample_time: float, tolerance: float = RATE_TOLERANCE) -> None:
         self.sample_time = sample_time
+        self.tolerance = tolerance  # how far the rate may be off, as a share
         self.stride: int | None = None  # k; None while the rate is unknown or wrong
-        self.period: float | None = None  # the outputs' period, once measured
+        self.period: float | None = None  # the outputs' long-run period, once measured
         self.mismatch: str | None = None  # why the rate is wrong, with both rates
         self._window: list[float] = []
+        self._doubted: list[float] = []  # the arrivals since the first window that did not fit
         self._doubts = 0
+        self._bursty = False
         self._skipped = 0
         self._last_step: float | None = None
+
+    @property
+    def excess(self) -> float:
+        """By what share the samples come faster than they should."""
+        return (
+            self.sample_time / (self.stride * self.period) - 1
+            if self.stride and self.period
+            else 0.0
+        )
 
     def restart(self) -> None:
         """Step on the next output, after a silence or a jump of the clock. The rate is kept."""
         self._window.clear()
-        self._last_step = None
+        self._doubts, self._last_step = 0, None
 
     def due(self, now: float) -> bool:
         """Take an output that was received at `now` seconds, and say whether to step on it."""
@@ -76,8 +104,11 @@ class Sampler:
             self.restart()
         window.append(now)
         count, span = len(window), now - window[0]
-        if (count >= 12 and span >= 0.2) or (count >= 4 and span >= 1) or count >= _WINDOW_LIMIT:
-            self._check_rate(span / (count - 1))
+        if count >= _WINDOW_LIMIT or (
+            ((count >= 12 and span >= 0.2) or (count >= 4 and span >= 1))
+            and (now - window[-2]) * count > _TOGETHER * span
+        ):
+            self._check_rate()
             del window[:-1]
         if self.stride is None:
             return False
@@ -85,23 +116,40 @@ class Sampler:
         if (
             self._last_step is None
             or self._skipped >= self.stride
-            or now - self._last_step >= (1 + OVERDUE) * self.sample_time
+            # The pause before a burst is no sign of a lost output.
+            or (now - self._last_step >= (1 + OVERDUE) * self.sample_time and not self._bursty)
         ):
             self._skipped, self._last_step = 0, now
             return True
         return False
 
-    def _check_rate(self, mean_interval: float) -> None:
-        if self.stride and abs(self.stride * mean_interval / self.sample_time - 1) < 0.02:
-            self._doubts = 0  # the usual case, kept cheap
+    def _check_rate(self) -> None:
+        window = self._window
+        period = (window[-1] - window[0]) / (len(window) - 1)
+        self._bursty = min(map(sub, window[1:], window)) < _TOGETHER * period
+        doubt = 0.0
+        if not (self.stride and abs(self.stride * period / self.sample_time - 1) < _PRECISION):
+            period, doubt = live_period(window)  # the usual case is kept cheap
+        stride, _ = self._fit(period)
+        if stride and (stride == self.stride or (not self.stride and stride * doubt < 0.5)):
+            before = self.period if self.stride and self.period else period
+            self._settle(before + _SMOOTHING * (period - before), stride, None)
             return
-        self.period = estimate_period(self._window)
-        stride, mismatch = None, None
-        try:
-            stride = stride_for(self.period, self.sample_time)
-        except DataError as error:
-            mismatch = str(error)
-        settled = stride is not None and self.stride in (None, stride)
+        # The first window in doubt may hold the change itself, so only the later ones count.
+        self._doubted = self._doubted + window[1:] if self._doubts else window[-1:]
         self._doubts += 1
-        if settled or self._doubts >= _WINDOWS_TO_CHANGE:
-            self.stride, self.mismatch, self._doubts = stride, mismatch, 0
+        if self._doubts < _WINDOWS_TO_CHANGE:
+            return
+        period, doubt = live_period(self._doubted)
+        stride, mismatch = self._fit(period)
+        if stride or not self._fit(period, doubt)[0] or self._doubts >= _WINDOWS_OF_DOUBT:
+            self._settle(period, stride, mismatch)
+
+    def _fit(self, period: float, doubt: float = 0.0) -> tuple[int | None, str | None]:
+        try:
+            return stride_for(period, self.sample_time, self.tolerance + _PRECISION + doubt), None
+        except DataError as error:
+            return None, str(error)
+
+    def _settle(self, period: float, stride: int | None, mismatch: str | None) -> None:
+        self.period, self.stride, self.mismatch, self._doubts = period, stride, mismatch, 0
