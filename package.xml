@@ -21,7 +21,7 @@
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
 
-  <!-- Identification only. It also needs highspy and osqp, which have no rosdep key: see docs/install.md. -->
+  <!-- Identification only. It also needs highspy, osqp and, for workbooks, python-calamine, which have no rosdep key: see docs/install.md. -->
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>

@@ -46,6 +46,7 @@ setup(
         "matplotlib>=3.5",
         "numpy>=1.21",
         "osqp>=1.0.3",  # the first with SolverStatus
+        "python-calamine>=0.3",
         "PyYAML>=5.4",
         "rosbags>=0.11.9,<0.12",  # data/bag/ uses its internals
         "scipy>=1.8",

@@ -4,7 +4,15 @@ from __future__ import annotations
 
 import argparse
 import math
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+from nic_ros.errors import ConfigError
+
+if TYPE_CHECKING:
+    from nic_ros.data.dataset import Dataset
+    from nic_ros.model.channel import Channel
 
 PLOT_KINDS = ("png", "svg", "pdf")
 
@@ -31,8 +39,16 @@ def whole(text: str) -> int:
     return int(text)
 
 
-def period(text: str) -> float:
+def _rows(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a whole number of rows, not {text!r}")
+    return int(text)
+
+
+def period(text: str) -> float | None:
     """Parse the period of an angle. Its digits matter, so 2pi stands for itself."""
+    if text == "none":
+        return None
     return math.tau if text == "2pi" else positive(text)
 
 
@@ -51,18 +67,68 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 
 
 def add_recordings(parser: argparse.ArgumentParser, *, from_model: bool) -> None:
-    """Add what `load_dataset` takes. With `from_model`, a model gives the defaults."""
+    """Add what `load_recordings` reads. With `from_model`, a model gives the defaults."""
     models = " (default: the model's)" if from_model else ""
     add = parser.add_argument
     add("data", nargs="+", type=Path, metavar="DATA", help="tables or bags of one plant")
-    for flag, role in (("-u", "command"), ("-y", "output")):
-        text = f"the {role}: a column's name or number, or TOPIC[:FIELD]{models}"
-        add(flag, dest=role, required=not from_model, metavar="SIGNAL", help=text)
+    for flag, role, a in (("-u", "command", "a"), ("-y", "output", "an")):
+        text = f"{a} {role}: a column's name or number, or TOPIC[:FIELD]; may be repeated{models}"
+        add(flag, dest=role, action="append", required=not from_model, metavar="SIGNAL", help=text)
+    text = f"other signals that the model may read, such as a load or a second sensor{models}"
+    add("--measured", action="extend", nargs="+", metavar="SIGNAL", help=text)
     text = f"seconds between samples{models or ' (default: from the recording)'}"
     add("--sample-time", type=positive, metavar="S", help=text)
-    text = f"the output is an angle that wraps with this period, such as 2pi or 360{models}"
-    add("--wrap", type=period, metavar="PERIOD", help=text)
+    text = (
+        "the output is an angle that wraps with this period, such as 2pi or 360; once for all "
+        f"outputs, or once for each, with none for one that does not wrap{models}"
+    )
+    add("--wrap", action="append", type=period, metavar="PERIOD", help=text)
+    text = "1 if each row holds a command and the output that it caused (default: 0)"
+    add("--shift", type=_rows, default=0, metavar="N", help=text)
+    text = "the plant takes a command as 0 this many seconds after it was sent"
+    add("--command-timeout", type=positive, metavar="S", help=text)
     add_reading_hints(parser)
+
+
+def load_recordings(
+    args: argparse.Namespace,
+    model_channels: Sequence[Sequence[Channel]] = ((), (), ()),
+    sample_time: float | None = None,
+) -> Dataset:
+    """Load what the arguments of `add_recordings` name.
+
+    A model's (commands, outputs, measured) and a `sample_time` are the defaults.
+    """
+    from nic_ros.data.loading import load_dataset
+
+    commands, outputs, measured = (
+        given or [channel.name for channel in channels]
+        for given, channels in zip(
+            (args.command, args.output, args.measured), model_channels, strict=True
+        )
+    )
+    wraps = [output.wrap for output in model_channels[1]]
+    data = load_dataset(
+        args.data,
+        commands,
+        outputs,
+        measured=measured,
+        sample_time=args.sample_time or sample_time,
+        time=args.time,
+        wrap=args.wrap or (wraps if any(wraps) else None),
+        shift=args.shift,
+        command_timeout=args.command_timeout,
+        msg_dirs=args.msg_dir,
+    )
+    loaded = data.commands, data.outputs, data.measured
+    for flag, found, wanted in zip(("-u", "-y", "--measured"), loaded, model_channels, strict=True):
+        if any(model_channels) and len(found) != len(wanted):
+            listed = ", ".join(channel.name for channel in wanted) or "none"
+            raise ConfigError(
+                f"the model has {len(wanted)} signals for {flag} ({listed}), not {len(found)}. "
+                f"Name one for each, in that order, or leave {flag} out."
+            )
+    return data
 
 
 def add_reading_hints(parser: argparse.ArgumentParser) -> None:

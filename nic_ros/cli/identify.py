@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nic_ros.cli.arguments import add_json, add_recordings, number, whole
+from nic_ros.cli.arguments import add_json, add_recordings, load_recordings, number, whole
 from nic_ros.cli.terminal import progress_bar, show
 from nic_ros.destinations import check_destinations, check_is_model
 from nic_ros.errors import ConfigError
@@ -51,19 +51,10 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nic_ros.data.loading import load_dataset
     from nic_ros.export import parameters
 
     files = _destinations(args.model, args.data)
-    data = load_dataset(
-        args.data,
-        args.command,
-        args.output,
-        sample_time=args.sample_time,
-        time=args.time,
-        wrap=args.wrap,
-        msg_dirs=args.msg_dir,
-    )
+    data = load_recordings(args)
     # After the recording, so that bad input fails fast; before the fit, so that none is wasted.
     from nic_ros.identification.identify import identify
     from nic_ros.report.page import page

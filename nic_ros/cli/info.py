@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import re
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -25,6 +27,9 @@ def run(args: argparse.Namespace) -> int:
     found = survey(args.data.expanduser(), args.time, args.msg_dir)
     lines = _bag_lines(found) if found["kind"] == "bag" else _table_lines(found)
     lines += [f"Note: {note}" for note in found["notes"]]
+    for table in found.get("other_tables", ()):
+        lines += ["", *_table_lines(table)]
+        lines += [f"Note: {note}" for note in table["notes"] if note not in found["notes"]]
     text = "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
     show(text, found, args.json)
     return 0
@@ -38,12 +43,30 @@ def _bag_lines(bag: dict[str, Any]) -> list[str]:
         constant = [signal for signal in topic["signals"] if signal["min"] == signal["max"]]
         lines += ["", f"{topic['name']}  ({', '.join(facts)})"]
         lines += _aligned([("", signal["name"], _range(signal)) for signal in varying + constant])
+        lines += [f"  All at once: {text}" for text in _lists(varying)]
         lines += [f"  {topic['note']}"] if topic["note"] else []
     return lines
 
 
+def _lists(signals: Sequence[dict[str, Any]]) -> list[str]:
+    """Return the name that stands for all these signals of an array, for each that has several."""
+    from nic_ros.data.dataset import MAX_SIGNALS
+
+    arrays: dict[str, list[str]] = {}
+    for signal in signals:
+        if element := re.fullmatch(r"(.*)\[([^\[\],]*)\]", signal["name"]):
+            arrays.setdefault(element[1], []).append(element[2])
+    return [
+        shlex.quote(f"{array}[{','.join(keys)}]")
+        for array, keys in arrays.items()
+        if 1 < len(keys) <= MAX_SIGNALS
+    ]
+
+
 def _table_lines(table: dict[str, Any]) -> list[str]:
     title = f"A table of {table['rows']} rows"
+    if table["sheet"]:
+        title += f" in sheet {table['sheet']!r}"
     if table["time"] is not None:
         title += f" over {table['duration']:.5g} s, by column {table['time']!r}"
     rows = [

@@ -10,6 +10,7 @@ _PIP_NAMES = {
     "matplotlib": "matplotlib",
     "numpy": "numpy",
     "osqp": "osqp",
+    "python_calamine": "python-calamine",
     "rosbags": "rosbags",
     "scipy": "scipy",
     "tqdm": "tqdm",

@@ -5,7 +5,14 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from nic_ros.cli.arguments import add_json, add_model, add_plot, add_recordings, plot_kind
+from nic_ros.cli.arguments import (
+    add_json,
+    add_model,
+    add_plot,
+    add_recordings,
+    load_recordings,
+    plot_kind,
+)
 from nic_ros.cli.terminal import show
 from nic_ros.destinations import check_destinations
 from nic_ros.errors import DataError
@@ -69,18 +76,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _load(args: argparse.Namespace, model: Model) -> Dataset:
     """Sample as for the fit, before any decimation: a table without time has only that step."""
-    from nic_ros.data.loading import load_dataset
 
     def load(sample_time: float) -> Dataset:
-        return load_dataset(
-            args.data,
-            args.command or model.command.name,
-            args.output or model.output.name,
-            sample_time=sample_time,
-            time=args.time,
-            wrap=args.wrap or model.output.wrap,
-            msg_dirs=args.msg_dir,
-        )
+        return load_recordings(args, ([model.command], [model.output], []), sample_time)
 
     if args.sample_time or model.decimation == 1:
         return load(args.sample_time or model.sample_time)

@@ -83,6 +83,20 @@ class Signal:
 
         return read_preview
 
+    def array_length(self, message: Any) -> int:
+        """Return the length of the innermost array on the way to the number, or 0 if none is."""
+        steps = self._steps()
+        arrays = [
+            getattr(owner, step.attribute)
+            for owner, step in zip(_follow(message, steps)[:-1], steps, strict=False)
+            if step.key is not None
+        ]
+        return len(arrays[-1]) if arrays else 0
+
+    def identity(self) -> tuple[Any, ...]:
+        """Return what is equal for each spelling of one signal."""
+        return self.topic, *self._steps()
+
     def _steps(self) -> list[_Step]:
         return [
             _Step(attribute, int(key) if key.isdecimal() else key.strip("'\"") or None)

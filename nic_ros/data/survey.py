@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 
 from nic_ros.data.bag.reader import Bag, is_bag, open_bag
-from nic_ros.data.loading import message_folders, reading
+from nic_ros.data.loading import message_folders
+from nic_ros.data.recording import reading
 from nic_ros.data.sampling.timing import fit_grid
 from nic_ros.data.signals import Signal, numeric_fields
-from nic_ros.data.table.reader import Table
+from nic_ros.data.table.formats.opening import open_tables
 from nic_ros.data.table.signals import ordered
+from nic_ros.data.table.table import Table
 from nic_ros.data.table.time_column import row_times, time_candidates
 from nic_ros.errors import DataError
 from nic_ros.model.polynomial import Array
@@ -31,7 +33,7 @@ def survey(path: Path, time: str | None = None, msg_dirs: Sequence[Path] = ()) -
     """Describe a bag or a table in plain values, ready for JSON."""
     with reading(path):
         if not is_bag(path):
-            return _survey_table(Table(path), time)
+            return _survey_tables(open_tables(path), time)
         with open_bag(path, message_folders(msg_dirs)) as bag:
             return _survey_bag(bag)
 
@@ -108,13 +110,22 @@ def _survey_bag(bag: Bag) -> dict[str, Any]:
     }
 
 
+def _survey_tables(tables: Sequence[Table], time: str | None) -> dict[str, Any]:
+    """Describe a file's first table, and then the others. `time` is for those that have it."""
+    timed = [table for table in tables if time is not None and table.match(time) is not None]
+    first, *others = (
+        _survey_table(table, time if table in timed or not timed else None) for table in tables
+    )
+    return first | {"other_tables": others}
+
+
 def _survey_table(table: Table, time: str | None) -> dict[str, Any]:
     candidates = time_candidates(table, time)
     table.load(candidates)
     times, time_column = None, None
     notes: list[str] = []
     try:
-        times, time_column, notes = row_times(table, candidates, time is not None, None)
+        times, _, time_column, notes = row_times(table, candidates, time is not None, None)
     except DataError as error:
         if time is not None:
             raise
@@ -145,6 +156,7 @@ def _survey_table(table: Table, time: str | None) -> dict[str, Any]:
             )
     return {
         "kind": "table",
+        "sheet": table.sheet or None,
         "rows": len(table),
         "duration": None if times is None else sum(float(np.ptp(times[run])) for run in runs),
         "time": None if time_column is None else table.label(time_column),

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 from support.bags import exchange, joints, write_bag
 
@@ -38,6 +39,19 @@ def test_a_table_without_time_still_shows_its_ranges(tmp_path, capsys):
     (tmp_path / "run.dat").write_text("1 5\n0 7\n1 6\n")
     text = info(capsys, tmp_path / "run.dat")
     assert "5 to 7" in text and "--sample-time" in text
+
+
+def test_the_joints_that_move_are_offered_as_one_list(tmp_path, capsys):
+    events = [(i, "/j", joints(hip=i, knee=-i, toe=0)) for i in range(5)]
+    text = info(capsys, write_bag(tmp_path / "bag", events))
+    assert "All at once: '/j:velocity[hip,knee]'" in text and "velocity[toe]   always 0" in text
+
+
+def test_each_table_of_a_file_is_listed(tmp_path, capsys):
+    np.savez(path := tmp_path / "run.npz", test=np.arange(5), fit=np.arange(50), dt=0.1)
+    found = json.loads(info(capsys, path, "--json"))
+    assert [table["rows"] for table in (found, *found["other_tables"])] == [50, 5]
+    assert "test  5 values  10 Hz" in info(capsys, path)
 
 
 @pytest.mark.parametrize("name", ["absent.csv", "."])

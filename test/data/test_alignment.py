@@ -3,13 +3,20 @@
 import numpy as np
 import pytest
 
-from nic_ros.data.sampling.alignment import Series, sample
+from nic_ros.data.recording import Roles, Series
+from nic_ros.data.sampling import alignment
 from nic_ros.data.sampling.sampler import Sampler
 from nic_ros.errors import DataError
+from nic_ros.model.channel import Channel
 
 COUNT, PERIOD = 2000, 0.01
 INDEX = np.arange(COUNT, dtype=float)
 TICKS = INDEX * PERIOD
+
+
+def sample(command, output, sample_time=None, wrap=None):
+    channels = Roles((Channel("u"),), (Channel("y", wrap=wrap),))
+    return alignment.sample(Roles((command,), (output,)), channels, alignment.Sampling(sample_time))
 
 
 def noise(scale, seed=0):

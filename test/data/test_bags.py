@@ -165,6 +165,19 @@ def test_custom_types_embedded_in_a_folder_or_in_a_workspace(tmp_path, monkeypat
         load(bag, y=signal)
 
 
+@pytest.mark.parametrize("storage", ["sqlite3", "mcap"])
+def test_a_definition_of_unknown_encoding_is_no_damage(tmp_path, storage):
+    bag = write_bag(tmp_path / "bag", exchange(), storage)
+    file = storage_file(bag)
+    content = file.read_bytes().replace(b"ros2msg", b"unknown")
+    assert b"unknown" in content
+    file.write_bytes(content)
+    assert_exchange(data := load(bag))
+    assert data.notes == ()
+    file.write_bytes(content[:-2000])
+    assert "cut short" in load(bag).notes[0]
+
+
 def test_a_definition_in_idl_with_its_includes():
     part = (
         "=" * 80

@@ -37,6 +37,27 @@ def test_a_table_of_bare_numbers(shared_data):
     np.testing.assert_array_equal(np.hstack(data.joined()), np.loadtxt(path))
 
 
+def test_a_workbook_gives_the_data_of_its_text(shared_data):
+    text, book = (
+        load_dataset(shared_data / f"tables/heater_steps.{kind}", "2", "3")
+        for kind in ("csv", "xlsx")
+    )
+    np.testing.assert_array_equal(np.hstack(book.joined()), np.hstack(text.joined()))
+    assert book.sample_time == text.sample_time == 1.004
+
+
+@pytest.mark.parametrize(
+    ("name", "u", "y", "sample_time", "shapes"),
+    [
+        ("glass_furnace.mat", list("234"), "glassfurnace[4,5,6,7,8,9]", 1, [(1247, 3), (1247, 6)]),
+        ("two_heaters.txt", ["Heater 1", "Heater 2"], list("45"), None, [(201, 2), (201, 2)]),
+    ],
+)
+def test_several_signals(shared_data, name, u, y, sample_time, shapes):
+    data = load_dataset(shared_data / "tables" / name, u, y, sample_time=sample_time)
+    assert [signals.shape for signals in data.joined()[:2]] == shapes
+
+
 def test_plotjugglers_topics_have_their_own_rates(shared_data):
     signals = survey(shared_data / "tables/plotjuggler.csv")["signals"]
     assert {(signal["count"], round(signal["rate"])) for signal in signals} == {

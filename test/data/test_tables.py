@@ -3,13 +3,12 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from support.tables import U, Y, assert_clean
 
 from nic_ros.data.loading import load_dataset
-from nic_ros.data.table.layout import SIZE_LIMIT
+from nic_ros.data.table.formats.limits import SIZE_LIMIT
 from nic_ros.errors import DataError, NicError
 
-U = np.round(1500 * np.sin(np.arange(100) // 5), 2)
-Y = np.round(np.cos(np.arange(100) / 7), 4)
 NEW_YEAR = datetime(2023, 12, 31, 23, 59, 59)
 
 
@@ -40,11 +39,6 @@ def load(tmp_path):
         return load_dataset([path], u, y, **options)
 
     return write_and_load
-
-
-def assert_clean(data):
-    np.testing.assert_array_equal(np.hstack(data.joined()).T, [U, Y])
-    assert data.sample_time == 0.02
 
 
 SAVINGS = {
@@ -202,7 +196,7 @@ REFUSALS = {
     "mixes decimal points": table("t;u;y", "{t};{u};{y}") + "2;1,5;1\n",
     "mixes the units": table(row="{t},{u} V,{y}") + "2,1 mV,1\n",
     "'on' on line 2": table(row="{t},on,{y}"),
-    "names in one header row": table("", "u:{u},y:{y}"),
+    "names in one header row": table("", "u is {u}!,y is {y}!").replace(" ", "_"),
     "has no values": table(row="{t},,{y}"),
     "quote is never closed": CLEAN.replace("0.10,", '0.10,"'),
     "workbook": b"PK\x03\x04" + bytes(100),

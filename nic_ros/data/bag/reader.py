@@ -150,14 +150,15 @@ class Bag:
             bag_repair.decompress_file(file, source := plain)
         else:
             plain.symlink_to(source)
-        logs = [Path(f"{source}{suffix}") for suffix in bag_repair.SQLITE_LOGS]
-        if not any(log.exists() and log.stat().st_size for log in logs):
+        if not bag_repair.has_log(source):
             with contextlib.suppress(Exception):
                 return self._stack.enter_context(rosbag2.Reader(plain))
-        (bag_repair.repair_mcap if kind == ".mcap" else bag_repair.repair_sqlite)(source, copy)
+        repair = bag_repair.repair_mcap if kind == ".mcap" else bag_repair.repair_sqlite
+        whole = repair(source, copy)
         reader = self._stack.enter_context(rosbag2.Reader(copy))
-        self.notes.append(
-            f"{file.name} is cut short or was not closed cleanly: recovered "
-            f"{reader.message_count} messages, and any after them are missing."
-        )
+        if not whole:
+            self.notes.append(
+                f"{file.name} is cut short or was not closed cleanly: recovered "
+                f"{reader.message_count} messages, and any after them are missing."
+            )
         return reader

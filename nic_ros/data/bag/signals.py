@@ -1,4 +1,4 @@
-"""A bag's command and output, on the clock that the plant ran on."""
+"""A bag's signals, on the clock that the plant ran on."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from nic_ros.data.bag.reader import Bag, open_bag
-from nic_ros.data.sampling.alignment import Recording, Series
+from nic_ros.data.recording import Recording, Roles, Series, check_distinct
 from nic_ros.data.signals import Signal, numeric_fields, suggest
-from nic_ros.errors import ConfigError, DataError
+from nic_ros.errors import DataError
 from nic_ros.model.channel import Channel
 from nic_ros.model.polynomial import Array
 
@@ -32,6 +32,7 @@ class _Collector:
         )
         self._undecoded = self._lacking = 0
         self._fields: dict[str, float] = {}
+        self.array_length = 0  # in the first message that has the signal
 
     def add(self, time: int, message: Any) -> None:
         if message is None:
@@ -41,6 +42,8 @@ class _Collector:
             if self._lacking < 100:
                 self._fields |= numeric_fields(message)
         else:
+            if not self._times:
+                self.array_length = self.signal.array_length(message)
             self._times.append(time)
             self._values.append(value)
             stamp = getattr(getattr(message, "header", message), "stamp", None)
@@ -68,38 +71,37 @@ class _Collector:
         return Series(times, values), Series(times, stamps)
 
 
-def read_bag(path: Path, command: str, output: str, msg_dirs: Sequence[Path]) -> Recording:
-    """Decode the two signals' topics, and /clock if it is there."""
+def read_bag(path: Path, names: Roles[str], msg_dirs: Sequence[Path]) -> Recording:
+    """Decode the signals' topics, and /clock if it is there."""
     with open_bag(path, msg_dirs) as bag:
-        u, y = (_collector(bag, text) for text in (command, output))
-        if u.signal == y.signal:
-            raise ConfigError(f"the command and the output are both {output}. Name two signals.")
+        collectors = names.given(_collector(bag, name) for name in names)
+        check_distinct(names, (collector.signal.identity() for collector in collectors))
         clock = _Collector(Signal(_CLOCK, "clock.sec"))
         simulated = bag.types.get(_CLOCK) == "rosgraph_msgs/msg/Clock"
-        origin = _collect(bag, [u, y, clock] if simulated else [u, y])
-        notes = [*bag.notes, *u.check(), *y.check()]
-    (commands, command_stamps), (outputs, output_stamps) = u.series(origin), y.series(origin)
+        origin = _collect(bag, [*collectors, clock] if simulated else [*collectors])
+        notes = [*bag.notes, *(note for collector in collectors for note in collector.check())]
+    series = [collector.series(origin)[0] for collector in collectors]
     clocks = {
-        f"the stamps on {y.signal.topic}": output_stamps,
-        _CLOCK: clock.series(origin)[1],
-        f"the stamps on {u.signal.topic}": command_stamps,
+        _CLOCK if c is clock else f"the stamps on {c.signal.topic}": c
+        for c in (*collectors.outputs, clock, *collectors.commands, *collectors.measured)
     }
-    for source, (received, stamps) in clocks.items():
+    for source, collector in clocks.items():
+        received, stamps = collector.series(origin)[1]
         stamped = (stamps != 0) | (source == _CLOCK)  # a header's 0 is a stamp that was never set
         readings = Series(received[stamped], stamps[stamped])
         if speed := _simulator_speed(readings):
             notes.append(f"Time is a simulator's, from {source}: {speed:.2f} times real time.")
-            commands, outputs = (
-                Series(_on_clock(times, readings, speed), values)
-                for times, values in (commands, outputs)
-            )
+            series = [Series(_on_clock(times, readings, speed), values) for times, values in series]
             break
-    return Recording(
-        Channel(command, message_type=bag.types[u.signal.topic]),
-        Channel(output, message_type=bag.types[y.signal.topic]),
-        [(commands, outputs)],
-        notes,
+    channels = (
+        Channel(
+            name,
+            message_type=bag.types[collector.signal.topic],
+            message_size=collector.array_length if collector in collectors.commands else 0,
+        )
+        for name, collector in zip(names, collectors, strict=True)
     )
+    return Recording(names.given(channels), [names.given(series)], notes)
 
 
 def _collector(bag: Bag, text: str) -> _Collector:

@@ -1,77 +1,81 @@
-"""The sampling rule applied to a recording: pair each output with the command sent just after."""
+"""The sampling rule applied to a recording.
+
+Each message of the first output makes a sample: with the newest value of each other sensor, and
+the commands that were sent just after it.
+"""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nic_ros.data.dataset import Dataset, Segment, unwrapped
+from nic_ros.data.recording import Roles, Series
+from nic_ros.data.sampling.commands import Commands, means
 from nic_ros.data.sampling.sampler import OVERDUE, estimate_period, stride_for
-from nic_ros.data.sampling.timing import Grid, Integers, fit_grid, in_burst, unsteady_share
+from nic_ros.data.sampling.timeout import find_timeout
+from nic_ros.data.sampling.timing import SILENCE, Grid, Integers, fit_grid, in_burst, unsteady_share
 from nic_ros.errors import DataError
 from nic_ros.model.channel import Channel
 from nic_ros.model.polynomial import Array
 
 SAME_SAMPLE_TIME = 0.01  # sample times that differ by less than this share are the same
 
-_SILENCE = 3.5  # periods without a periodic command, after which its value is unknown
-_ORDER_WINDOW = 61  # the commands that vote on which output the middle one answers
+
+class Sampling(NamedTuple):
+    """What a user says of a recording's timing."""
+
+    sample_time: float | None = None  # a whole multiple of the first output's period
+    shift: int = 0  # the outputs by which each command is recorded late
+    command_timeout: float | None = None  # the seconds after which a command gives way to 0
 
 
-class Series(NamedTuple):
-    """A signal's values at rising times, in seconds."""
-
-    times: Array
-    values: Array
-
-
-class Recording(NamedTuple):
-    """A command and an output as a file holds them."""
-
-    command: Channel
-    output: Channel
-    runs: list[tuple[Series, Series]]  # (command, output); a table's time may start again
-    notes: list[str]
-
-
-def sample(
-    command: Series, output: Series, sample_time: float | None = None, wrap: float | None = None
-) -> Dataset:
-    """Take every k-th output, and the command in force from just after it until the next."""
-    times, y = output
+def sample(run: Roles[Series], channels: Roles[Channel], settings: Sampling) -> Dataset:
+    """Take every k-th output, and the commands in force from just after it until the next."""
+    times = run.outputs[0].times
     if len(times) < 2:
         raise DataError(f"the output has {len(times)} samples. Record for longer.")
     grid = fit_grid(times)
-    stride = 1 if sample_time is None else stride_for(grid.period, sample_time)
-    if stride > grid.slots[-1]:
-        raise DataError(f"the recording is shorter than one sample of {sample_time} s.")
-    notes = _timing_notes(times, grid, stride)
-    if sample_time is None or abs(stride * grid.period / sample_time - 1) > SAME_SAMPLE_TIME:
-        asked, sample_time = sample_time, stride * grid.period
-        if asked is not None:
-            notes.append(
-                f"The output's rate gives a sample time of {sample_time:g} s, not {asked:g}."
-            )
-
-    same_rows = np.array_equal(command.times, times)
-    u = command.values if same_rows else _commands_after(command, times, grid, notes)
-    faults = {
-        "that are not finite numbers": ~np.isfinite(y),
-        "for which the command is not known": ~np.isfinite(u),
-        "that came in a burst": in_burst(times, grid.period, sample_time),
-    }
-    usable = np.ones(len(y), dtype=bool)
+    sample_time, stride, notes = _rate(times, grid, settings.sample_time)
+    _check_overlap(run, channels)
+    p = len(run.outputs)
+    sensors = np.column_stack([_newest(s, times, grid) for s in run.outputs + run.measured])
+    u = _commands(run.commands, channels.commands, times, grid, sensors[:, :p], settings, notes)
+    faults: dict[str, Any] = {"that are not finite numbers": ~np.isfinite(sensors[:, 0])}
+    for channel, values in zip(
+        channels.outputs[1:] + channels.measured, sensors.T[1:], strict=True
+    ):
+        faults[f"for which {channel.name} is stale or not a finite number"] = ~np.isfinite(values)
+    faults["for which the command is not known"] = ~np.isfinite(u).all(axis=1)
+    faults["that came in a burst"] = in_burst(times, grid.period, sample_time)
+    usable = np.ones(len(times), dtype=bool)
     for reason, fault in faults.items():
         if count := np.sum(fault & usable):
             notes.append(f"Left out {count} outputs {reason}.")
         usable &= ~fault
     if not usable.any():
         raise DataError(" ".join(["no output has both a value and a command.", *notes]))
-    outputs = (Channel("y", wrap=wrap),)
-    y, hints = unwrapped(y[usable, None], outputs)
-    segments = _segments(times[usable] - times[usable][0], grid.slots[usable], u[usable], y, stride)
-    return Dataset(tuple(segments), sample_time, (Channel("u"),), outputs, (), (*notes, *hints))
+    y, hints = unwrapped(sensors[usable, :p], channels.outputs)
+    rows = Segment(u[usable], y, sensors[usable, p:])
+    segments = _segments(times[usable] - times[usable][0], grid.slots[usable], rows, stride)
+    named = channels.commands, channels.outputs, channels.measured
+    return Dataset(tuple(segments), sample_time, *named, (*notes, *hints))
+
+
+def _rate(times: Array, grid: Grid, asked: float | None) -> tuple[float, int, list[str]]:
+    """Return the sample time, the outputs in a sample, and notes."""
+    stride = 1 if asked is None else stride_for(grid.period, asked)
+    if stride > grid.slots[-1]:
+        raise DataError(f"the recording is shorter than one sample of {asked} s.")
+    notes, found = _timing_notes(times, grid, stride), stride * grid.period
+    if asked is None:
+        return found, stride, notes
+    if abs(found / asked - 1) <= SAME_SAMPLE_TIME:
+        return asked, stride, notes
+    notes.append(f"The output's rate gives a sample time of {found:g} s, not {asked:g}.")
+    return found, stride, notes
 
 
 def _timing_notes(times: Array, grid: Grid, stride: int) -> list[str]:
@@ -86,112 +90,102 @@ def _timing_notes(times: Array, grid: Grid, stride: int) -> list[str]:
     return notes
 
 
-def _commands_after(command: Series, times: Array, grid: Grid, notes: list[str]) -> Array:
-    """Return the command that follows each output, or NaN where that is not known."""
-    if not len(command.times) or command.times[0] > times[-1]:
-        raise DataError("the command has no value before the output ends. Record both at once.")
-    period = estimate_period(command.times) if len(command.times) > 1 else np.inf
-    slots = _command_slots(command.times, times, grid)
-    faster = period < grid.period / 1.5
-    if not faster:
-        slots = _in_step(slots)
-    latest = np.searchsorted(slots, grid.slots, side="right") - 1
-    u = np.where(latest >= 0, command.values[latest], np.nan)
-    if faster:
-        notes.append("The command is faster than the output: took its mean over each sample.")
-        filled, means = _means(slots, command.values)
-        at = np.minimum(np.searchsorted(slots[filled], grid.slots), len(filled) - 1)
-        u = np.where(slots[filled][at] == grid.slots, means[at], u)
-    if _is_periodic(command, period):
-        ratio = max(period / grid.period, 1)
-        silent = np.diff(slots, append=np.inf) > _SILENCE * ratio
-        u[silent[latest] & (grid.slots - slots[latest] >= round(ratio))] = np.nan
-    else:
-        notes.append("The command has no steady rate: held each value until the next.")
-    return u
+def _check_overlap(run: Roles[Series], channels: Roles[Channel]) -> None:
+    end = run.outputs[0].times[-1]
+    for (times, _), channel in zip(run, channels, strict=True):
+        if not len(times) or times[0] > end:
+            role = "the command " if channel in channels.commands else ""
+            raise DataError(
+                f"{role}{channel.name} has no value before the output ends. Record both at once, "
+                "on one clock."
+            )
 
 
-def _is_periodic(command: Series, period: float) -> bool:
-    """Tell a command sent by a timer, whose silence is a loss, from one sent when it changes."""
-    intervals = np.diff(command.times)
-    silent = intervals > _SILENCE * period
-    if len(intervals) < 10 or silent.mean() > 0.05:
-        return False
-    if np.mean(np.diff(command.values) == 0) > 0.1:
-        return True
-    steady = np.percentile(intervals, 90) < 1.5 * period
-    return bool(steady and intervals[silent].sum() < 0.3 * intervals.sum())
+def _newest(sensor: Series, times: Array, grid: Grid) -> Array:
+    """Return a sensor's newest value at each time, as a controller has it; NaN if it is stale."""
+    if np.array_equal(sensor.times, times):
+        return sensor.values
+    period = max(estimate_period(sensor.times) if len(sensor.times) > 1 else 0, grid.period)
+    latest = np.searchsorted(sensor.times, times, side="right") - 1
+    silent = np.diff(sensor.times, append=np.inf) > SILENCE * period
+    stale = silent[latest] & (times - sensor.times[latest] > 1.5 * period)  # the next one is due
+    return np.where((latest < 0) | stale, np.nan, sensor.values[latest])
 
 
-def _command_slots(sent: Array, times: Array, grid: Grid) -> Integers:
-    """Return the slot of the output that each command follows."""
-    beyond = np.minimum(sent - times[0], 0) + np.maximum(sent - times[-1], 0)
-    position = np.interp(sent, times, grid.slots) + beyond / grid.period
-    boundary = _boundary(position[beyond == 0], grid.period)
-    return np.asarray(np.floor(position - boundary), dtype=np.int64)
+def _commands(
+    signals: Sequence[Series],
+    channels: Sequence[Channel],
+    times: Array,
+    grid: Grid,
+    y: Array,
+    settings: Sampling,
+    notes: list[str],
+) -> Array:
+    """Return the commands that follow each output, or NaN where they are not known."""
+    together: dict[bytes, list[int]] = {}
+    for index, signal in enumerate(signals):
+        together.setdefault(signal.times.tobytes(), []).append(index)
+    groups = list(together.values())
+    topics = [Commands([signals[index] for index in group], times, grid) for group in groups]
+    for topic, group in zip(topics, groups, strict=True):
+        subject = f"The command {channels[group[0]].name}" if groups[1:] else "The command"
+        if topic.faster:
+            notes.append(f"{subject} is faster than the output: took its mean over each sample.")
+        if topic.unsteady:
+            notes.append(f"{subject} has no steady rate: held each value until the next.")
+    timeout = settings.command_timeout
+    if timeout is not None:
+        lapses = any(np.any(topic.age > max(timeout / grid.period - 1, 0)) for topic in topics)
+        notes.append(
+            f"Took each command as 0 from {timeout:g} s after it was sent."
+            if lapses
+            else f"The command is never silent for {timeout:g} s, so its timeout changes nothing."
+        )
+    elif timeout := find_timeout(topics, y, grid):
+        notes.append(
+            f"The plant stops {timeout:g} s after each command: took the command as 0 from then "
+            f"on, as --command-timeout {timeout:g} does. If its timeout is another, pass that."
+        )
+    elif (silences := max(topic.silences for topic in topics)) > 2:
+        notes.append(
+            f"The command falls silent {silences} times, which are gaps. If the plant then stops "
+            "by itself, pass --command-timeout with the seconds that it waits."
+        )
+    u = np.hstack([topic.in_force(timeout) for topic in topics])
+    return _shifted(u[:, np.argsort(np.concatenate(groups))], grid.slots, settings.shift, notes)
 
 
-def _boundary(position: Array, period: float) -> float:
-    """Return the phase, in periods after an output, at which its commands begin.
-
-    That is just before the output, since a recorder may see an answer before its question.
-    Where commands keep to one phase, the boundary moves clear of their jitter.
-    """
-    lead = float(np.clip(0.04 * period, min(2e-4, 0.15 * period), 2e-3)) / period
-    pull = np.mean(np.exp(2j * np.pi * position)) if len(position) else 0
-    if abs(pull) ** 2 * len(position) < 10:  # Rayleigh's test: chance would give as much
-        return -lead
-    if abs(pull) < 0.5 and np.sum(position % 1 < 0.2) > 2 * np.sum(position % 1 > 0.8):
-        return -lead  # answers with a long tail of latencies, of which none is early
-    centre = np.angle(pull) / (2 * np.pi)
-    offsets = (position - centre + 0.5) % 1 - 0.5
-    early, middle, late = np.percentile(offsets, [2.5, 50, 97.5])
-    lead += 3 * float(np.std(offsets)) / np.sqrt(len(offsets))
-    phase = (centre + middle + lead) % 1 - lead
-    before, after = (min(0.5, 2 * reach + 1e-6) for reach in (middle - early, late - middle))
-    return float(min(max(-lead, phase + after - 1), phase - before))
+def _shifted(u: Array, slots: Integers, shift: int, notes: list[str]) -> Array:
+    """Give each output the commands that are recorded `shift` outputs later."""
+    if not shift:
+        return u
+    if shift >= slots[-1]:
+        raise DataError(f"a shift of {shift} is longer than the recording. Give it in rows.")
+    notes.append(f"Moved the commands earlier, as --shift {shift} asks.")
+    later = np.minimum(np.searchsorted(slots, slots + shift), len(slots) - 1)
+    return np.where((slots[later] == slots + shift)[:, None], u[later], np.nan)
 
 
-def _in_step(slots: Integers) -> Integers:
-    """Where commands answer outputs one for one, put a stray one back by its place in the order.
-
-    Slot minus count is then constant, so a running median mends it. For a slower command it only
-    rises, and a running median leaves that alone.
-    """
-    count = np.arange(len(slots))
-    padded = np.pad(slots - count, _ORDER_WINDOW // 2, mode="edge")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, _ORDER_WINDOW)
-    usual = np.median(windows, axis=1)
-    agreed = np.mean(windows == usual[:, None], axis=1) > 0.5
-    return np.maximum.accumulate(np.where(agreed, usual + count, slots)).astype(np.int64)
-
-
-def _means(groups: Integers, values: Array) -> tuple[Integers, Array]:
-    """Return where each run of equal `groups` starts, and its mean, exact if it is constant."""
-    first = np.flatnonzero(np.diff(groups, prepend=groups[0] - 1))
-    sizes = np.diff(first, append=len(groups))
-    with np.errstate(invalid="ignore", over="ignore"):
-        excess = np.add.reduceat(values - np.repeat(values[first], sizes), first)
-        return first, values[first] + excess / sizes
-
-
-def _segments(times: Array, slots: Integers, u: Array, y: Array, stride: int) -> list[Segment]:
+def _segments(times: Array, slots: Integers, signals: Segment, stride: int) -> list[Segment]:
+    u, y, measured, _ = signals
     segments = []
     for stretch in np.split(np.arange(len(y)), np.flatnonzero(np.diff(slots) > stride) + 1):
         steps = slots[stretch] - slots[stretch[0]]
         steps -= _answered_phase(steps, u[stretch], stride)
-        first, held = _means(steps // stride, u[stretch])
+        first, held = means(steps // stride, u[stretch])
         on_time = (steps[first] >= 0) & (steps[first] % stride <= OVERDUE * stride)
         picked, held = stretch[first[on_time]], held[on_time]
         breaks = np.flatnonzero(np.diff(steps[first[on_time]] // stride) > 1) + 1
         for rows, commands in zip(np.split(picked, breaks), np.split(held, breaks), strict=True):
-            segments.append(Segment(commands[:, None], y[rows], y[rows, :0], float(times[rows[0]])))
+            segments.append(Segment(commands, y[rows], measured[rows], float(times[rows[0]])))
     return segments
 
 
 def _answered_phase(steps: Integers, u: Array, stride: int) -> int:
-    """Return which of each k outputs the command changes after, if it keeps to one."""
-    phases, counts = np.unique(steps[1:][np.diff(u) != 0] % stride, return_counts=True)
+    """Return which of each k outputs the commands change after, if they keep to one."""
+    phases, counts = np.unique(
+        steps[1:][np.any(u[1:] != u[:-1], axis=1)] % stride, return_counts=True
+    )
     if len(counts) and counts.max() > 0.6 * counts.sum():
         return int(phases[counts.argmax()])
     return 0

@@ -13,6 +13,8 @@ from nic_ros.model.polynomial import Array
 
 Integers = NDArray[np.int64]
 
+SILENCE = 3.5  # periods without a message of a periodic topic, after which its value is unknown
+
 _CATCH_UP = 32  # the messages within which a late sender is expected to be on time again
 _BURST_TAIL = 5  # messages
 _CLOCK_ERROR = 1e-4  # two quartz clocks differ by up to this share

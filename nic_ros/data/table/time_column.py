@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from nic_ros.data.sampling.sampler import RATE_TOLERANCE, estimate_period
-from nic_ros.data.table.reader import Column, Table, without_unit, words
+from nic_ros.data.table.table import Column, Table, no_column, without_unit, words
 from nic_ros.errors import DataError
 from nic_ros.model.polynomial import Array
 
@@ -22,35 +23,56 @@ _UNITS = {
     "days?": 86400.0,
 }
 _TIME_NAME = re.compile(
-    r"t|ts|(date|up)?time(stamp)?s?|stamp|date|clock|elapsed|zeit|temps|tempo|tiempo"
+    r"t|ts|tout|(date|up)?time(stamp)?s?|stamp|date|clock|elapsed|zeit|temps|tempo|tiempo"
 )
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=sim|ros|run)(?=time)|(?<=time)(?=[mun]s$))")
 _STEP_NAME = re.compile(r"ts|dt|t s|sampl(e|ing) ?(time|period|interval)")
+_RATE_NAME = re.compile(r"fs|f s|sampl(e|ing) ?(rate|freq(uency)?)")
 _LATEST = 1e19  # beyond any date in nanoseconds: a damaged cell
 _DOUBTFUL_STEP = 4.9  # with no unit, steps of 5 or more are as likely milliseconds as seconds
 _LONGEST_STEP = 100  # seconds: a count that is the size of a date, but steps further, is none
 _SCALES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 
 
+class RowTimes(NamedTuple):
+    """When each row of a table was written."""
+
+    times: Array  # seconds from `origin`, which keeps the digits of a date
+    origin: float | None  # seconds on the table's clock; None if the rows are only counted
+    column: int | None
+    notes: list[str]
+
+
 def time_candidates(table: Table, time: str | None, taken: Collection[int] = ()) -> list[int]:
     """Return the columns that may tell the time, likeliest first. The first column always may."""
-    if time is not None:
-        index = table.find(str(time))
-        fraction = index + 1 not in taken and _names_time("".join(table.names[index + 1 :][:1]))
-        return [index, index + 1] if fraction else [index]
-    named = [
-        index
-        for index, name in enumerate(table.names)
-        if _names_time(name) or _STEP_NAME.fullmatch(_stem(name))
+    if time is None:
+        named = [index for index, name in enumerate(table.names) if names_timing(name)]
+        named.sort(key=lambda index: _rank(_stem(table.names[index])))
+        found = [index for index in dict.fromkeys([*named[:8], 0]) if index not in taken]
+    elif (index := table.match(str(time))) is not None:
+        found = [index]
+    else:
+        raise no_column(str(time), [table])
+    fractions = [
+        index + 1
+        for index in found
+        if index + 1 < len(table.names)
+        and index + 1 not in (*taken, *found)
+        and (_names_time(table.names[index + 1]) or not table.is_named(index + 1))
     ]
-    named.sort(key=lambda index: _rank(_stem(table.names[index])))
-    return [index for index in dict.fromkeys([*named[:8], 0]) if index not in taken]
+    return found + fractions
+
+
+def names_timing(name: str) -> bool:
+    """Say whether a column is named like a time, a sample time or a rate."""
+    stem = _stem(name.rpartition(".")[2])  # a struct's field is named after a point
+    return bool(_names_time(name) or _STEP_NAME.fullmatch(stem) or _RATE_NAME.fullmatch(stem))
 
 
 def row_times(
     table: Table, candidates: list[int], chosen: bool, sample_time: float | None
-) -> tuple[Array, int | None, list[str]]:
-    """Return each row's time in seconds, the column that told it, and notes."""
+) -> RowTimes:
+    """Return the time of each row, from the first of the loaded `candidates` that tells it."""
     columns, rows = {}, np.arange(len(table), dtype=float)
     unreadable: DataError | None = None
     for index in candidates:
@@ -61,29 +83,38 @@ def row_times(
                 raise
             unreadable = error if _names_time(table.names[index]) else unreadable
     for index, column in columns.items():
-        if chosen or _is_time(column, table.names[index]):
-            times, notes = _seconds(_with_fraction(column, columns.get(index + 1)), sample_time)
+        name = table.names[index] if table.is_named(index) else ""
+        stamp = _stamp(column, columns.get(index + 1), bool(name))
+        if chosen or ((name or index == 0) and _is_time(stamp or column, name, bool(stamp))):
+            times, origin, notes = _seconds(stamp or column, sample_time)
             times = _unrounded(times, sample_time, notes)
-            named = [name for name in table.names if _names_time(name)]
-            if not chosen and named != [column.name]:
-                notes.append(f"Took column {column.name!r} for the time.")
-            return times, index, column.notes + notes
+            if not chosen and list(filter(_names_time, table.names)) != [column.name]:
+                fraction = f", with nanoseconds in {table.label(index + 1)!r}" if stamp else ""
+                notes.append(f"Took column {column.name!r} for the time{fraction}.")
+            return RowTimes(times, origin, index, column.notes + notes)
     for index, column in columns.items():
-        steps = np.unique(column.values[np.isfinite(column.values)])
-        if _STEP_NAME.fullmatch(_stem(column.name)) and len(steps) == 1 and steps[0] > 0:
-            step = float(steps[0])
-            step *= _stated_scale(column) or _guess_scale(column, 0, step, sample_time)[0]
-            return (
-                step * rows,
-                index,
-                [f"Took the step between rows, {step:g} s, from {column.name!r}."],
-            )
+        if step := _stated_step(column, sample_time):
+            note = f"Took the step between rows, {step:g} s, from {column.name!r}."
+            return RowTimes(step * rows, None, index, [note])
     if sample_time is None:
         raise unreadable or DataError(
             "found no column of rising times. Pass --sample-time with the seconds between rows, "
             "or name the column with --time."
         )
-    return sample_time * rows, None, [f"No time column: took the rows as {sample_time:g} s apart."]
+    note = f"No time column: took the rows as {sample_time:g} s apart."
+    return RowTimes(sample_time * rows, None, None, [note])
+
+
+def _stated_step(column: Column, sample_time: float | None) -> float | None:
+    """Return the seconds between rows, from a column that holds one sample time or one rate."""
+    values = np.unique(column.values[np.isfinite(column.values)])
+    if len(values) != 1 or values[0] <= 0:
+        return None
+    value, stem = float(values[0]), _stem(column.name.rpartition(".")[2])
+    if _STEP_NAME.fullmatch(stem):
+        return value * (_stated_scale(column) or _guess_scale(column, 0, value, sample_time)[0])
+    in_hertz = _RATE_NAME.fullmatch(stem) and column.unit.lower() in ("", "hz")
+    return 1 / value if in_hertz and sample_time is None else None
 
 
 def _tokens(name: str) -> list[str]:
@@ -100,8 +131,9 @@ def _stem(name: str) -> str:
 
 
 def _rank(stem: str) -> tuple[bool, ...]:
-    """Order names: the simulator's time, then a plain 'time', then a 't', then the rest."""
-    return "sim" not in stem.split(), not _TIME_NAME.fullmatch(stem), len(stem) < 3
+    """Order names: the simulator's time, a plain 'time', a 't', the rest, a serial monitor's."""
+    tokens = stem.split()
+    return "sim" not in tokens, "monitor" in tokens, not _TIME_NAME.fullmatch(stem), len(stem) < 3
 
 
 def _names_time(name: str) -> bool:
@@ -117,27 +149,32 @@ def _stated_scale(column: Column) -> float | None:
     return next(filter(None, map(_scale, stated)), None)
 
 
-def _is_time(column: Column, name: str) -> bool:
+def _is_time(column: Column, name: str, is_stamp: bool) -> bool:
     steps = np.diff(column.values[np.abs(column.values) < _LATEST])
     if not steps.any() or (column.unit and not _stated_scale(column) and _stem(name) == "t"):
         return False  # T (degC)
-    if _names_time(name):
+    if is_stamp or _names_time(name):
         in_order = min(np.sum(steps < 0), np.sum(steps > 0)) <= 0.2 * np.count_nonzero(steps)
         return bool(in_order and len(steps) > len(column.values) / 2)
     usual = np.median(steps)
     even = usual > 0 and np.mean(np.abs(steps - usual) < usual / 2) > 0.8
     in_time_units = column.unit == "s" or (_stated_scale(column) or 1) < 1
-    return bool(even and (in_time_units or (not name and usual != 1)))  # 1 counts rows
+    counts_rows = usual == 1 and not np.any(steps % 1)
+    return bool(even and (in_time_units or not (name or counts_rows)))
 
 
-def _with_fraction(column: Column, beside: Column | None) -> Column:
-    """Join whole seconds and the nanoseconds beside them, as a ROS stamp has them."""
-    if beside is None or _stated_scale(column) != 1 or _stated_scale(beside) != 1e-9:
-        return column
-    fraction = beside.values * 1e-9
-    if np.any(np.modf(column.values)[0] > 0) or np.any(fraction >= 1):
-        return column
-    return column._replace(values=column.values + fraction)
+def _stamp(column: Column, beside: Column | None, named: bool) -> Column | None:
+    """Join whole seconds and the nanoseconds beside them, if the columns are a ROS stamp."""
+    if beside is None or np.any(np.modf(column.values)[0] > 0) or np.any(beside.values >= 1e9):
+        return None
+    seconds = column.values + beside.values * 1e-9
+    if named:
+        is_stamp = _stated_scale(column) == 1 and _stated_scale(beside) == 1e-9
+    else:  # as `ros2 topic echo --csv` prints it: nanoseconds rise within each second
+        tied = np.diff(column.values) == 0
+        rising = np.diff(seconds)[tied] > 1e-5
+        is_stamp = bool(tied.any() and rising.mean() > 0.9 and not np.any(beside.values < 0))
+    return column._replace(values=seconds, unit="s") if is_stamp else None
 
 
 def _unrounded(times: Array, sample_time: float | None, notes: list[str]) -> Array:
@@ -159,7 +196,7 @@ def _unrounded(times: Array, sample_time: float | None, notes: list[str]) -> Arr
     return np.asarray(even)
 
 
-def _seconds(column: Column, sample_time: float | None) -> tuple[Array, list[str]]:
+def _seconds(column: Column, sample_time: float | None) -> tuple[Array, float | None, list[str]]:
     values = np.where(np.abs(column.values) < _LATEST, column.values, np.nan)
     known = np.sort(values[np.isfinite(values)])
     distinct = np.unique(known)
@@ -171,12 +208,12 @@ def _seconds(column: Column, sample_time: float | None) -> tuple[Array, list[str
                 "Pass --sample-time with the seconds between rows."
             )
         note = f"The times are too coarse: took the rows as {sample_time:g} s apart."
-        return sample_time * np.arange(len(values), dtype=float), [note]
-    middle = known[len(known) // 2]  # counting from here keeps the digits of a date
+        return sample_time * np.arange(len(values), dtype=float), None, [note]
+    middle = float(known[len(known) // 2])
     if stated := _stated_scale(column):
-        return (values - middle) * stated, []
+        return (values - middle) * stated, middle * stated, []
     scale, notes = _guess_scale(column, middle, estimate_period(distinct), sample_time)
-    return (values - middle) * scale, notes
+    return (values - middle) * scale, middle * scale, notes
 
 
 def _guess_scale(

@@ -8,14 +8,11 @@ import re
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from nic_ros.data.table.cells import decimal_marks, is_nothing, is_number, tidy
 from nic_ros.data.table.dates import is_moment
 from nic_ros.errors import DataError
-
-SIZE_LIMIT = 256 * 2**20
 
 _HEAD = 500  # the lines in which the data must begin
 _ENCODING_MARKS = {
@@ -23,12 +20,6 @@ _ENCODING_MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-}
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "a workbook",
-    b"\x1f\x8b": "compressed with gzip",
-    b"MATLAB": "a MATLAB file",
 }
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-%1]|°.?|[mµμunk]?(s|secs?|m|v|a|n|nm|w|hz|pa|g|rad|deg)(/s\S*)?"
@@ -48,21 +39,8 @@ class Layout(NamedTuple):
     notes: list[str]
 
 
-def read_lines(path: Path) -> tuple[list[str], list[str]]:
+def decoded_lines(content: bytes) -> tuple[list[str], list[str]]:
     """Return a text file's lines, and a note if its encoding is a guess."""
-    too_large = DataError(
-        f"the table is over the limit of {SIZE_LIMIT >> 20} MiB. Keep only the rows and columns "
-        "that matter."
-    )
-    if path.stat().st_size > SIZE_LIMIT:
-        raise too_large
-    with path.open("rb") as stream:
-        content = stream.read(SIZE_LIMIT + 1)  # a pipe has no size
-    if len(content) > SIZE_LIMIT:
-        raise too_large
-    for magic, kind in _OTHER_FORMATS.items():
-        if content.startswith(magic):
-            raise DataError(f"the file is {kind}. Save the table as plain CSV.")
     encoding, notes = _encoding(content), []
     try:
         text = content.decode(encoding)
@@ -75,7 +53,9 @@ def read_lines(path: Path) -> tuple[list[str], list[str]]:
         )
     text = text.rstrip("\0\x1a").replace("\ufeff", "")  # a power loss pads a file with zeros
     if text.count("\0", 0, 4096) > 8:
-        raise DataError("the file is neither a text table nor a .mcap, .db3 or .bag file.")
+        raise DataError(
+            "the file is neither a text table nor a kind of file that nic reads. Save it as CSV."
+        )
     return text.replace("\0", "?").replace("\r\n", "\n").replace("\r", "\n").split("\n"), notes
 
 
@@ -96,13 +76,12 @@ def split_lines(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
         raise DataError("a quote is never closed, or a cell is far too long. Mend it.") from error
 
 
-def find_layout(lines: Sequence[str]) -> Layout:
+def find_layout(lines: Sequence[str], separator: str | None = None) -> Layout:
     """Work out a table's layout from its first lines and from a sample of the rest."""
-    filled = [line for line in lines if re.search(r"\d", line)]
-    picked = [line for line in filled[:: len(filled) // 200 + 1] if not is_comment(line)]
+    picked = some_lines(lines)
     if not picked:
         raise DataError("the table has no rows of numbers.")
-    separator = _separator(picked)
+    separator = separator or _separator(picked)
     sample = [_cells(line, separator) for line in picked]
     numeric = _numeric_columns(sample)
     if not numeric:
@@ -116,6 +95,12 @@ def find_layout(lines: Sequence[str]) -> Layout:
     names += [""] * (width - len(names))
     units += [""] * (len(names) - len(units))
     return Layout(separator, names, units, start, _decimal_mark(sample, separator), notes)
+
+
+def some_lines(lines: Sequence[str]) -> list[str]:
+    """Return an even sample of the lines that may be data."""
+    filled = [line for line in lines if re.search(r"\d", line)]
+    return [line for line in filled[:: len(filled) // 200 + 1] if not is_comment(line)]
 
 
 def is_comment(line: str) -> bool:

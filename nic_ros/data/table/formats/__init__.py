@@ -1,0 +1,1 @@
+"""The kinds of file that hold tables. `opening.py` tells them apart."""
