@@ -98,6 +98,11 @@ def test_a_workbooks_numbers_keep_their_value_beside_text_with_decimal_commas(tm
     assert (data.sample_time, set(data.joined()[0].flat)) == (0.02, {1.234})
 
 
+def test_a_table_with_no_header_may_start_in_any_column(tmp_path):
+    path = write_xlsx(tmp_path / "run", {"A": [[], *([None, None, *row] for row in ROWS)]})
+    assert_clean(load_dataset(path, "4", "5"))
+
+
 def test_one_sheet_for_each_topic(tmp_path):
     sheets = {"cmd": [["t", "v"], *zip(T + 0.001, U, strict=True)]}
     sheets["odom"] = [["t", "v"], *zip(T, Y, strict=True)]
@@ -169,6 +174,7 @@ PRINTED = {
     "labels in the monitor": (printed("{at} pwm:{u},rpm:{y}"), "pwm", "rpm"),
     "labels after a cut line": (printed("t_ms:{ms} u:{u} y:{y}", "ms:7"), "u", "y"),
     "labels with units": (printed("Time: {ms} ms, Duty = {u}%, Speed: {y} m/s"), "duty", "speed"),
+    "a label of a word": (printed("ms:{ms},u:{u},mode:auto,y:{y}"), "u", "y"),
     "a line for each label": (printed(">millis:{ms}\n>u:{u}\n>y:{y}", "Boot v2"), "u", "y"),
     "ros2 topic echo --csv": (printed("{sec},{ns},,wheel,0.0,{y},{u}"), "7", "6"),
 }
@@ -186,6 +192,12 @@ def test_a_garbled_line_of_labels_is_a_gap_and_is_noted():
     data = load_dataset(write("\n".join(lines)), "pwm", "rpm", sample_time=0.02)
     assert [len(segment.y) for segment in data.segments] == [50, 49]
     assert "first 52" in data.notes[0]
+
+
+def test_a_counter_beside_whole_seconds_is_no_nanoseconds():
+    path = write(printed("{sec},{ms}0000,{u},{y}"))
+    with pytest.raises(DataError, match="--sample-time"):
+        load_dataset(path, "3", "4")
 
 
 def test_times_about_a_second_apart_are_no_count_of_rows():

@@ -64,6 +64,7 @@ def test_a_model_gives_what_is_left_out_and_the_number_of_signals():
         (f"run.csv -u u[{','.join(map(str, range(17)))}] -y a", "17 commands .* 1 to 16"),
         ("run.csv -u 2 -y a -y b --wrap 1 --wrap 2 --wrap 3", "3 periods for 2 outputs"),
         ("run.csv cmd.csv -u u[0] -y a", r"cmd\.csv: no column is 'u\[0\]'"),
+        ("run.csv speed.csv -u field.data -y field.data", r"run\.csv: no column is 'field"),
         ("cmd.csv speed.csv -u cmd -y speed:dat", r"speed\.csv: no column is 'dat'"),
         ("run.csv cmd.csv -u cmd -y a", "before the output ends.*one clock"),
     ],

@@ -164,6 +164,11 @@ def test_a_bad_cell_is_a_gap(load, cell):
     assert any("Left out 1 " in note for note in data.notes)
 
 
+def test_a_damaged_first_row_is_no_header(load):
+    data = load("".join([LINES[0], "0.0?,0,1\n", *LINES[2:]]))
+    np.testing.assert_array_equal(data.joined()[1][:, 0], Y[1:])
+
+
 def test_sparse_rows_are_two_topics(load):
     text = table("__time,/cmd/linear/x,/odom/v", "{epoch:.2f}0,,{y}\n{epoch:.2f}1,{u},")
     assert_clean(load(text, "/cmd:linear.x", "/odom/v"))

@@ -138,11 +138,13 @@ def _check_shares(
     used = {places[0].path for share in shares for places in share}
     if len(set(map(len, shares))) == 1 and used == {file.path for file in files}:
         return
-    with reading(holders[0][0][0].path):
-        check_distinct(names, (held[0][0] for held in holders))
-    lacking = [(file, name) for file in files for name in names if not file.places(name)]
-    file, name = min(lacking or [(files[0], "")], key=lambda pair: pair[0].path in used)
-    cause = file.missing(name) if lacking else "the files do not have the same columns."
+    lacking = {file.path: [name for name in names if not file.places(name)] for file in files}
+    file = max(files, key=lambda file: (len(lacking[file.path]), file.path not in used))
+    if len(lacking[file.path]) < len(holders):  # else the file is at fault, whatever the names
+        with reading(holders[0][0][0].path):
+            check_distinct(names, (held[0][0] for held in holders))
+    missing = lacking[file.path]
+    cause = file.missing(missing[0]) if missing else "the files do not have the same columns."
     raise DataError(f"{cause} To join one table for each topic, name each signal as FILE:COLUMN.")
 
 

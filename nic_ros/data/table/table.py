@@ -35,6 +35,7 @@ class Table(ABC):
         self.names = names  # one for each column; empty where it has none
         self.notes = notes
         self.sheet = ""  # its name in a workbook
+        self.first = 0  # the first column that is not empty
         self._units = units
 
     @abstractmethod

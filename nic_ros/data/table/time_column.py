@@ -48,7 +48,7 @@ def time_candidates(table: Table, time: str | None, taken: Collection[int] = ())
     if time is None:
         named = [index for index, name in enumerate(table.names) if names_timing(name)]
         named.sort(key=lambda index: _rank(_stem(table.names[index])))
-        found = [index for index in dict.fromkeys([*named[:8], 0]) if index not in taken]
+        found = [i for i in dict.fromkeys([*named[:8], table.first]) if i not in taken]
     elif (index := table.match(str(time))) is not None:
         found = [index]
     else:
@@ -65,7 +65,7 @@ def time_candidates(table: Table, time: str | None, taken: Collection[int] = ())
 
 def names_timing(name: str) -> bool:
     """Say whether a column is named like a time, a sample time or a rate."""
-    stem = _stem(name.rpartition(".")[2])  # a struct's field is named after a point
+    stem = _field_stem(name)
     return bool(_names_time(name) or _STEP_NAME.fullmatch(stem) or _RATE_NAME.fullmatch(stem))
 
 
@@ -85,7 +85,9 @@ def row_times(
     for index, column in columns.items():
         name = table.names[index] if table.is_named(index) else ""
         stamp = _stamp(column, columns.get(index + 1), bool(name))
-        if chosen or ((name or index == 0) and _is_time(stamp or column, name, bool(stamp))):
+        if chosen or (
+            (name or index == table.first) and _is_time(stamp or column, name, bool(stamp))
+        ):
             times, origin, notes = _seconds(stamp or column, sample_time)
             times = _unrounded(times, sample_time, notes)
             if not chosen and list(filter(_names_time, table.names)) != [column.name]:
@@ -110,7 +112,7 @@ def _stated_step(column: Column, sample_time: float | None) -> float | None:
     values = np.unique(column.values[np.isfinite(column.values)])
     if len(values) != 1 or values[0] <= 0:
         return None
-    value, stem = float(values[0]), _stem(column.name.rpartition(".")[2])
+    value, stem = float(values[0]), _field_stem(column.name)
     if _STEP_NAME.fullmatch(stem):
         return value * (_stated_scale(column) or _guess_scale(column, 0, value, sample_time)[0])
     in_hertz = _RATE_NAME.fullmatch(stem) and column.unit.lower() in ("", "hz")
@@ -128,6 +130,11 @@ def _scale(unit: str) -> float | None:
 def _stem(name: str) -> str:
     first, *rest = _tokens(without_unit(name)) or [""]
     return " ".join([first, *(token for token in rest if not _scale(token) and token != "in")])
+
+
+def _field_stem(name: str) -> str:
+    """Return the stem of `Ts`, and also of a struct's `log.Ts`."""
+    return _stem(re.sub(r"^\S+\.(?=\w)", "", name))
 
 
 def _rank(stem: str) -> tuple[bool, ...]:
@@ -170,10 +177,12 @@ def _stamp(column: Column, beside: Column | None, named: bool) -> Column | None:
     seconds = column.values + beside.values * 1e-9
     if named:
         is_stamp = _stated_scale(column) == 1 and _stated_scale(beside) == 1e-9
-    else:  # as `ros2 topic echo --csv` prints it: nanoseconds rise within each second
-        tied = np.diff(column.values) == 0
-        rising = np.diff(seconds)[tied] > 1e-5
-        is_stamp = bool(tied.any() and rising.mean() > 0.9 and not np.any(beside.values < 0))
+    else:  # as `ros2 topic echo --csv` prints it: nanoseconds rise within a second, then fall
+        tied, steps = np.diff(column.values) == 0, np.diff(beside.values)
+        fitting = tied & (steps > 1e4), ~tied & (steps < 0)
+        is_stamp = all(
+            np.sum(a) > 0.9 * np.sum(b) for a, b in zip(fitting, (tied, ~tied), strict=True)
+        )
     return column._replace(values=seconds, unit="s") if is_stamp else None
 
 

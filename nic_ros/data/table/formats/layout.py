@@ -37,6 +37,7 @@ class Layout(NamedTuple):
     start: int  # the index of the first line after the header
     decimal_mark: str | None
     notes: list[str]
+    first: int = 0  # the first column that is not empty
 
 
 def decoded_lines(content: bytes) -> tuple[list[str], list[str]]:
@@ -94,7 +95,8 @@ def find_layout(lines: Sequence[str], separator: str | None = None) -> Layout:
     names, units, start, notes = _header(lines, head, numeric, separator, width)
     names += [""] * (width - len(names))
     units += [""] * (len(names) - len(units))
-    return Layout(separator, names, units, start, _decimal_mark(sample, separator), notes)
+    first = min(index for row in sample for index, cell in enumerate(row) if cell)
+    return Layout(separator, names, units, start, _decimal_mark(sample, separator), notes, first)
 
 
 def some_lines(lines: Sequence[str]) -> list[str]:
@@ -187,7 +189,9 @@ def _names(line: str, separator: str, width: int) -> list[str]:
 
 def _is_header(row: Sequence[str], numeric: set[int]) -> bool:
     cells = [cell for index, cell in enumerate(row) if index in numeric and cell]
-    words = [cell for cell in cells if not _is_value(cell) or _UNIT.fullmatch(cell)]
+    values = [cell for cell in cells if _is_value(cell)]
+    are_units = all(map(_UNIT.fullmatch, values))  # 1 is a unit too, unless it is among numbers
+    words = [cell for cell in cells if are_units or cell not in values]
     fits = len(row) > max(numeric)
     return fits and len(words) > len(numeric) / 2 and not all(map(is_nothing, words))
 

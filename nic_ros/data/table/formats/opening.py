@@ -17,7 +17,7 @@ _UNPACK = "Unpack it first."
 _FROM_MATLAB = "Load it, and save it again with save('run.mat', '-v7')."
 # How a file starts, what it is then, and how to convert it.
 _UNREAD = (
-    (rb"MATLAB 7\.3", "a MATLAB file of version 7.3", _FROM_MATLAB),
+    (rb"MATLAB 7\.3|MATLAB(?s:.{118})\0\x02IM", "a MATLAB file of version 7.3", _FROM_MATLAB),
     (rb"Octave-1-|# Created by Octave(?s:.*?\n# name: ){2}", "in Octave's format", _FROM_MATLAB),
     (rb"\x89HDF", "an HDF5 file", "Read it with h5py, and save the signals with numpy.savez."),
     (rb"\x80[\x02-\x05]", "a pickle, which could run code", "Save the signals with numpy.savez."),

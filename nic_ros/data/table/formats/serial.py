@@ -12,9 +12,10 @@ from nic_ros.data.table.formats.layout import Layout, is_comment, some_lines
 _STAMP = re.compile(r"\s*(\d\d?:\d\d:\d\d(?:[.,]\d+)?)\s*->\s?")
 _BETWEEN = r"[\s,;|]"
 _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf|ovf)"
+_WORD = r"[^\W\d]\w*"  # a state, as in mode:auto
 _UNIT = r" ?(?:[^\W\d_]|[%°/]){1,9}(?= *(?:[,;|\t]|$))"
 _LABELLED = re.compile(
-    rf">?([^\W\d][^:=,;|\t]{{0,60}}?) *[:=]\s*({_NUMBER}(?:{_UNIT})?)(?:{_BETWEEN}+|$)",
+    rf">?([^\W\d][^:=,;|\t]{{0,60}}?) *[:=]\s*({_NUMBER}(?:{_UNIT})?|{_WORD})(?:{_BETWEEN}+|$)",
     re.IGNORECASE,
 )
 _LEADING = re.compile(rf"({_NUMBER}){_BETWEEN}+")  # a time that has no label

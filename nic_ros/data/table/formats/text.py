@@ -25,6 +25,7 @@ class TextTable(Table):
     def __init__(self, lines: Sequence[str], layout: Layout, stamps: Sequence[str] = ()) -> None:
         names, units = ([MONITOR_TIME], [""]) if stamps else ([], [])
         super().__init__(names + layout.names, units + layout.units, list(layout.notes))
+        self.first = 0 if stamps else layout.first
         self._lines, self._layout, self._stamps = lines, layout, stamps
         self._cells: dict[int, Sequence[str]] = {}
         self._line_numbers: list[int] = []
