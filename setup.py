@@ -63,6 +63,7 @@ setup(
         "console_scripts": [
             "nic = nic_ros.cli.main:main",
             "nic_controller = nic_ros.nodes.controller.__main__:main",
+            "nic_guard = nic_ros.nodes.guard.__main__:main",
             "nic_identifier = nic_ros.nodes.identifier.__main__:main",
             "nic_plant = nic_ros.nodes.demo.plant:main",
         ]

@@ -1,8 +1,8 @@
-"""Run nic_controller."""
+"""Run nic_controller, and nic_guard beside it."""
 
-from nic_ros.nodes.common.launching import describe_node, shipped
+from nic_ros.nodes.common.launching import describe_node
 
 
 def generate_launch_description():
     arguments = ["model_file", "mu", "u_min", "u_max"]
-    return describe_node("nic_controller", shipped(__file__, "controller.yaml"), arguments)
+    return describe_node(__file__, "nic_controller", arguments)

@@ -15,31 +15,30 @@ from launch.events.process import ShutdownProcess
 
 from launch import LaunchDescription
 from nic_ros.cli.demo import experiment_for, lockstep_for
-from nic_ros.nodes.common.launching import common_arguments, is_true, node, shipped
+from nic_ros.nodes.common.launching import check_arguments, common_arguments, is_true, node, shipped
 from nic_ros.simulation.plants import PLANTS, find_plant
 
 
 def generate_launch_description():
     names = [plant.name for plant in PLANTS]
-    return LaunchDescription(
-        [
-            *common_arguments(shipped(__file__, "controller.yaml"), namespace="nic_demo"),
-            DeclareLaunchArgument(
-                "plant", default_value="joint", choices=names, description="The simulated plant."
-            ),
-            DeclareLaunchArgument(
-                "model_file",
-                default_value="nic_demo/model.yaml",
-                description="The model to write, and then to run.",
-            ),
-            DeclareLaunchArgument(
-                "use_sim_time",
-                default_value="false",
-                description="Whether the controlled plant publishes /clock, for the controller.",
-            ),
-            OpaqueFunction(function=record),
-        ]
-    )
+    declared = [
+        *common_arguments(shipped(__file__, "controller.yaml"), namespace="nic_demo"),
+        DeclareLaunchArgument(
+            "plant", default_value="joint", choices=names, description="The simulated plant."
+        ),
+        DeclareLaunchArgument(
+            "model_file",
+            default_value="nic_demo/model.yaml",
+            description="The model to write, and then to run.",
+        ),
+        DeclareLaunchArgument(
+            "use_sim_time",
+            default_value="false",
+            description="Whether the controlled plant publishes /clock, for the controller.",
+        ),
+    ]
+    check = OpaqueFunction(function=check_arguments, args=[__file__, declared])
+    return LaunchDescription([*declared, check, OpaqueFunction(function=record)])
 
 
 def record(context):

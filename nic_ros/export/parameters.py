@@ -8,30 +8,31 @@ import re
 import shlex
 import shutil
 import sysconfig
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import yaml
 
+from nic_ros.control.supervision.single import listed
 from nic_ros.files import write_atomically
 from nic_ros.model.channel import Channel
 from nic_ros.model.model import Model
+from nic_ros.yaml_files import YamlError, parse_yaml
 
 _CHOICES = """\
-    reference: "reference"
+    reference: {reference}
     mu: 0.0
 
     # Worth setting before a machine moves. docs/parameters.md has every parameter.
     {safe_command}
-    # y_min: {low:g}  # control stops past these outputs
-    # y_max: {high:g}
+    # y_min: {low}  # control stops past these outputs
+    # y_max: {high}
     # command_template: "{template}"  # the command message's other fields, if any
 """
-_ARRAY_TEMPLATE = "{data: [0.0, 0.0]}"
 _TWIST_TEMPLATE = "{linear: {x: 0.0, y: 0.0, z: 0.0}, angular: {x: 0.0, y: 0.0, z: 0.0}}"
 _SAFE_COMMAND_HINT = '# safe_command: 0.0  # sent when control stops; "hold" for a position servo'
-GUESSED_HOLD = (
-    'safe_command: "hold"  # right for a position; for a speed or an effort, give a number'
-)
+_GUESS = "  # right for a position; for a speed or an effort, give a number"
 
 
 def beside(model_file: Path, suffix: str) -> Path:
@@ -48,11 +49,9 @@ def write_parameters(model: Model, model_file: Path) -> list[str]:
 
     People add their safety limits to this file, so a new fit must never lose them.
     """
-    path, settings, notes = parameters_path(model_file), _settings(model, model_file), []
-    safe_command = GUESSED_HOLD if _is_position(model.command) else _SAFE_COMMAND_HINT
-    is_twist = model.command.message_type.startswith("geometry_msgs/msg/Twist")
-    template = _TWIST_TEMPLATE if is_twist else _ARRAY_TEMPLATE
-    choices = _CHOICES.format(safe_command=safe_command, template=template, **vars(model.y_range))
+    parts: Any = listed(model)
+    path, settings, notes = parameters_path(model_file), _settings(parts, model_file), []
+    commands = [command.channel for command in parts.commands]
     old = path.read_bytes() if path.is_file() else b""
     if set(settings) <= set(old.decode(errors="replace").splitlines()):
         return [f"{path} already fits this model, and is kept as it is."]
@@ -61,14 +60,42 @@ def write_parameters(model: Model, model_file: Path) -> list[str]:
         backup = next(name for name in names if not name.exists())
         write_atomically(backup, old)
         notes.append(f"{path} had other settings, which are now in {backup}.")
-    write_atomically(path, "\n".join([*settings, choices]))
-    if safe_command == GUESSED_HOLD:
+    write_atomically(path, "\n".join([*settings, _choices(parts)]))
+    if any(map(_is_position, commands)):
         notes.append(f"The command looks like a position: safe_command defaults to hold in {path}.")
-    if not model.command.message_type:
+    if not commands[0].message_type:
         notes.append(f"A table names no topics: set output and command in {path}.")
-    elif re.search(r"\[0*[1-9]\d*\]", model.command.name):
-        notes.append(f"The command is one element of an array: set command_template in {path}.")
+    elif others := _other_elements(commands):
+        notes.append(
+            f"The command's array also holds {', '.join(others)}: set command_template in {path}."
+        )
     return notes
+
+
+def hand_over(path: Path, wanted: Mapping[str, Any]) -> list[str]:
+    """Add settings to a parameter file, changing none of the user's. Each takes the place of
+    its hint, which would invite the same key again.
+
+    Return the names of those that the file still does not have as wanted.
+    """
+    text = path.read_text(encoding="utf-8", errors="surrogateescape")
+    if "safe_command" in wanted:
+        text = re.sub(rf"(?m)^    (safe_command: .*{re.escape(_GUESS)})$", r"    # \1", text)
+    before = _settings_in(text)
+    missing = {name: _as_yaml(value) for name, value in wanted.items() if name not in before}
+    for name, value in missing.items():
+        line = f"    {name}: {value}  # as given to nic_identifier"
+        hint = re.search(rf"(?m)^    # {name}: .*$", text)
+        text = (
+            text[: hint.start()] + line + text[hint.end() :]
+            if hint
+            else f"{text.rstrip()}\n{line}\n"
+        )
+    after = before | {name: yaml.safe_load(value) for name, value in missing.items()}
+    if missing and _settings_in(text) == after:  # an edited file may end in another node's part
+        write_atomically(path, text)
+        before = after
+    return [n for n, value in wanted.items() if before.get(n) != yaml.safe_load(_as_yaml(value))]
 
 
 def run_command(model_file: Path) -> str:
@@ -83,19 +110,75 @@ def run_command(model_file: Path) -> str:
     return shlex.join([*start, "--ros-args", "--params-file", str(parameters_path(model_file))])
 
 
-def _settings(model: Model, model_file: Path) -> list[str]:
-    values = {"model_file": str(model_file.absolute())}
-    for role, channel in (("output", model.output), ("command", model.command)):
-        values[role] = channel.name if channel.message_type else role
-        if channel.message_type:
-            values[f"{role}_type"] = channel.message_type
+def array_of(topic: str, places: range, length: int) -> str:
+    """Return the signals of a plain topic: a Float64 for one, or else elements of an array."""
+    return topic if length == 1 else f"{topic}:data[{','.join(map(str, places))}]"
+
+
+def _settings(model: Any, model_file: Path) -> list[str]:
+    values: dict[str, Any] = {"model_file": str(model_file.absolute())}
+    m, p, sensed = len(model.commands), len(model.outputs), len(model.sensors)
+    for role, parts, plain in (
+        ("output", model.outputs, array_of("output", range(p), sensed)),
+        ("measured", model.measured, array_of("output", range(p, sensed), sensed)),
+        ("command", model.commands, array_of("command", range(m), m)),
+    ):
+        types = [part.channel.message_type for part in parts]
+        if parts:
+            values[role] = (
+                _one_or_all([part.channel.name for part in parts]) if all(types) else plain
+            )
+        if role != "measured" and all(types):
+            values[f"{role}_type"] = _one_or_all(types)
+    commands, outputs = (
+        ", ".join(_as_yaml(part.channel.name) for part in parts)
+        for parts in (model.commands, model.outputs)
+    )
     return [
-        f"# nic_controller, for a model from {_quoted(model.command.name)} "
-        f"to {_quoted(model.output.name)}.",
+        f"# nic_controller, for a model from {commands} to {outputs}.",
         "/**:  # any node name, in any namespace",
         "  ros__parameters:",
-        *(f"    {name}: {_quoted(value)}" for name, value in values.items()),
+        *(f"    {name}: {_as_yaml(value)}" for name, value in values.items()),
     ]
+
+
+def _choices(model: Any) -> str:
+    commands, count = [command.channel for command in model.commands], len(model.outputs)
+    safe = _one_or_all(["hold" if _is_position(command) else 0.0 for command in commands])
+    is_twist = commands[0].message_type.startswith("geometry_msgs/msg/Twist")
+    zeros = ", ".join(["0.0"] * (commands[0].message_size or 2))
+    lows, highs = (
+        _as_yaml(_one_or_all([float(f"{getattr(y.recorded, end):g}") for y in model.outputs]))
+        for end in ("low", "high")
+    )
+    return _CHOICES.format(
+        reference=_as_yaml(array_of("reference", range(count), count)),
+        safe_command=f"safe_command: {_as_yaml(safe)}{_GUESS}" if safe else _SAFE_COMMAND_HINT,
+        low=lows,
+        high=highs,
+        template=_TWIST_TEMPLATE if is_twist else f"{{data: [{zeros}]}}",
+    )
+
+
+def _other_elements(commands: Sequence[Channel]) -> list[str]:
+    """Return the elements of the commands' arrays that are no commands."""
+    names, others = {command.name for command in commands}, dict[str, None]()
+    for command in commands:
+        if match := re.fullmatch(r"(.*)\[(\d+)\]", command.name):
+            size = max(command.message_size, int(match[2]) + 1)
+            others |= dict.fromkeys(f"{match[1]}[{index}]" for index in range(size))
+    return [name.rpartition(":")[2] for name in others if name not in names]
+
+
+def _one_or_all(values: Sequence[Any]) -> Any:
+    return values[0] if len(set(values)) == 1 else list(values)
+
+
+def _settings_in(text: str) -> dict[str, Any]:
+    try:
+        return dict(parse_yaml(text, "")["/**"]["ros__parameters"])
+    except (YamlError, KeyError, TypeError, ValueError):
+        return {}
 
 
 def _is_position(command: Channel) -> bool:
@@ -105,6 +188,11 @@ def _is_position(command: Channel) -> bool:
     return bool(command.message_type) and "position" in name and not other
 
 
-def _quoted(text: str) -> str:
-    """Quote always: ROS reads a bare y, n or off as a boolean."""
-    return yaml.safe_dump(text, default_style='"', allow_unicode=True, width=math.inf).strip()
+def _as_yaml(value: Any) -> str:
+    """Quote all text, since ROS reads a bare y as a boolean, and all of a list that has some."""
+    if isinstance(value, list):
+        mixed = any(isinstance(element, str) for element in value)
+        return f"[{', '.join(_as_yaml(str(element) if mixed else element) for element in value)}]"
+    if isinstance(value, str):
+        return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=math.inf).strip()
+    return yaml.safe_dump(value).split()[0]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from support.supervised import squeezed
 
 from nic_ros.control.experiment.experiment import Experiment, Plan
 from nic_ros.errors import ConfigError
@@ -11,18 +12,30 @@ from nic_ros.errors import ConfigError
 PERIOD = 0.01
 
 
+def plan_of(**values):
+    """Return a plan, where a number stands for the one signal's."""
+    lists = ("u_min", "u_max", "rate_limit", "safe_command", "y_min", "y_max")
+    single = {n: (v,) for n, v in values.items() if n in lists and not isinstance(v, tuple)}
+    return Plan(**values | single)
+
+
 class Bench:
-    def __init__(self, **plan):
+    def __init__(self, names=("y",), **plan):
         defaults = {"excitation": "steps", "u_min": -2.0, "u_max": 3.0, "duration": 10.0}
-        self.experiment = Experiment(Plan(**defaults | plan))
+        self.experiment = Experiment(plan_of(**defaults | plan), names)
         self.now = 100.0
+
+    def sense(self, y, newer=0):
+        return squeezed(
+            self.experiment.on_sensed(y if isinstance(y, list) else [y], self.now, newer)
+        )
 
     def feed(self, count=1, y=0.0, period=PERIOD):
         """Return the answers to `count` outputs."""
         answers = []
         for _ in range(count):
             self.now += period
-            answers.append(self.experiment.on_output(self.now, y))
+            answers.append(self.sense(y))
             self.experiment.on_tick(self.now)
         return answers
 
@@ -37,7 +50,7 @@ def test_nothing_is_commanded_before_the_start():
     bench = Bench(y_max=1.0)
     assert set(bench.feed(100) + bench.feed(1, y=5.0)) == {None}
     bench.experiment.stop()
-    assert bench.experiment.safe_command is None
+    assert bench.experiment.safe_commands is None
     assert not bench.experiment.ended
 
 
@@ -47,7 +60,7 @@ def test_a_passive_experiment_rides_out_everything_and_never_commands():
     assert bench.experiment.running
     bench.experiment.on_tick(bench.now + 4)
     assert bench.experiment.ended
-    assert (bench.experiment.fault, bench.experiment.safe_command) == (None, None)
+    assert (bench.experiment.fault, bench.experiment.safe_commands) == (None, None)
 
 
 @pytest.mark.parametrize("excitation", ["steps", "multisine", "chirp"])
@@ -81,16 +94,16 @@ def test_a_longer_sample_time_answers_every_kth_output():
 def test_an_overtaken_output_gets_no_new_command_but_its_limits_count():
     bench = Bench(y_max=1.0).started()
     (last,) = bench.feed()
-    assert bench.experiment.on_output(bench.now, 0.0, newer=20) is None
-    assert bench.experiment.on_output(bench.now, 0.0, newer=2) == last
-    bench.experiment.on_output(bench.now, 1.5, newer=1)
+    assert bench.sense(0.0, newer=20) is None
+    assert bench.sense(0.0, newer=2) == last
+    bench.sense(1.5, newer=1)
     assert "above y_max" in bench.experiment.fault
 
 
 def test_a_backlog_at_one_time_is_not_a_stopped_clock():
     bench = Bench().started()
     for newer in reversed(range(100)):
-        bench.experiment.on_output(bench.now, 0.0, newer)
+        bench.sense(0.0, newer)
     assert bench.experiment.running
 
 
@@ -104,7 +117,7 @@ def test_dwells_are_in_seconds():
 def test_outputs_from_before_the_first_clock_message_do_not_count_towards_the_rate():
     bench = Bench()
     for now in (0.0, 0.0, 0.0, 100.0):
-        bench.experiment.on_output(now, 0.0)
+        bench.experiment.on_sensed([0.0], now)
     bench.feed(3)
     assert "still being measured" in bench.experiment.obstacle(bench.now)
 
@@ -118,7 +131,7 @@ def test_hold_starts_from_the_output_and_leaves_the_last_command():
     bench = Bench(safe_command="hold", rate_limit=1.0).started(y=2.5)
     commands = bench.feed(20, y=2.5)
     assert commands[0] == pytest.approx(2.5, abs=1.01 * PERIOD)
-    assert bench.experiment.safe_command == commands[-1]
+    assert bench.experiment.safe_commands == (commands[-1],)
 
 
 @pytest.mark.parametrize(
@@ -137,7 +150,7 @@ def test_a_fault_ends_it_for_good(event, fault):
     bench.feed(10)
     assert bench.feed(**event)[-1] is None
     assert fault in bench.experiment.fault
-    assert bench.experiment.safe_command == 0.5
+    assert bench.experiment.safe_commands == (0.5,)
     assert set(bench.feed(100)) == {None}
 
 
@@ -187,4 +200,35 @@ def test_it_does_not_start_on_a_sensor_that_has_stopped():
 )
 def test_a_plan_that_contradicts_itself_is_refused(plan, message):
     with pytest.raises(ConfigError, match=message):
-        Plan(**plan)
+        plan_of(**plan)
+
+
+THREE = {
+    "u_min": (-1.0, 0.0, 10.0),
+    "u_max": (1.0, 5.0, 11.0),
+    "rate_limit": (0.0, 0.0, 0.0),
+    "safe_command": (0.0, 0.0, 10.0),
+    "duration": 60.0,
+}
+
+
+@pytest.mark.parametrize("excitation", ["steps", "multisine", "chirp"])
+def test_several_signals_move_independently_each_within_its_own_bounds(excitation):
+    commands = np.array(Bench(excitation=excitation, **THREE).started().feed(5900))
+    assert (commands >= THREE["u_min"]).all() and (commands <= THREE["u_max"]).all()
+    assert np.ptp(commands, axis=0) == pytest.approx([2, 5, 1], rel=0.1)
+    assert np.abs(np.corrcoef(commands.T) - np.eye(3)).max() < 0.25
+
+
+def test_every_output_is_guarded_and_every_sensor_must_live():
+    def started():
+        limits = {"y_min": (-9.0, -1.0), "y_max": (9.0, 1.0)}
+        return Bench(("a", "b", "slope"), **limits).started([0.0, 0.0, 0.0])
+
+    bench = started()
+    assert bench.sense([None, None, 50.0]) is None and bench.experiment.running
+    bench.sense([None, 1.5, None])
+    assert "the output b, 1.5, is above y_max" in bench.experiment.fault
+    bench = started()
+    bench.feed(60, [0.0, 0.0, None])
+    assert "Check slope" in bench.experiment.fault

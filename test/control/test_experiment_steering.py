@@ -17,14 +17,15 @@ def excite(plant, sign, **limits):
     """Return the ended experiment and the outputs that it saw."""
     low, high = plant.limits
     duration = 1500 * plant.sample_time
-    plan = Plan(excitation="steps", duration=duration, u_min=low, u_max=high, **limits)
-    experiment, rig = Experiment(replace(plan, safe_command=plant.rest)), plant.open(0)
+    lists = {"u_min": low, "u_max": high, "safe_command": plant.rest} | limits
+    plan = Plan(excitation="steps", duration=duration, **{k: (v,) for k, v in lists.items()})
+    experiment, rig = Experiment(plan, ["y"]), plant.open(0)
     outputs = []
     while not experiment.ended:
         outputs.append(sign * rig.measure())
         now = len(outputs) * plant.sample_time
-        command = experiment.on_output(now, outputs[-1])
-        rig.apply(plant.rest if command is None else command)
+        command = experiment.on_sensed(outputs[-1:], now)
+        rig.apply(plant.rest if command is None else command[0])
         if experiment.started_at is None and not experiment.obstacle(now):
             experiment.start(now)
     return experiment, np.array(outputs)
@@ -55,3 +56,30 @@ def test_one_limit_leaves_the_other_side_free():
     experiment, outputs = excite(MOTOR, 1, y_min=-math.inf, y_max=60)
     assert experiment.fault is None
     assert outputs.min() < -120
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_coupled_outputs_of_any_units_are_all_kept_off_their_limits(seed):
+    gains, limits = np.array([[1.0, 1.0], [-500.0, 300.0]]), (0.8, 300.0)
+    plan = Plan(
+        excitation="steps",
+        duration=20.0,
+        seed=seed,
+        u_min=(-1.0, -1.0),
+        u_max=(1.0, 1.0),
+        rate_limit=(0.0, 0.0),
+        safe_command=(0.0, 0.0),
+        y_min=(-limits[0], -limits[1]),
+        y_max=limits,
+    )
+    experiment, rng = Experiment(plan, ["speed", "turn"]), np.random.default_rng(seed)
+    outputs, commands = [np.zeros(2)], []
+    while not experiment.ended:
+        now, noise = 0.01 * len(outputs), 0.003 * rng.standard_normal(2) * limits
+        commands.append(experiment.on_sensed((outputs[-1] + noise).tolist(), now) or (0.0, 0.0))
+        outputs.append(0.9 * outputs[-1] + 0.1 * gains @ commands[-1])
+        if experiment.started_at is None and not experiment.obstacle(now):
+            experiment.start(now)
+    assert experiment.fault is None
+    assert (np.ptp(outputs, axis=0) > 0.9 * np.array(limits)).all()
+    assert abs(np.corrcoef(np.transpose(commands))[0, 1]) < 0.6

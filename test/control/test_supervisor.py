@@ -7,69 +7,45 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.models import U0, Y0, Variable, linear_model, polynomial_model
+from support.supervised import SAFE, Supervised
 
-from nic_ros import Controller, NicError
-from nic_ros.control.supervision.supervisor import HOLD, Rules, State, Supervisor, safe_command_for
-
-SAFE = -0.125
-
-
-class Loop:
-    """A supervisor, by default of the law u = 2 r - y, and its clock."""
-
-    def __init__(self, model=None, period=0.01, rules=(), **tuning):
-        rules = Rules(**{"safe_command": SAFE, "output_timeout": 0.1} | dict(rules))
-        self.supervisor = Supervisor(Controller(model or linear_model(), **tuning), rules)
-        self.now, self.period = 50.0, period
-
-    def feed(self, y, count=1):
-        answers = []
-        for _ in range(count):
-            self.now += self.period
-            answers.append(self.supervisor.on_output(y, self.now))
-        return [u for u in answers if u is not None]
-
-    def engage(self, y=0.0, r=0.25):
-        self.feed(y, 30)
-        self.supervisor.on_reference(r, self.now)
-        return next(answer for answer in (self.feed(y) for _ in range(999)) if answer)[0]
-
-    def wait(self, seconds):
-        self.now += seconds
-        return self.supervisor.tick(self.now)
+from nic_ros import NicError
+from nic_ros.control.supervision.rules import HOLD, safe_command_for
+from nic_ros.control.supervision.single import Loop
+from nic_ros.control.supervision.supervisor import State
 
 
 def test_the_states_on_the_way_to_control():
-    loop = Loop(rules={"y_max": 1.0})
+    loop = Supervised(rules={"y_max": 1.0})
     supervisor = loop.supervisor
     assert (loop.wait(5), supervisor.state) == (None, State.NO_OUTPUT)
     assert (loop.feed(2.0), supervisor.state) == ([], State.NO_REFERENCE)
-    supervisor.on_reference(0.25, loop.now)
+    loop.aim(0.25)
     assert (loop.feed(2.0), supervisor.state) == ([], State.PAST_LIMITS)
     assert (loop.feed(0.0), supervisor.state) == ([], State.FILLING)
     assert (loop.feed(0.0, 30)[-1], supervisor.state) == (0.5, State.CONTROLLING)
-    assert supervisor.shut_down() == SAFE
+    assert supervisor.shut_down() == (SAFE,)
     assert loop.feed(0.0, 5) == []
 
 
 @pytest.mark.parametrize("safe", [SAFE, HOLD])
 def test_a_stop_is_sent_three_times_and_then_the_topic_is_left_to_others(safe):
-    loop = Loop(rules={"safe_command": safe})
+    loop = Supervised(rules={"safe_command": safe})
     loop.engage()
     stop = 0.5 if safe == HOLD else safe
-    assert loop.supervisor.enable(False, loop.now) == stop
+    assert loop.enable(False) == stop
     assert [loop.wait(0.01) for _ in range(4)] == [stop, stop, None, None]
     assert loop.supervisor.shut_down() is None
 
 
 def test_a_timeout_is_met_by_ticks_a_tenth_of_it_apart():
-    loop = Loop()
+    loop = Supervised()
     loop.engage()
     assert [loop.wait(0.00999) for _ in range(10)] == [None] * 9 + [SAFE]
 
 
 def test_a_gap_that_no_tick_saw_stops_it_too():
-    loop = Loop()
+    loop = Supervised()
     loop.engage()
     loop.now += 1
     assert loop.feed(0.0, 2) == [SAFE, 0.5]
@@ -77,7 +53,7 @@ def test_a_gap_that_no_tick_saw_stops_it_too():
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, 1e300, 1e9])
 def test_a_bad_output_holds_the_command_and_a_run_of_them_is_silence(bad):
-    loop = Loop()
+    loop = Supervised()
     loop.engage()
     assert loop.feed(bad, 3) + loop.feed(0.1) == [0.5, 0.5, 0.5, pytest.approx(0.4)]
     assert loop.feed(bad, 30)[-1] == SAFE
@@ -85,63 +61,63 @@ def test_a_bad_output_holds_the_command_and_a_run_of_them_is_silence(bad):
 
 
 def test_a_bad_reference_neither_replaces_the_last_nor_keeps_it_fresh():
-    loop = Loop(rules={"reference_timeout": 0.055})
+    loop = Supervised(rules={"reference_timeout": 0.055})
     loop.engage()
     answers = []
     for bad in (math.nan, [0.1, math.inf], 1e300, [], math.nan):
-        loop.supervisor.on_reference(bad, loop.now)
+        loop.aim(bad)
         answers += loop.feed(0.0)
     assert answers == [0.5] * 4 + [SAFE]
 
 
 def test_a_command_that_is_not_a_number_is_a_fault(monkeypatch):
-    loop = Loop()
+    loop = Supervised()
     loop.engage()
-    monkeypatch.setattr(Controller, "step", lambda *_: math.nan)
+    monkeypatch.setattr(Loop, "step", lambda *_: (math.nan,))
     assert loop.feed(0.0, 9) == [SAFE]
     assert loop.supervisor.state is State.STOPPED
 
 
 def test_the_rate_limit_starts_from_the_command_in_force():
-    loop = Loop(max_step=0.01)
+    loop = Supervised(max_step=0.01)
     assert loop.engage(y=0.6, r=1.0) == pytest.approx(0.61)  # 0.6 must have been holding it
-    loop.supervisor.enable(False, loop.now)
+    loop.enable(False)
     loop.feed(0.6, 5)
-    loop.supervisor.enable(True, loop.now)
+    loop.enable(True)
     assert loop.feed(0.6) == [pytest.approx(SAFE + 0.01)]
-    loop.supervisor.enable(False, loop.now)
+    loop.enable(False)
     loop.feed(0.3, 5)
-    loop.supervisor.forget_command()
-    loop.supervisor.enable(True, loop.now)
+    loop.supervisor.forget_commands()
+    loop.enable(True)
     assert loop.feed(0.3) == [pytest.approx(0.31)]
 
 
 @pytest.mark.parametrize("sample_time", [0.01, 0.03])
 def test_a_new_model_takes_over_a_loaded_plant_without_a_jump(sample_time):
     model = linear_model(method="auto", offset_gain=0.3, offset_gain_max=0.3, noise=0.01)
-    loop = Loop(model)
+    loop = Supervised(model)
     y, u = 0.0, loop.engage()
     for _ in range(400):
         y = 0.5 * y + 0.5 * (u - 0.3)
         (u,) = loop.feed(y)
     assert (y, u) == pytest.approx((0.25, 0.55))
     lagging = polynomial_model({(Y0,): 0.3, (Variable("y", -2),): 0.2, (U0,): 0.4}).one_step
-    loop.supervisor.replace(Controller(replace(model, one_step=lagging, sample_time=sample_time)))
+    loop.replace(replace(model, one_step=lagging, sample_time=sample_time))
     assert loop.feed(y, 3)[0] == pytest.approx(u, abs=0.005)
 
 
 def test_only_the_newest_of_a_backlog_is_answered_but_a_hiccup_loses_nothing():
-    loop = Loop(linear_model(sample_time=0.001), period=0.001)
+    loop = Supervised(linear_model(sample_time=0.001), period=0.001)
     loop.engage()
     for waiting, answered in ((20, 20), (80, 1)):
         loop.now += waiting * 0.001
-        answers = [loop.supervisor.on_output(0.0, loop.now, n) for n in reversed(range(waiting))]
+        answers = [loop.sense(0.0, n) for n in reversed(range(waiting))]
         assert answers == [None] * (waiting - answered) + [0.5] * answered
     assert loop.supervisor.late == 79
 
 
 def test_a_burst_that_comes_one_by_one_is_not_answered_so():
-    loop = Loop()
+    loop = Supervised()
     loop.engage()
     loop.period = 1e-5
     assert len(loop.feed(0.0, 100)) <= 4
@@ -149,9 +125,38 @@ def test_a_burst_that_comes_one_by_one_is_not_answered_so():
     assert loop.feed(0.0, 50) == [0.5] * 50
 
 
+@pytest.mark.parametrize("queued", [True, False], ids=["all at once", "one by one"])
+@pytest.mark.parametrize(("size", "stride"), [(2, 1), (3, 1), (3, 2), (3, 3)])
+def test_a_sensor_that_comes_in_bursts_starts_and_each_burst_is_answered(size, stride, queued):
+    loop = Supervised(linear_model(sample_time=stride / 30), rules={"output_timeout": 0.5})
+    loop.aim(0.25)
+    answers = []
+    for _ in range(300):
+        loop.now += size / 30 - size * 1e-4
+        answers.append([])
+        for newer in reversed(range(size)):
+            loop.now += 1e-4
+            answers[-1].append(loop.sense(0.0, newer * queued))
+    assert all(0.5 in burst and SAFE not in burst for burst in answers[30:])
+    if stride == 1:
+        assert all(burst[-1] == 0.5 for burst in answers[30:])  # the freshest output counts
+
+
+@pytest.mark.parametrize(("tolerance", "stops"), [(0.15, False), (0.05, True)])
+def test_a_rate_that_wanders_stops_it_only_past_the_tolerance(tolerance, stops):
+    rules = {"output_timeout": 0.5, "rate_tolerance": tolerance}
+    loop = Supervised(linear_model(sample_time=1 / 30), 1 / 30, rules)
+    answers = [loop.engage()]
+    for t in range(2000):
+        loop.period = 1 / (30 + 4.5 * math.sin(t / 100))
+        answers += loop.feed(0.0)
+    assert (answers != [0.5] * 2001, SAFE in answers) == (stops, stops)
+
+
 def test_the_safe_command_is_never_moved_unless_it_was_left_open():
     assert [safe_command_for(None, *b) for b in ((-1, 1), (2, 3), (-3, -2))] == [0, 2, -2]
     assert safe_command_for(HOLD, 2, 3) == HOLD
+    assert [safe_command_for(u, 2, 3, zero_stops=True) for u in (None, 0.0, 2.5)] == [0, 0, 2.5]
     with pytest.raises(NicError, match="must lie between"):
         safe_command_for(0.0, 2, 3)
 
@@ -170,14 +175,14 @@ EVENTS = st.one_of(
 @given(st.lists(EVENTS, min_size=10, max_size=40))
 def test_whatever_happens_commands_are_within_limits_and_the_last_before_a_pause_is_safe(events):
     tuning = {"u_min": -0.5, "u_max": 0.75, "max_step": 0.1}
-    loop = Loop(rules={"y_max": 1.5, "reference_timeout": 1.0}, **tuning)
+    loop = Supervised(rules={"y_max": 1.5, "reference_timeout": 1.0}, **tuning)
     supervisor, sent = loop.supervisor, [loop.engage()]
     actions = {
         "outputs": loop.feed,
-        "reference": lambda r: [supervisor.on_reference(r, loop.now)],
+        "reference": lambda r: [loop.aim(r)],
         "wait": lambda seconds: [loop.wait(seconds)],
-        "enable": lambda enabled: [supervisor.enable(enabled, loop.now)],
-        "model": lambda t: [supervisor.replace(Controller(linear_model(sample_time=t), **tuning))],
+        "enable": lambda enabled: [loop.enable(enabled)],
+        "model": lambda t: [loop.replace(linear_model(sample_time=t), **tuning)],
     }
     for name, *arguments in events:
         for u in actions[name](*arguments):

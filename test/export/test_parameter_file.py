@@ -1,5 +1,6 @@
 """The parameter file that is written beside a model."""
 
+import re
 import shlex
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import pytest
 import yaml
 from support.models import linear_model
 
-from nic_ros.export.parameters import parameters_path, run_command, write_parameters
+from nic_ros.export.parameters import hand_over, parameters_path, run_command, write_parameters
 from nic_ros.model.channel import Channel
 
 MODEL_FILE, PARAMS_FILE = Path("wheel.yaml"), Path("wheel.params.yaml")
@@ -103,3 +104,27 @@ def test_the_command_fits_how_the_package_was_installed(monkeypatch, tmp_path):
     assert start() == [str(tmp_path / "nic_controller")]
     monkeypatch.setenv("PATH", str(tmp_path))
     assert start() == ["nic_controller"]
+
+
+def test_the_machines_settings_take_the_place_of_their_hints_and_of_a_guess():
+    servo = Channel("/joint_command:position[waist]", message_type="a/msg/B")
+    write_parameters(linear_model(command=servo), MODEL_FILE)
+    PARAMS_FILE.write_text(PARAMS_FILE.read_text().replace("# y_max: 1.0", "y_max: 2.0  # mine"))
+    new = {"safe_command": 0.5, "rate_limit": 1e-5, "command_template": "{data: [0, 1]}"}
+    assert hand_over(PARAMS_FILE, new | {"y_min": [-1.0, -2.0], "y_max": 3.0}) == ["y_max"]
+    assert written().items() >= new.items()
+    assert (written()["y_min"], written()["y_max"]) == ([-1, -2], 2)
+    names = re.findall(r"(?m)^    (?:# )?(\w+): ", PARAMS_FILE.read_text())
+    assert len(names) == len(set(names))  # no comment invites a key that is there
+
+    text = PARAMS_FILE.read_text() + "other_node:\n  ros__parameters:\n    gain: 1\n"
+    PARAMS_FILE.write_text(text)
+    assert hand_over(PARAMS_FILE, {"safe_template": "{}"}) == ["safe_template"]
+    assert PARAMS_FILE.read_text() == text
+
+
+def test_the_other_elements_of_a_recorded_array_are_named():
+    command = Channel("/effort:data[0]", "", "std_msgs/msg/Float64MultiArray", message_size=3)
+    (note,) = write_parameters(linear_model(command=command), MODEL_FILE)
+    assert "data[1], data[2]" in note
+    assert '"{data: [0.0, 0.0, 0.0]}"' in PARAMS_FILE.read_text()

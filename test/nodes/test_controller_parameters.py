@@ -10,6 +10,7 @@ from support.models import linear_model
 
 from nic_ros.model.verdict import Verdict
 from nic_ros.nodes.controller.parameters import PARAMETERS
+from nic_ros.nodes.topics.trajectories import TRAJECTORY
 
 UNFIT = linear_model(verdict=Verdict(ok=False, reasons=("It rings.",)))
 
@@ -41,7 +42,7 @@ def test_a_bad_value_is_refused_with_the_reason_and_nothing_changes(ros):
         ({"mu": ".nan"}, "not '.nan'"),
         ({"mu": math.inf}, "not inf"),
         ({"mu": True}, "not True"),
-        ({"mu": [1.0]}, "must be a number"),
+        ({"mu": [1.0, 1.0]}, "mu is a list of 2, but needs 1"),
         ({"mu": None}, "not None"),
         ({"u_min": 2.0}, "must be below u_max"),
         ({"u_min": 0.5}, "safe_command (0) must lie between"),
@@ -151,6 +152,8 @@ def test_bad_configuration_stops_it_with_one_line(ros):
         ({"model_file": "unfit.yaml"}, "It rings. To run it all the same, set allow_unfit_model."),
         ({"mu": "abc"}, "mu must be a number"),
         ({"u_min": 2}, "must be below u_max"),
+        ({"u_max": [1.0, 2.0]}, "u_max is a list of 2, but needs 1"),
+        ({"reference": "traj:points", "reference_type": TRAJECTORY}, "traj:positions[elbow]"),
         ({"use_sim_time": "maybe"}, "use_sim_time"),
         ({"output": "no//topic"}, "output: 'no//topic' is not a valid topic"),
         ({"output": "command"}, "both be on /command"),

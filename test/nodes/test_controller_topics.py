@@ -75,6 +75,8 @@ def test_a_base_gets_the_twist_that_it_wants(ros, told, wanted):
         bench.step(0)
         stamp = bench.messages[-1].header.stamp
         assert stamp.sec + stamp.nanosec * 1e-9 == pytest.approx(bench.time, abs=1e-6)
+    bench.enable(False)
+    bench.wait_for_stop(Twist())  # all of it, whatever the template says
     mismatch = f"type geometry_msgs/msg/{wanted.__name__}, not geometry_msgs/msg/{told.__name__}."
     assert (mismatch in bench.process.log) == (told is not wanted)
     assert ("not in command_template" in bench.process.log) == (told is TwistStamped)

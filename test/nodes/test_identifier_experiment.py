@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from rosbags.rosbag2 import Reader
@@ -18,8 +17,6 @@ from support.ros import wait_until
 from nic_ros import Model
 from nic_ros.data.bag.writer import BagWriter
 from nic_ros.data.loading import load_dataset
-from nic_ros.export.parameters import GUESSED_HOLD
-from nic_ros.nodes.identifier.fit import hand_over
 
 CONFIG = Path(__file__).parents[2] / "config" / "identifier.yaml"
 
@@ -127,12 +124,13 @@ def write_bag(path, commands):
     return {file: file.read_bytes() for file in path.iterdir()}
 
 
-def test_an_existing_bag_is_fitted_and_nothing_moves(ros):
+def test_existing_bags_are_fitted_as_one_and_nothing_moves(ros):
     commands = ros.collect("command")
     files = write_bag(ros.folder / "bag", np.random.default_rng(0).uniform(-1, 1, 300))
+    write_bag(ros.folder / "more", np.random.default_rng(1).uniform(-1, 1, 200))
     identifier = ros.start(
         "identifier",
-        bag="bag",
+        bag=["bag", "more"],
         excitation="steps",
         autostart=True,
         u_min=-2,
@@ -140,23 +138,12 @@ def test_an_existing_bag_is_fitted_and_nothing_moves(ros):
         method="paper",
     )
     assert identifier.wait(120) == 0
-    assert Model.load(ros.folder / "model.yaml").u_min == -2
+    model = Model.load(ros.folder / "model.yaml")
+    assert model.u_min == -2 and model.samples > 450
     assert "--params-file model.params.yaml" in identifier.log
-    assert "\n    y_max: 3.0\n" in (ros.folder / "model.params.yaml").read_text()
+    assert "\n    y_max: 3.0  #" in (ros.folder / "model.params.yaml").read_text()
     assert {file: file.read_bytes() for file in (ros.folder / "bag").iterdir()} == files
     assert not commands
-
-
-def test_the_machines_settings_join_the_controllers_file_and_replace_only_a_guess(tmp_path):
-    path = tmp_path / "model.params.yaml"
-    path.write_text(f"/**:\n  ros__parameters:\n    {GUESSED_HOLD}\n    y_max: 2.0  # mine")
-    new = {"safe_command": 0.5, "rate_limit": 1e-5, "command_template": "{data: [0, 1]}"}
-    assert hand_over(path, new | {"y_max": 3.0, "duration": 9.0}) == ["y_max"]
-    assert yaml.safe_load(path.read_text())["/**"]["ros__parameters"] == new | {"y_max": 2}
-    text = path.read_text() + "other_node:\n  ros__parameters:\n    gain: 1\n"
-    path.write_text(text)
-    assert hand_over(path, new | {"y_min": 0.0}) == ["y_min"]
-    assert path.read_text() == text
 
 
 def test_a_failed_fit_says_why_and_keeps_the_bag(ros):
@@ -184,6 +171,7 @@ def test_a_start_with_no_sensor_is_refused_with_the_reason(ros):
         ({"excitation": "steps"}, "needs both u_min and u_max"),
         ({"model_file": "/dev/null/model.yaml"}, "cannot write /dev/null/model.yaml"),
         ({"bag": "run", "model_file": "run/model.yaml"}, "cannot be in the bag"),
+        ({"bag": ["one", "two"]}, "there is no bag at one"),
     ],
 )
 def test_bad_configuration_is_one_line_at_start_up(ros, parameters, message):

@@ -86,8 +86,12 @@ def test_the_stop_service_then_a_signal_during_the_fit(ros):
     bench.check_end(0, "Interrupted")
 
 
-def test_a_kill_loses_no_more_than_the_last_second(ros):
+def test_after_a_kill_the_guard_stops_the_plant_and_no_more_than_the_last_second_is_lost(ros):
+    guard = ros.start("guard")
     bench = Bench(ros)
     bench.wait_for_commands(200)
+    wait_until(lambda: any(status.message == "Armed." for status in bench.statuses), "the guard")
     bench.identifier.stop(signal.SIGKILL)
+    guard.wait_for_log("nic_identifier fell silent")
+    wait_until(lambda: bench.commands[-1].data == SAFE, "the safe command")
     assert bench.recorded() > 50

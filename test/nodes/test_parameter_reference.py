@@ -8,6 +8,7 @@ import yaml
 
 from nic_ros.nodes.controller import parameters as controller_parameters
 from nic_ros.nodes.demo import plant_node
+from nic_ros.nodes.guard import node as guard_node
 from nic_ros.nodes.identifier import parameters as identifier_parameters
 
 ROOT = Path(__file__).parents[2]
@@ -15,6 +16,7 @@ PAGE = ROOT / "docs" / "parameters.md"
 NODES = {
     "nic_controller": controller_parameters.PARAMETERS,
     "nic_identifier": identifier_parameters.PARAMETERS,
+    "nic_guard": guard_node.PARAMETERS,
     "nic_plant": plant_node.PARAMETERS,
 }
 

@@ -99,7 +99,7 @@ class Ros:
         self._thread.start()
 
     def start(self, node, *ros_args, **parameters):
-        """Start `controller`, `identifier` or `demo.plant`, in the test's folder."""
+        """Start `controller`, `identifier`, `guard` or `demo.plant`, in the test's folder."""
         if parameters:
             path = self.folder / f"{node}{len(self.processes)}.params.yaml"
             plain = {k: str(v) if isinstance(v, Path) else v for k, v in parameters.items()}
@@ -130,11 +130,13 @@ class Ros:
         )
         return statuses
 
-    def call(self, service, kind, **fields):
+    def client(self, service, kind):
         if service not in self._clients:
             self._clients[service] = self._connect(service, kind)
-        client = self._clients[service]
-        future = client.call_async(kind.Request(**fields))
+        return self._clients[service]
+
+    def call(self, service, kind, **fields):
+        future = self.client(service, kind).call_async(kind.Request(**fields))
         wait_until(future.done, f"an answer from {service}")
         return future.result()
 
@@ -146,13 +148,10 @@ class Ros:
 
     def get_parameter(self, node, name):
         (value,) = self.call(f"{node}/get_parameters", GetParameters, names=[name]).values
-        return (
-            None,
-            value.bool_value,
-            value.integer_value,
-            value.double_value,
-            value.string_value,
-        )[value.type]
+        kinds = ("bool", "integer", "double", "string", "byte_array", "bool_array")
+        kinds += ("integer_array", "double_array", "string_array")
+        found = getattr(value, f"{kinds[value.type - 1]}_value") if value.type else None
+        return list(found) if value.type > 4 else found
 
     def close(self):
         self.cleanup.close()

@@ -25,26 +25,29 @@ def steps(shortest: float, longest: float, seed: int) -> Iterator[float]:
             yield from itertools.repeat((stratum + rng.random()) / _STRATA, max(1, round(dwell)))
 
 
-def multisine(lowest: float, highest: float, seed: int) -> Iterator[float]:
-    """Add sines of random phase, log-spaced from `lowest` to `highest` cycles a sample."""
+def multisine(lowest: float, highest: float, seed: int, offset: float = 0.0) -> Iterator[float]:
+    """Add sines of random phase, log-spaced from `lowest` to `highest` cycles a sample.
+
+    `offset` lowers them by that share of their spacing, so that two signals share no tone.
+    """
     rng = random.Random(seed)
-    tones = [
-        (math.tau * lowest * (highest / lowest) ** (k / (_TONES - 1)), math.tau * rng.random())
-        for k in range(_TONES)
-    ]
+    places = ((k - offset) / (_TONES - 1) for k in range(_TONES))
+    tones = [(math.tau * lowest * (highest / lowest) ** x, math.tau * rng.random()) for x in places]
     amplitude = 0.5 / (_CREST * math.sqrt(_TONES / 2))
     for t in itertools.count():
         level = 0.5 + amplitude * sum(math.sin(speed * t + phase) for speed, phase in tones)
         yield min(max(level, 0.0), 1.0)
 
 
-def chirp(lowest: float, highest: float, sweep: float) -> Iterator[float]:
+def chirp(lowest: float, highest: float, sweep: float, offset: float = 0.0) -> Iterator[float]:
     """Sweep from `lowest` to `highest` cycles a sample in `sweep` samples, then back, and so on.
 
-    The frequency changes exponentially, so each octave gets the same time.
+    The frequency changes exponentially, so each octave gets the same time. A signal with an
+    `offset` starts that share of the way up, and goes on from `lowest` once it passes `highest`.
     """
     phase = 0.0
     for t in itertools.count():
         yield 0.5 + 0.5 * math.sin(phase)
-        progress = 1 - abs(t / sweep % 2 - 1)
+        progress = offset + 1 - abs(t / sweep % 2 - 1)
+        progress -= progress > 1
         phase += math.tau * lowest * (highest / lowest) ** progress

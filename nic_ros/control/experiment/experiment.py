@@ -4,33 +4,41 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from nic_ros.control.experiment import excitation
 from nic_ros.control.experiment.steering import Steering
-from nic_ros.control.supervision.inputs import CATCH_UP, is_sane
-from nic_ros.data.sampling.sampler import Sampler, estimate_period
+from nic_ros.control.supervision.inputs import CATCH_UP, Newest, Readings
+from nic_ros.control.supervision.rules import HOLD, Commands, check_order
+from nic_ros.data.sampling.sampler import Sampler, live_period
 from nic_ros.errors import ConfigError
+from nic_ros.model.polynomial import Array
 
 EXCITATIONS = ("passive", "steps", "multisine", "chirp")
 
 _FROZEN = 50  # separate arrivals at one time: the clock has stopped, and the plant has not
 _RATE_WINDOW = 4096
+_SEEDS_APART = 1_000_003  # so that the next seed does not repeat another signal
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """An experiment, in the user's units. A time or a frequency of 0 is worked out."""
+    """An experiment, in the user's units. A time or a frequency of 0 is worked out.
+
+    A tuple has a value for each excited signal, or for each output.
+    """
 
     excitation: str = "passive"
     duration: float = 60.0
-    u_min: float = -math.inf
-    u_max: float = math.inf
-    rate_limit: float = 0.0
-    safe_command: float | str = 0.0  # or "hold"
-    y_min: float = -math.inf
-    y_max: float = math.inf
+    u_min: tuple[float, ...] = (-math.inf,)
+    u_max: tuple[float, ...] = (math.inf,)
+    rate_limit: tuple[float, ...] = (0.0,)
+    safe_command: tuple[float | str, ...] = (0.0,)  # or HOLD
+    y_min: tuple[float, ...] = (-math.inf,)
+    y_max: tuple[float, ...] = (math.inf,)
     output_timeout: float = 0.0
     sample_time: float = 0.0
     dwell_min: float = 0.0
@@ -40,89 +48,100 @@ class Plan:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if not (self.passive or math.isfinite(self.u_max - self.u_min)):
+        if not (self.passive or all(map(math.isfinite, self.u_min + self.u_max))):
             raise ConfigError(f"excitation {self.excitation} needs both u_min and u_max.")
-        for name in ("u", "y", "dwell", "frequency"):
+        check_order("u", self.u_min, self.u_max)
+        check_order("y", self.y_min, self.y_max)
+        for name in ("dwell", "frequency"):
             low, high = getattr(self, f"{name}_min"), getattr(self, f"{name}_max")
-            if low >= high if name in ("u", "y") else low > high > 0:
+            if low > high > 0:
                 raise ConfigError(f"{name}_min ({low:g}) must be below {name}_max ({high:g}).")
+        if not self.passive and HOLD in self.safe_command[len(self.y_min) :]:
+            raise ConfigError(
+                "a signal with the safe_command hold starts where the output in the same place "
+                "of its list is, and there are too few outputs. Give a number instead."
+            )
 
     @property
     def passive(self) -> bool:
         return self.excitation == "passive"
 
-    def levels(self, sample_time: float) -> Iterator[float]:
-        """Return the test signal. Its slowest part is a share of the duration, unless given."""
-        samples = self.duration / sample_time
+    def levels(self, sample_time: float, index: int) -> Iterator[float]:
+        """Return the test signal of one excited signal, which is independent of the others'.
+
+        Its slowest part is a share of the duration, unless given.
+        """
+        samples, seed = self.duration / sample_time, self.seed + _SEEDS_APART * index
         slowest = max(samples / 40, 20)
         if self.excitation == "steps":
             shortest = max(self.dwell_min / sample_time, 1)
             longest = self.dwell_max / sample_time or slowest
-            return excitation.steps(shortest, max(longest, shortest), self.seed)
+            return excitation.steps(shortest, max(longest, shortest), seed)
         lowest, highest = self.frequency_min * sample_time, self.frequency_max * sample_time
         highest = highest or max(0.25, lowest)
         lowest = lowest or min(1 / (4 * slowest), highest)
         if self.excitation == "multisine":
-            return excitation.multisine(lowest, highest, self.seed)
-        return excitation.chirp(lowest, highest, samples)
+            return excitation.multisine(lowest, highest, seed, index / len(self.u_min))
+        return excitation.chirp(lowest, highest, samples, index / len(self.u_min))
 
 
 class Excitation:
     """The commands of a running experiment: the test signal, steered and rate-limited."""
 
-    def __init__(self, plan: Plan, sample_time: float, now: float, y: float) -> None:
+    def __init__(self, plan: Plan, sample_time: float, now: float, y: Sequence[float]) -> None:
         self._plan, self._sample_time, self._sent_at = plan, sample_time, now - sample_time
-        self._levels = plan.levels(sample_time)
-        self._span = plan.u_max - plan.u_min
+        self._signals = [plan.levels(sample_time, index) for index in range(len(plan.u_min))]
+        self._low, self._high = np.array(plan.u_min), np.array(plan.u_max)
         # A servo that is held by its command rests where its output is.
-        self.last = self._bounded(y if isinstance(plan.safe_command, str) else plan.safe_command)
+        rest = [y[i] if isinstance(u, str) else u for i, u in enumerate(plan.safe_command)]
+        self._last = np.clip(rest, self._low, self._high)
         self._steering = None
-        if math.isfinite(plan.y_min) or math.isfinite(plan.y_max):
-            samples = plan.duration / sample_time
-            self._steering = Steering(self._level(), y, plan.y_min, plan.y_max, samples)
+        if any(map(math.isfinite, plan.y_min + plan.y_max)):
+            limits, samples = np.array([plan.y_min, plan.y_max]), plan.duration / sample_time
+            self._steering = Steering(self._levels(), np.array(y), limits[0], limits[1], samples)
 
     @property
-    def safe(self) -> float:
-        safe = self._plan.safe_command
-        return self.last if isinstance(safe, str) else safe
+    def safe(self) -> Commands:
+        pairs = zip(self._plan.safe_command, self._last.tolist(), strict=True)
+        return tuple(last if isinstance(safe, str) else safe for safe, last in pairs)
 
-    def step(self, now: float, y: float) -> float:
-        level = next(self._levels)
+    def step(self, now: float, y: Sequence[float]) -> Commands:
+        levels = np.array([next(signal) for signal in self._signals])
         if self._steering:
-            level = self._steering.command(level, y, self._level())
-        return self._towards(self._plan.u_min + level * self._span, now)
+            levels = self._steering.commands(levels, np.array(y), self._levels())
+        return self._towards(self._low + levels * (self._high - self._low), now)
 
-    def repeat(self, newer: int) -> float | None:
-        """Answer an overtaken output, as the controller does after a short hiccup. A new command
-        would be replaced at once, so the one that really followed that output is sent again."""
-        return self.last if newer * self._sample_time <= CATCH_UP else None
+    def repeat(self, newer: int) -> Commands | None:
+        """Answer an overtaken output, as the controller does after a short hiccup. New commands
+        would be replaced at once, so those that really followed that output are sent again."""
+        return tuple(self._last.tolist()) if newer * self._sample_time <= CATCH_UP else None
 
-    def wind_down(self, now: float) -> float | None:
-        """Return a step towards the safe command, or None once that is within the rate limit."""
-        command = self._towards(self.safe, now)
-        return None if command == self._bounded(self.safe) else command
+    def wind_down(self, now: float) -> Commands | None:
+        """Return a step towards the safe commands, or None once they are within the rate limit."""
+        end = np.clip(self.safe, self._low, self._high)
+        commands = self._towards(end, now)
+        return None if np.array_equal(commands, end) else commands
 
-    def _towards(self, wish: float, now: float) -> float:
+    def _towards(self, wishes: Array, now: float) -> Commands:
         elapsed, self._sent_at = min(now - self._sent_at, self._sample_time), now
-        step = self._plan.rate_limit * elapsed if self._plan.rate_limit else math.inf
-        self.last = self._bounded(min(max(wish, self.last - step), self.last + step))
-        return self.last
+        steps = np.array([rate * elapsed if rate else math.inf for rate in self._plan.rate_limit])
+        within = np.clip(wishes, self._last - steps, self._last + steps)
+        self._last = np.clip(within, self._low, self._high)
+        return tuple(self._last.tolist())
 
-    def _bounded(self, u: float) -> float:
-        return min(max(u, self._plan.u_min), self._plan.u_max)
-
-    def _level(self) -> float:
-        return (self.last - self._plan.u_min) / self._span
+    def _levels(self) -> Array:
+        return np.asarray((self._last - self._low) / (self._high - self._low))
 
 
 class Experiment:
     """Runs once: it waits, runs from `start`, and has `ended`, with a `fault` if cut short.
 
-    The caller sends what `on_output` returns, and `safe_command` as soon as it has ended.
+    The caller sends what `on_sensed` returns, and `safe_commands` as soon as it has ended.
     """
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, names: Sequence[str]) -> None:
+        """`names` are those of the outputs and then of the measured signals."""
+        self.plan, self._names = plan, names
         self.started_at: float | None = None
         self.ended = False
         self.fault: str | None = None
@@ -130,7 +149,7 @@ class Experiment:
         self._sampler = Sampler(plan.sample_time) if plan.sample_time else None
         self._arrivals: deque[float] = deque(maxlen=_RATE_WINDOW)
         self._arrivals_at_this_time = 0
-        self._heard_at, self._y = -math.inf, math.nan
+        self._sensed = Newest(len(names))
         self._time, self._timeout = -math.inf, math.inf
         self._excitation: Excitation | None = None
 
@@ -139,66 +158,78 @@ class Experiment:
         return self.started_at is not None and not self.ended
 
     @property
-    def safe_command(self) -> float | None:
+    def safe_commands(self) -> Commands | None:
         """What to leave the plant with; None if this experiment has never commanded it."""
         return self._excitation.safe if self._excitation else None
 
+    @property
+    def missing(self) -> int | None:
+        """The first signal that has not arrived yet, if there is one."""
+        return self._sensed.missing
+
+    @property
+    def stalest(self) -> str:
+        """The signal that has been silent for longest."""
+        return self._names[self._sensed.times.index(min(self._sensed.times))]
+
     def is_silent(self, now: float) -> bool:
-        return now - self._heard_at > self._timeout
+        return now - min(self._sensed.times) > self._timeout
 
     def obstacle(self, now: float) -> str | None:
         """Return why the experiment cannot start now, if it cannot."""
         plan = self.plan
-        if math.isnan(self._y):
-            return "no finite output has arrived. Check the sensor and the parameter output."
+        if self._sensed.missing is not None:
+            return f"no finite output has arrived on {self.stalest}. Check it, and the sensor."
         if self._clock_is_frozen() or now <= 0:
             return "the clock does not run. Publish /clock, or turn use_sim_time off."
         if self._sampler and self._sampler.mismatch:
             return self._sampler.mismatch
         if not (sample_time := self._sample_time()):
             return "the output's rate is still being measured. Try again."
-        if now - self._heard_at > self._timeout_for(sample_time):
-            return f"the last output came {now - self._heard_at:.3g} s ago. Check the sensor."
+        if (age := now - min(self._sensed.times)) > self._timeout_for(sample_time):
+            return f"the last output came {age:.3g} s ago. Check {self.stalest}."
         nyquist = 0.5 / sample_time
         if max(plan.frequency_min, plan.frequency_max) > nyquist:
             return f"the samples carry up to {nyquist:.4g} Hz. Lower the frequencies to that."
-        return None if plan.passive else self._past_limits(self._y)
+        return None if plan.passive else self._past_limits(self._sensed.values)
 
     def start(self, now: float) -> None:
         """Begin. There must be no obstacle."""
         sample_time = self._sample_time()
         self.started_at, self._timeout = now, self._timeout_for(sample_time)
         if not self.plan.passive:
-            self._excitation = Excitation(self.plan, sample_time, now, self._y)
+            self._excitation = Excitation(self.plan, sample_time, now, self._outputs())
 
     def stop(self, fault: str | None = None) -> None:
         if self.running:
             self.ended, self.fault = True, fault
 
-    def on_output(self, now: float, y: float, newer: int = 0) -> float | None:
-        """Return the command that answers an output, if one does. `newer` ones wait behind it."""
+    def on_sensed(self, readings: Readings, now: float, newer: int = 0) -> Commands | None:
+        """Return the commands that answer a message, if any do. `newer` ones wait behind it.
+
+        The first output sets the pace.
+        """
         self._follow_clock(now)
-        if now > 0:  # until the first /clock message, the time is 0
-            self._arrivals.append(now)
-        self._arrivals_at_this_time += not newer
-        due = self._sampler.due(now) if self._sampler else True
-        measured = is_sane(y)
-        if measured:
-            self._heard_at, self._y = now, y
+        invalid, due = self._sensed.take(readings, now), False
+        if readings[0] is not None:
+            if now > 0:  # until the first /clock message, the time is 0
+                self._arrivals.append(now)
+            self._arrivals_at_this_time += not newer
+            due = self._sampler.due(now) if self._sampler else True
         if not (self.running and self._excitation):
             return None
-        if fault := self._past_limits(y) or (self._sampler and self._sampler.mismatch):
+        if fault := self._past_limits(readings) or (self._sampler and self._sampler.mismatch):
             self.stop(fault)
-        if self.ended or not (due and measured):
+        if self.ended or invalid or not due:
             return None
-        if newer:
+        if newer >= ((self._sampler and self._sampler.stride) or 1):
             return self._excitation.repeat(newer)
         if self.progress < 1:
-            return self._excitation.step(now, y)
-        command = self._excitation.wind_down(now)
-        if command is None:
+            return self._excitation.step(now, self._outputs())
+        commands = self._excitation.wind_down(now)
+        if commands is None:
             self.stop()
-        return command
+        return commands
 
     def on_tick(self, now: float) -> None:
         """Notice what no output will say: that the sensor is silent, or the time is up."""
@@ -207,7 +238,10 @@ class Experiment:
             if self.progress >= 1:
                 self.stop()
         elif self.is_silent(now):
-            self.stop(f"no finite output came for {self._timeout:.3g} s. Check the sensor.")
+            self.stop(f"no finite output came for {self._timeout:.3g} s. Check {self.stalest}.")
+
+    def _outputs(self) -> list[float]:
+        return self._sensed.values[: len(self.plan.y_min)]
 
     def _sample_time(self) -> float:
         """Return the time between commands, or 0 while the output's rate is not known."""
@@ -215,16 +249,18 @@ class Experiment:
             return self._sampler.sample_time if self._sampler.stride else 0.0
         times = self._arrivals
         enough = len(times) >= 6 and times[-1] - times[0] >= (0.2 if len(times) >= 24 else 1)
-        return estimate_period(times) if enough else 0.0
+        return live_period(times)[0] if enough else 0.0
 
     def _timeout_for(self, sample_time: float) -> float:
         return self.plan.output_timeout or max(5 * sample_time, 0.5)
 
-    def _past_limits(self, y: float) -> str | None:
-        if y < self.plan.y_min:
-            return f"the output, {y:.6g}, is below y_min, {self.plan.y_min:g}."
-        if y > self.plan.y_max:
-            return f"the output, {y:.6g}, is above y_max, {self.plan.y_max:g}."
+    def _past_limits(self, readings: Readings) -> str | None:
+        limits = zip(self._names, readings, self.plan.y_min, self.plan.y_max, strict=False)
+        for name, y, low, high in limits:
+            if y is not None and y < low:
+                return f"the output {name}, {y:.6g}, is below y_min, {low:g}."
+            if y is not None and y > high:
+                return f"the output {name}, {y:.6g}, is above y_max, {high:g}."
         return None
 
     def _clock_is_frozen(self) -> bool:
@@ -237,7 +273,7 @@ class Experiment:
         if jumped:
             self.stop("the clock jumped back.")
             self._arrivals.clear()
-            self._y = math.nan
+            self._sensed.forget(math.inf)
         elif self._clock_is_frozen():
             self.stop("the clock stands still while outputs arrive. Check /clock.")
         if self.started_at is not None and not self.ended:

@@ -1,13 +1,11 @@
-"""Keeping an excited output off its limits before there is a model.
+"""Keeping excited outputs off their limits before there is a model.
 
-The test signal starts small and grows. Meanwhile a rough linear fit learns how the output
-responds, sign included. A command that it expects to take the output near a limit gives way
+The test signal starts small and grows. Meanwhile a rough linear fit learns how the outputs
+respond, sign included. A command that it expects to take an output near a limit gives way
 to the nearest one that does not.
 """
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
@@ -30,49 +28,53 @@ _REFIT_EVERY = 4
 
 
 class Forecast:
-    """A running least-squares fit of the output's next change, rolled a few steps ahead."""
+    """A running least-squares fit of the outputs' next changes, rolled a few steps ahead."""
 
-    def __init__(self, u: float, y: float) -> None:
-        size = _Y_LAGS + _U_LAGS + 1
+    def __init__(self, u: Array, y: Array) -> None:
+        p, m = len(y), len(u)
+        size = _Y_LAGS * p + _U_LAGS * m + 1
+        eye, lagged = np.eye(size), np.arange(p, _Y_LAGS * p)
+        self._y, self._u = slice(0, p), slice(_Y_LAGS * p, _Y_LAGS * p + m)
         self._u0, self._y0, self._count = u, y, 0
-        self._state = np.eye(size)[-1]  # outputs, then commands, each newest first, then 1
-        self._transition = np.eye(size, k=-1)
-        self._transition[[0, _Y_LAGS, -1]] = np.eye(size)[[0, _Y_LAGS, -1]]
-        self._features = np.eye(size)  # older outputs enter as differences, for conditioning
-        self._features[1:_Y_LAGS] = -np.diff(np.eye(size)[:_Y_LAGS], axis=0)
-        self._moments = np.zeros((size + 1, size + 1))
-        self._ahead = np.tile(self._transition[0], (_AHEAD, 1))
+        self._state = eye[-1].copy()  # outputs, then commands, each newest first, then 1
+        self._transition = eye.copy()
+        self._transition[lagged] = eye[lagged - p]
+        self._transition[self._u.stop : -1] = eye[self._u.start : -1 - m]
+        self._features = eye.copy()  # older outputs enter as differences, for conditioning
+        self._features[lagged] = eye[lagged - p] - eye[lagged]
+        self._moments = np.zeros((size + p, size + p))
+        self._ahead = np.tile(eye[self._y], (_AHEAD, 1, 1))
 
-    def update(self, u: float, y: float) -> None:
-        """Take in a command and the output that came after it."""
-        self._state[_Y_LAGS] = u - self._u0
-        row = np.append(self._features @ self._state, y - self._y0 - self._state[0])
+    def update(self, u: Array, y: Array) -> None:
+        """Take in the commands and the outputs that came after them."""
+        self._state[self._u] = u - self._u0
+        row = np.append(self._features @ self._state, y - self._y0 - self._state[self._y])
         self._moments = _MEMORY * self._moments + np.outer(row, row)
         self._state = self._transition @ self._state
-        self._state[0] = y - self._y0
+        self._state[self._y] = y - self._y0
         self._count += 1
         if self._count >= len(self._state) and self._count % _REFIT_EVERY == 0:
             self._refit()
 
-    def outputs(self, commands: Array) -> tuple[Array, Array]:
-        """Return the least and the greatest coming outputs (rows) if each of `commands` (columns)
-        were held for a while, and then changed to any of the others."""
-        response = self._ahead[:, _Y_LAGS]
-        unchanged = self._ahead @ self._state + self._y0
-        held = unchanged[:, None] + np.outer(response, commands - self._u0 - self._state[_Y_LAGS])
-        later = np.concatenate([np.zeros(_HELD), response[:-_HELD]])
-        down, up = (np.outer(later, end - commands) for end in (commands.min(), commands.max()))
+    def outputs(self, u: Array, index: int, choices: Array) -> tuple[Array, Array]:
+        """Return the least and the greatest coming outputs, (choices, steps, outputs), if one of
+        the commands `u` took each of `choices` for a while, and then any of the others."""
+        state = self._state.copy()
+        state[self._u] = u - self._u0
+        response, choices = self._ahead[:, :, self._u.start + index], choices[:, None, None]
+        held = self._ahead @ state + self._y0 + response * (choices - u[index])
+        later = np.concatenate([np.zeros_like(response[:_HELD]), response[:-_HELD]])
+        down, up = (later * (end - choices) for end in (choices.min(), choices.max()))
         return held + np.minimum(down, up), held + np.maximum(down, up)
 
     def _refit(self) -> None:
-        scale = np.sqrt(np.diag(self._moments))
+        size, scale = len(self._state), np.sqrt(np.diag(self._moments))
         scale[scale == 0] = 1.0
         moments = self._moments / np.outer(scale, scale)
-        gram = moments[:-1, :-1] + _RIDGE * np.eye(len(self._state))
-        fit = np.linalg.solve(gram, moments[:-1, -1]) * scale[-1] / scale[:-1]
-        self._transition[0] = fit @ self._features
-        self._transition[0, 0] += 1
-        self._ahead[0] = self._transition[0]
+        gram = moments[:size, :size] + _RIDGE * np.eye(size)
+        fit = np.linalg.solve(gram, moments[:size, size:]) * scale[size:] / scale[:size, None]
+        self._transition[self._y] = fit.T @ self._features + np.eye(size)[self._y]
+        self._ahead[0] = self._transition[self._y]
         for k in range(1, _AHEAD):
             self._ahead[k] = self._ahead[k - 1] @ self._transition
 
@@ -80,32 +82,39 @@ class Forecast:
 class Steering:
     """Turns test levels into commands, both between 0 (u_min) and 1 (u_max)."""
 
-    def __init__(self, rest: float, y: float, y_min: float, y_max: float, samples: float) -> None:
-        """Start an experiment of `samples` from the command `rest` and the output `y`."""
-        middle = (y_min + y_max) / 2 if math.isfinite(y_max - y_min) else y
+    def __init__(self, rest: Array, y: Array, y_min: Array, y_max: Array, samples: float) -> None:
+        """Start an experiment of `samples` from the commands `rest` and the outputs `y`."""
+        middle, bounded = y.copy(), np.isfinite(y_max - y_min)
+        middle[bounded] = (y_min[bounded] + y_max[bounded]) / 2
         self._low = middle + _CLEAR * (y_min - middle)
         self._high = middle + _CLEAR * (y_max - middle)
+        # An excess counts as a share of the output's room, so that its units do not matter.
+        self._weights = np.maximum(np.minimum(y_max - middle, middle - y_min), 1e-12) ** -2.0
         self._rest, self._reach, self._growth = rest, _FIRST_REACH, 1 / (_GROWING * samples)
         self._forecast = Forecast(rest, y)
-        self._block: list[tuple[float, float]] = []
+        self._block: list[Array] = []
         self._block_size = max(1, round(samples / _STEPS))
         self._near = False
 
-    def command(self, level: float, y: float, last_command: float) -> float:
-        self._learn(y, last_command)
-        wish = self._rest + self._reach * (level - self._rest)
-        reach = min(_STEERING_REACH * self._reach, 1.0)
-        commands = np.append(wish, self._rest + reach * (_CANDIDATES - self._rest))
-        least, greatest = self._forecast.outputs(commands)
-        excess = np.square(np.maximum(least - self._high, self._low - greatest).clip(0)).sum(axis=0)
-        return float(commands[np.lexsort((np.abs(commands - wish), excess))[0]])
+    def commands(self, levels: Array, y: Array, last: Array) -> Array:
+        """Choose one command after the other, starting from the last ones."""
+        self._learn(y, last)
+        wishes = self._rest + self._reach * (levels - self._rest)
+        reach, u = min(_STEERING_REACH * self._reach, 1.0), last.copy()
+        for index, (wish, rest) in enumerate(zip(wishes, self._rest, strict=True)):
+            choices = np.append(wish, rest + reach * (_CANDIDATES - rest))
+            least, greatest = self._forecast.outputs(u, index, choices)
+            excess = np.square(np.maximum(least - self._high, self._low - greatest).clip(0))
+            order = np.lexsort((np.abs(choices - wish), excess.sum(axis=1) @ self._weights))
+            u[index] = choices[order[0]]
+        return u
 
-    def _learn(self, y: float, last_command: float) -> None:
-        self._block.append((last_command, y))
+    def _learn(self, y: Array, last: Array) -> None:
+        self._block.append(np.append(last, y))
         if len(self._block) == self._block_size:
-            self._forecast.update(*np.mean(self._block, axis=0))
+            self._forecast.update(*np.split(np.mean(self._block, axis=0), [len(last)]))
             self._block.clear()
-        near = not self._low <= y <= self._high
+        near = bool(((y < self._low) | (y > self._high)).any())
         if near and not self._near:
             self._reach = max(self._reach * _RETREAT, _FIRST_REACH)
         self._near = near

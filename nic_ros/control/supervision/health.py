@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
-from nic_ros.control.controller import Controller
+from nic_ros.control.supervision.single import Loop
 
 CHANGED = 3.0  # a prediction error this many times the identified one means another plant
 _MEMORY = 50  # samples that the prediction error is averaged over
@@ -15,47 +16,49 @@ _FLOOR = 1e-3  # of the output's half range: a model of exact data has no error 
 class Health:
     """Sums up the steps since the last summary."""
 
-    def __init__(self, controller: Controller) -> None:
-        model = controller.model
-        self._controller = controller
-        self.identified_error = max(model.rmse, _FLOOR * model.y_range.half)
-        self._largest = _SPIKE * CHANGED * self.identified_error
-        self._surprise = 0.0  # the running mean square of the prediction error
+    def __init__(self, loop: Loop) -> None:
+        self._loop = loop
+        self._identified = [max(y.rmse, _FLOOR * y.recorded.half) for y in loop.model.outputs]
+        self._surprises = [0.0] * len(self._identified)  # mean squares, in identified errors
         self._start_period()
 
     def _start_period(self) -> None:
-        self._steps = self._saturated = self._outside = 0
-        self._errors = self._misses = self._seconds = self._slowest = 0.0
+        self._steps, self._seconds, self._slowest = 0, 0.0, 0.0
+        self._saturated = [0.0] * len(self._loop.model.commands)
+        self._errors, self._misses, self._outside = ([0.0] * len(self._identified) for _ in "abc")
 
     @property
     def plant_changed(self) -> bool:
-        return math.sqrt(self._surprise) > CHANGED * self.identified_error
+        return math.sqrt(max(self._surprises)) > CHANGED
 
-    def record(self, tracking_error: float, seconds: float) -> None:
-        controller = self._controller
-        miss = abs(controller.prediction_error)
-        counted = miss if miss < self._largest else self._largest
-        self._surprise += (counted * counted - self._surprise) / _MEMORY
+    def record(self, tracking_errors: Sequence[float], seconds: float) -> None:
+        loop = self._loop
+        misses, outside = loop.prediction_error, loop.outside
+        for index, error in enumerate(tracking_errors):
+            miss = misses[index]
+            counted = min(abs(miss) / self._identified[index], _SPIKE * CHANGED)
+            self._surprises[index] += (counted * counted - self._surprises[index]) / _MEMORY
+            self._misses[index] += miss * miss
+            self._errors[index] += 0.0 if math.isnan(error) else error * error
+            self._outside[index] += outside[index]
+        for index, saturated in enumerate(loop.saturated):
+            self._saturated[index] += saturated
         self._steps += 1
-        self._misses += miss * miss
-        self._errors += tracking_error * tracking_error
-        self._saturated += controller.saturated
-        self._outside += controller.outside
         self._seconds += seconds
         if seconds > self._slowest:
             self._slowest = seconds
 
-    def summary(self) -> dict[str, float]:
+    def summary(self) -> dict[str, list[float]]:
         """Return the figures of the steps since the last call: NaN if there were none."""
         steps = self._steps or math.nan
         figures = {
-            "tracking_error": math.sqrt(self._errors / steps),
-            "prediction_error": math.sqrt(self._misses / steps),
-            "identified_error": self.identified_error,
-            "saturation": self._saturated / steps,
-            "outside_recorded_range": self._outside / steps,
-            "step_time": self._seconds / steps,
-            "step_time_max": self._slowest if self._steps else math.nan,
+            "tracking_error": [math.sqrt(total / steps) for total in self._errors],
+            "prediction_error": [math.sqrt(total / steps) for total in self._misses],
+            "identified_error": self._identified,
+            "saturation": [total / steps for total in self._saturated],
+            "outside_recorded_range": [total / steps for total in self._outside],
+            "step_time": [self._seconds / steps],
+            "step_time_max": [self._slowest if self._steps else math.nan],
         }
         self._start_period()
         return figures

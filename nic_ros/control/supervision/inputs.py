@@ -1,15 +1,20 @@
-"""What the supervisor keeps of its inputs: the reference, the history and the backlog."""
+"""What the supervisor keeps of its sensors: the newest values, the history and the backlog."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
-from nic_ros.control.controller import Controller
+from nic_ros.control.supervision.rules import Commands
+from nic_ros.control.supervision.single import Loop
 from nic_ros.data.sampling.sampler import Sampler
-from nic_ros.model.polynomial import MAX_SHIFT
 
 CATCH_UP = 0.03  # seconds of outputs that are still answered one by one after a hiccup
+_BURST = 3  # samples that may come ahead of their time, as they do over Wi-Fi
+
+# What one message says of each signal: None for those that it does not hold.
+Readings = Sequence[float | None]
 
 
 def is_sane(value: float, limit: float = 1e30) -> bool:
@@ -17,40 +22,48 @@ def is_sane(value: float, limit: float = 1e30) -> bool:
     return -limit < value < limit
 
 
-class Reference:
-    """A set-point, or a preview that moves on by one value each sample and holds its last."""
+class Newest:
+    """The newest valid value of each signal, or NaN, and when it came."""
 
-    def __init__(self) -> None:
-        self.time = -math.inf  # when it came
-        self._values: list[float] = []
-        self._next = 0
-        self.current = math.nan  # what the latest output was meant to be
-        self._aim = math.nan
+    def __init__(self, count: int) -> None:
+        self.values = [math.nan] * count
+        self.times = [-math.inf] * count
+        self.plausible = [(-1e30, 1e30)] * count
 
-    def set(self, values: list[float], now: float) -> None:
-        self._values, self._next, self.time = values, 0, now
+    def take(self, readings: Readings, now: float) -> int:
+        """Keep the valid readings, and return how many were not."""
+        invalid = 0
+        for index, value in enumerate(readings):
+            if value is not None:
+                low, high = self.plausible[index]
+                if low < value < high:
+                    self.values[index], self.times[index] = value, now
+                else:
+                    invalid += 1
+        return invalid
 
-    def is_fresh(self, now: float, timeout: float) -> bool:
-        return bool(self._values) and not 0 < timeout < now - self.time
+    @property
+    def missing(self) -> int | None:
+        """The first signal that has no value, if there is one."""
+        return self.times.index(-math.inf) if -math.inf in self.times else None
 
-    def ahead(self) -> float | list[float]:
-        """Return r[t+1], or r[t+1], r[t+2], ..."""
-        values, start = self._values, self._next
-        return values[start] if start == len(values) - 1 else values[start : start + MAX_SHIFT]
-
-    def advance(self) -> None:
-        if self._values:
-            self.current, self._aim = self._aim, self._values[self._next]
-            self._next += self._next < len(self._values) - 1
+    def forget(self, before: float) -> bool:
+        """Drop the values that came before this time, and say whether there were any."""
+        if min(self.times) >= before:
+            return False
+        stale = [index for index, time in enumerate(self.times) if -math.inf < time < before]
+        for index in stale:
+            self.values[index], self.times[index] = math.nan, -math.inf
+        return bool(stale)
 
 
 class History:
-    """The latest outputs, at the sensor's rate, each with the command in force after it."""
+    """The latest readings, at the sensor's rate, each with the commands in force after it."""
 
-    SPARE = 100  # samples beyond a model's lags, from which a new model learns its offset
+    SPARE = 100  # samples beyond a model's lags, from which a new model learns its disturbance
 
     def __init__(self) -> None:
-        self._samples: deque[tuple[float, float | None]] = deque()
+        self._samples: deque[tuple[Sequence[float], Commands | None]] = deque()
 
     def __len__(self) -> int:
         return len(self._samples)
@@ -58,22 +71,24 @@ class History:
     def clear(self) -> None:
         self._samples.clear()
 
-    def add(self, y: float, u: float | None, keep: int) -> None:
-        self._samples.append((y, u))
+    def add(self, sensed: Sequence[float], commands: Commands | None, keep: int) -> None:
+        self._samples.append((tuple(sensed), commands))
         while len(self._samples) > keep:
             self._samples.popleft()
 
-    def replay(self, controller: Controller, y: float, stride: int, last: float | None) -> float:
-        """Bring a controller up to the sample before the output `y`. Return the command in force.
+    def replay(
+        self, loop: Loop, sensed: Sequence[float], stride: int, last: Commands | None
+    ) -> Commands:
+        """Bring a loop up to the sample before `sensed`. Return the commands in force.
 
-        If that is not known (`last` is None), it is taken to be the one that holds `y` steady.
+        If they are not known (`last` is None), they are taken to be those that hold it steady.
         """
-        assumed = controller.resting_command(y) if last is None else last
-        controller.reset()
-        newest, *older = list(self._samples)[-stride::-stride] or [(y, last)]
-        for past_y, past_u in reversed(older):
-            controller.observe(past_y, assumed if last is None or past_u is None else past_u)
-        controller.observe(newest[0], assumed)
+        assumed = loop.resting_command(sensed) if last is None else last
+        loop.reset()
+        newest, *older = list(self._samples)[-stride::-stride] or [(sensed, last)]
+        for past, sent in reversed(older):
+            loop.observe(past, assumed if last is None or sent is None else sent)
+        loop.observe(newest[0], assumed)
         return assumed
 
 
@@ -87,17 +102,17 @@ class Backlog:
 
     def is_old(self, now: float, newer: int, due: bool, sampler: Sampler) -> bool:
         """`newer` outputs wait behind this one. `due` says that it would be stepped on."""
-        sample_time = sampler.sample_time
-        if newer * sample_time > CATCH_UP * (sampler.stride or 1):
-            self._catching_up = True
-        if not newer:
+        sample_time, stride = sampler.sample_time, sampler.stride or 1
+        if newer < stride:  # no later step waits
             self._catching_up = False
+        elif newer * sample_time > CATCH_UP * stride:
+            self._catching_up = True
         if self._catching_up:
             return True
         if not (due and self._real_time):
             return False
-        # A burst that arrives one message at a time shows only in its pace.
-        if self._paid_until - now > max(CATCH_UP, sample_time):
+        # A backlog that arrives one message at a time shows only in its pace.
+        if self._paid_until - now > max(CATCH_UP, _BURST * sample_time):
             return True
-        self._paid_until = max(self._paid_until, now) + 0.8 * sample_time
+        self._paid_until = max(self._paid_until, now) + sample_time / (1.1 + sampler.tolerance)
         return False

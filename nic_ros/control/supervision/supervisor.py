@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from enum import Enum
+from operator import le
 
-from nic_ros.control.controller import Controller
 from nic_ros.control.observer import ABSURD
-from nic_ros.control.supervision.inputs import Backlog, History, Reference, is_sane
+from nic_ros.control.supervision.inputs import Backlog, History, Newest, Readings
+from nic_ros.control.supervision.instability import Instability
+from nic_ros.control.supervision.reference import References
+from nic_ros.control.supervision.rules import Commands, Rules
+from nic_ros.control.supervision.single import Loop
+from nic_ros.control.supervision.trajectory import Waypoints
 from nic_ros.data.sampling.sampler import Sampler, stride_for
-from nic_ros.errors import ConfigError
+from nic_ros.errors import DataError
 
-HOLD = "hold"
 TICK = 0.1  # `tick` must be called this often, as a share of the output's timeout
 _REPEATS = 2  # of the safe command: a best-effort actuator may miss one
 
@@ -30,145 +34,173 @@ class State(Enum):
     CONTROLLING = "controlling"
 
 
-@dataclass(frozen=True)
-class Rules:
-    safe_command: float | str
-    output_timeout: float
-    reference_timeout: float = 0.0  # 0: none
-    y_min: float = -math.inf
-    y_max: float = math.inf
-
-    def __post_init__(self) -> None:
-        if not self.y_min < self.y_max:
-            raise ConfigError(f"y_min ({self.y_min:g}) must be below y_max ({self.y_max:g}).")
-
-
-def safe_command_for(given: float | str | None, u_min: float, u_max: float) -> float | str:
-    """Return the safe command. One that was given is never moved into the bounds."""
-    if given is None:
-        return min(max(0.0, u_min), u_max)
-    if not isinstance(given, str) and not u_min <= given <= u_max:
-        raise ConfigError(
-            f"safe_command ({given:g}) must lie between u_min ({u_min:g}) and u_max ({u_max:g}). "
-            "Change it, or widen the bounds."
-        )
-    return given
-
-
 class Supervisor:
-    """Each event returns the command to send, or None.
+    """Each event returns the commands to send, or None.
 
-    Commands flow only in CONTROLLING. Leaving that state, for any reason, sends the safe command.
+    Commands flow only in CONTROLLING. Leaving that state, for any reason, sends the safe ones.
+    The sensed signals are the outputs and then the measured ones. The first of them sets the
+    pace, and each step takes the newest value of the others.
     """
 
-    def __init__(self, controller: Controller, rules: Rules, *, real_time: bool = True) -> None:
-        self.controller, self.rules = controller, rules
+    def __init__(
+        self, loop: Loop, rules: Rules, names: Sequence[str], *, real_time: bool = True
+    ) -> None:
+        """`names` are those of the commands and then of the outputs, for the faults."""
         self.state = State.NO_OUTPUT
         self.fault = ""  # why it is STOPPED
         self.cause = ""  # of the latest safe command
-        self.sampler = Sampler(controller.model.sample_time)
-        self.reference = Reference()
+        self.sampler = Sampler(loop.model.sample_time)
+        self.sensed = Newest(len(loop.model.sensors))
+        self.references = References(len(loop.model.outputs))
         self.steps = 0
         self.late = 0  # samples that were too old to answer
-        self.invalid = 0  # outputs and references that were NaN, infinite or absurd
+        self.invalid = 0  # readings and references that were NaN, infinite or absurd
+        self._names = names
         self._enabled = True
         self._history = History()
         self._backlog = Backlog(real_time)
-        self._command: float | None = None  # the one in force, if it is known
-        self._primed = False  # the controller's own history is up to date
+        self._commands: Commands | None = None  # those in force, if they are known
         self._repeats = 0
-        self._output = math.nan
-        self._output_time = self._time = -math.inf
+        self._time = self._stopped_at = -math.inf
+        self.rules = rules
+        self.replace(loop, rules)
 
-    def on_reference(self, value: float | list[float], now: float) -> None:
-        values = value if isinstance(value, list) else [value]
-        if values and all(map(self._is_sane, values)):
-            self.reference.set(values, now)
+    @property
+    def is_commanding(self) -> bool:
+        """Whether the plant is owed a safe command."""
+        return self.state is State.CONTROLLING or self._repeats > 0
+
+    @property
+    def unreferenced(self) -> int | None:
+        """The first output that has no fresh reference, if there is one."""
+        return self.references.stale(self._time, self.rules.reference_timeout)
+
+    def on_reference(self, references: Sequence[float | list[float] | None], now: float) -> None:
+        """Take a set-point or a preview for each output that a message holds: all, or none."""
+        given = {
+            index: value if isinstance(value, list) else [value]
+            for index, value in enumerate(references)
+            if value is not None
+        }
+        if all(self._is_plausible(index, values) for index, values in given.items()):
+            for index, values in given.items():
+                self.references[index].set(values, now)
         else:
             self.invalid += 1
 
-    def on_output(self, y: float, now: float, newer: int = 0) -> float | None:
-        """Take an output. `newer` counts the outputs that are already waiting behind it."""
-        safe, sane = self._check_time(now), self._is_sane(y)
-        if sane:
-            self._output, self._output_time = y, now
-        else:
-            self.invalid += 1
-        if self.state is State.CONTROLLING and (y < self.rules.y_min or y > self.rules.y_max):
-            self.fault = f"the output ({y:g}) went past its limits"
+    def on_trajectory(self, joints: Mapping[int, Waypoints], now: float) -> None:
+        """Take a trajectory for these outputs, or raise DataError and go on as before."""
+        for index, waypoints in joints.items():
+            if waypoints.is_over(now):
+                raise DataError("by its stamp, it has already ended. A stamp of 0 means now.")
+            if not self._is_plausible(index, waypoints.states[:, waypoints.derivative].tolist()):
+                raise DataError("it goes absurdly far beyond the recorded range.")
+        for index, waypoints in joints.items():
+            self.references[index].plan(waypoints, now)
+        if self.state is State.CONTROLLING:
+            self._begin_trajectories(now)
+
+    def on_sensed(self, readings: Readings, now: float, newer: int = 0) -> Commands | None:
+        """Take a message's readings. `newer` counts those that already wait behind it."""
+        safe = self._check_time(now)
+        invalid = self.sensed.take(readings, now)
+        self.invalid += invalid
+        if self.state is State.CONTROLLING:
+            self.fault = self._past_limits(readings)
+        if readings[0] is None:
+            return self._update(now) or safe
         due = self.sampler.due(now)
         old = self._backlog.is_old(now, newer, due, self.sampler)
-        command = self._update(now, may_start=due and not old and sane)
+        commands = self._update(now, may_start=due and not old and not invalid)
         if self.state is State.CONTROLLING:
-            command = self._sample(y, now, old, sane) if due else None
-        elif old:
-            self._history.clear()  # it is not known which command was in force for these
+            commands = self._sample(readings, now, old, not invalid) if due else None
+        elif newer and now - newer * (self.sampler.period or 0.0) < self._stopped_at:
+            return commands or safe  # measured before the stop, under commands that are not known
         if due:
-            self.reference.advance()
-        if not old or self.state is State.CONTROLLING:
-            self._remember()
-        return safe if command is None else command
+            for reference in self.references:
+                reference.advance()
+        self._remember()
+        return commands or safe
 
-    def tick(self, now: float) -> float | None:
+    def tick(self, now: float) -> Commands | None:
         """Check the timeouts."""
-        safe = self._check_time(now)
-        if safe is None:
-            safe = self._update(now)
+        safe = self._check_time(now) or self._update(now)
         if safe is None and self._repeats:
             self._repeats -= 1
-            return self._safe_command()
+            return self._safe_commands()
         return safe
 
     def is_overdue(self, now: float) -> bool:
         """Say whether a tick would stop control for want of an input."""
         return self.state is State.CONTROLLING and (
-            self._is_silent(now) or not self.reference.is_fresh(now, self.rules.reference_timeout)
+            min(self.sensed.times) < self._deadline(now)
+            or self.references.stale(now, self.rules.reference_timeout) is not None
         )
 
-    def enable(self, enabled: bool, now: float) -> float | None:
+    def enable(self, enabled: bool, now: float) -> Commands | None:
         """Enabling also acknowledges a fault."""
         self._enabled = enabled
         if enabled:
             self.fault = ""
         return self._update(now)
 
-    def forget_command(self) -> None:
+    def forget_commands(self) -> None:
         """Note that someone else may have commanded the plant since the last stop."""
         if self.state is not State.CONTROLLING:
-            self._command, self._repeats = None, 0
+            self._commands, self._repeats = None, 0
 
-    def shut_down(self) -> float | None:
-        """Return the last command of the run: none if the plant is not ours to stop."""
-        owed = self.state is State.CONTROLLING or self._repeats
-        self._enabled, self.state = False, State.DISABLED
-        return self._safe_command() if owed else None
+    def shut_down(self) -> Commands | None:
+        """Return the last commands of the run: none if the plant is not ours to stop."""
+        owed = self.is_commanding
+        self._enabled, self.state, self._repeats = False, State.DISABLED, 0
+        return self._safe_commands() if owed else None
 
-    def replace(self, controller: Controller) -> None:
+    def follow(self, rules: Rules) -> None:
+        self.rules, self.sampler.tolerance = rules, rules.rate_tolerance
+
+    def replace(self, loop: Loop, rules: Rules) -> None:
         """Go on with another model, from the same history, or raise and change nothing."""
-        sample_time = controller.model.sample_time
+        sample_time = loop.model.sample_time
         if sample_time != self.sampler.sample_time:
             sampler = Sampler(sample_time)
             if self.sampler.stride:
                 sampler.period = self.sampler.sample_time / self.sampler.stride
-                sampler.stride = stride_for(sampler.period, sample_time)
+                sampler.stride = stride_for(sampler.period, sample_time, rules.rate_tolerance)
             self.sampler = sampler
-        self.controller, self._primed = controller, False
+        self.follow(rules)
+        self.loop = loop
+        self._instability: Instability | None = None  # None until the loop has the history
+        ranges = [
+            sensor.recorded.widened(ABSURD * sensor.recorded.half) for sensor in loop.model.sensors
+        ]
+        self.sensed.plausible = [(span.low, span.high) for span in ranges]
 
-    def _is_sane(self, value: float) -> bool:
-        recorded = self.controller.model.y_range
-        return is_sane(value - recorded.centre, ABSURD * recorded.half)
+    def _is_plausible(self, index: int, values: list[float]) -> bool:
+        low, high = self.sensed.plausible[index]
+        return bool(values) and all(low < value < high for value in values)
 
-    def _is_silent(self, now: float) -> bool:
-        return now - self._output_time > (1 - TICK) * self.rules.output_timeout
+    def _past_limits(self, readings: Readings) -> str:
+        """Return the fault if an output is past a limit."""
+        lows, highs = self.rules.y_min, self.rules.y_max
+        for index, low in enumerate(lows):
+            y = readings[index]
+            if y is not None and (y < low or y > highs[index]):
+                name = f" {self._names[index - len(lows)]}" if lows[1:] else ""
+                return f"the output{name} ({y:g}) went past its limits"
+        return ""
 
-    def _check_time(self, now: float) -> float | None:
+    def _deadline(self, now: float) -> float:
+        return now - (1 - TICK) * self.rules.output_timeout
+
+    def _check_time(self, now: float) -> Commands | None:
         """Start afresh after a silence, or after the clock has jumped back."""
         jumped, self._time = now < self._time, now
         if jumped:
-            self.reference.time = min(self.reference.time, now)
-        if not (jumped or self._is_silent(now)) or math.isnan(self._output):
+            self._stopped_at = -math.inf
+            for reference in self.references:
+                reference.time = min(reference.time, now)
+        if not self.sensed.forget(math.inf if jumped else self._deadline(now)):
             return None
-        self._output = math.nan
         self._history.clear()
         if self.sampler.stride:  # else go on measuring: a slow sensor is silent all the time
             self.sampler.restart()
@@ -176,7 +208,7 @@ class Supervisor:
         self.cause = "the clock jumped back" if jumped else "no valid output came in time"
         return safe
 
-    def _update(self, now: float, may_start: bool = False) -> float | None:
+    def _update(self, now: float, may_start: bool = False) -> Commands | None:
         was_controlling = self.state is State.CONTROLLING
         self.state = self._obstacle(now) or (
             State.CONTROLLING
@@ -185,67 +217,82 @@ class Supervisor:
         )
         if not was_controlling or self.state is State.CONTROLLING:
             return None
-        self._primed, self._repeats, self.cause = False, _REPEATS, self.state.value
+        self._instability, self._repeats, self.cause = None, _REPEATS, self.state.value
         self._history.clear()
-        return self._safe_command()
+        self._stopped_at = now
+        for reference in self.references:
+            reference.interrupt(now)
+        return self._safe_commands()
 
     def _obstacle(self, now: float) -> State | None:
-        rules = self.rules
         if not self._enabled:
             return State.DISABLED
         if self.fault:
             return State.STOPPED
         if self.sampler.mismatch:
             return State.WRONG_RATE
-        if math.isnan(self._output):
+        if self.sensed.missing is not None:
             return State.NO_OUTPUT
-        if not self.reference.is_fresh(now, rules.reference_timeout):
+        if self.references.stale(now, self.rules.reference_timeout) is not None:
             return State.NO_REFERENCE
-        if not rules.y_min <= self._output <= rules.y_max:
+        if self._past_limits(self.sensed.values):
             return State.PAST_LIMITS
         return None
 
     def _history_is_full(self) -> bool:
-        return len(self._history) >= self.controller.history_length * (self.sampler.stride or 1)
+        return len(self._history) >= self.loop.history_length * (self.sampler.stride or 1)
 
     def _remember(self) -> None:
         """Keep what a start needs, and under control also what a new model needs."""
-        if not math.isnan(self._output):
+        if self.sensed.missing is None:
             spare = History.SPARE if self.state is State.CONTROLLING else 0
-            keep = (self.controller.history_length + spare) * (self.sampler.stride or History.SPARE)
-            self._history.add(self._output, self._command, keep)
+            keep = (self.loop.history_length + spare) * (self.sampler.stride or History.SPARE)
+            self._history.add(self.sensed.values, self._commands, keep)
 
-    def _sample(self, y: float, now: float, old: bool, sane: bool) -> float | None:
-        """Step. For an old or a bad output, keep the command, and the history in time."""
-        controller, command = self.controller, self._command
+    def _begin_trajectories(self, now: float) -> None:
+        for index, output in enumerate(self.loop.model.outputs):
+            self.references[index].begin(now, self.sensed.values[index], output.channel.wrap)
+
+    def _sample(self, readings: Readings, now: float, old: bool, valid: bool) -> Commands | None:
+        """Step. For an old or a bad reading, keep the commands, and the history in time."""
+        loop, commands, sensed = self.loop, self._commands, self.sensed.values
         self.late += old
         try:
-            if command is None or not self._primed:
-                command = self._history.replay(
-                    controller, self._output, self.sampler.stride or 1, command
-                )
-                self._primed, self._repeats = True, 0
-            if old or not sane:
-                command = command if old else self._within_bounds(command)
-                controller.observe(y, command)
+            if commands is None or self._instability is None:
+                commands = self._history.replay(loop, sensed, self.sampler.stride or 1, commands)
+                self._instability, self._repeats = Instability(loop), 0
+                self._begin_trajectories(now)
+            rows = self.references.rows(now, self.sampler.sample_time)
+            if old or not valid:
+                commands = commands if old else self._within_bounds(commands)
+                read = [kept if y is None else y for y, kept in zip(readings, sensed, strict=True)]
+                loop.observe(read, commands)
             else:
-                command = controller.step(y, self.reference.ahead())
-                if not controller.u_min <= command <= controller.u_max:
-                    raise ArithmeticError(f"the command would have been {command}")
+                commands = loop.step(sensed, rows)
+                if not (all(map(le, loop.u_min, commands)) and all(map(le, commands, loop.u_max))):
+                    raise ArithmeticError(f"the commands would have been {commands}")
                 self.steps += 1
+            if self.rules.stop_if_unstable and (
+                unstable := self._instability.update(sensed, commands, rows[0])
+            ):
+                self.fault = f"the command on {self._names[unstable[0]]} {unstable[1]}"
         except Exception as error:
             self.fault = f"a step failed ({type(error).__name__}: {error})"
+        if self.fault:
             return self._update(now)
-        self._command = command
-        return None if old else command
+        self._commands = commands
+        return None if old else commands
 
-    def _safe_command(self) -> float | None:
+    def _safe_commands(self) -> Commands | None:
         safe = self.rules.safe_command
-        if not isinstance(safe, str):
-            self._command = safe
-        elif self._command is not None:
-            self._command = self._within_bounds(self._command)
-        return self._command
+        if self._commands is None and any(isinstance(value, str) for value in safe):
+            return None  # there is nothing to hold
+        held = self._within_bounds(self._commands or (0.0,) * len(safe))
+        self._commands = tuple(
+            last if isinstance(value, str) else value
+            for value, last in zip(safe, held, strict=True)
+        )
+        return self._commands
 
-    def _within_bounds(self, command: float) -> float:
-        return min(max(command, self.controller.u_min), self.controller.u_max)
+    def _within_bounds(self, commands: Commands) -> Commands:
+        return tuple(map(min, map(max, commands, self.loop.u_min), self.loop.u_max))

@@ -33,4 +33,6 @@ class Diagnostics:
 
 
 def _text(value: object) -> str:
+    if isinstance(value, list | tuple):  # a figure of each signal
+        return ", ".join(map(_text, value))
     return f"{value:.6g}" if isinstance(value, float) else str(value)

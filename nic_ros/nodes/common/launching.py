@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import sys
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, EmitEvent, OpaqueFunction
+from launch.events import matches_action
+from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
 from nic_ros.errors import ConfigError
+from nic_ros.nodes.common.running import LAUNCHER
+from nic_ros.nodes.common.written import LIMITS, nearest, written_in
 
 _MODULES = {
     "nic_controller": "controller",
+    "nic_guard": "guard",
     "nic_identifier": "identifier",
     "nic_plant": "demo.plant",
 }
@@ -28,22 +35,80 @@ def shipped(launch_file: str, name: str) -> Path:
     return Path(launch_file).absolute().parents[1] / "config" / name
 
 
-def describe_node(executable: str, params_file: Path, parameters: Sequence[str]) -> Any:
-    """Return the launch description of one node, with these parameters as arguments too."""
+def describe_node(launch_file: str, executable: str, parameters: Sequence[str]) -> Any:
+    """Return the launch description of one node and its guard, with these parameters as
+    arguments too."""
 
     def start(context: Any) -> list[Any]:
+        check_arguments(context, launch_file, declared)
         arguments = context.launch_configurations
-        given = {name: arguments[name] for name in parameters if arguments[name]}
+        namespace, name, file = (arguments[key] for key in ("namespace", "name", "params_file"))
+        given = {key: arguments[key] for key in parameters if arguments[key]}
         if arguments["use_sim_time"]:
             given["use_sim_time"] = is_true("use_sim_time", arguments["use_sim_time"])
-        return [node(executable, arguments["namespace"], given, arguments["params_file"])]
+        moves = executable == "nic_controller" or _excites(given, file)
+        if not (is_true("guard", arguments["guard"]) and moves):
+            return [node(executable, namespace, given, file, name=name)]
+        return guarded(executable, namespace, given, file, name)
 
-    overriding = [
-        DeclareLaunchArgument(name, default_value="", description="Overrides the parameter file.")
-        for name in (*parameters, "use_sim_time")
+    defaults = shipped(launch_file, f"{executable.removeprefix('nic_')}.yaml")
+    declared = [
+        *common_arguments(defaults, namespace=""),
+        DeclareLaunchArgument("name", default_value=executable, description="The node's."),
+        DeclareLaunchArgument("guard", default_value="true", description="Start nic_guard too."),
+        *(
+            DeclareLaunchArgument(name, default_value="", description="Overrides the file.")
+            for name in (*parameters, "use_sim_time")
+        ),
     ]
-    common = common_arguments(params_file, namespace="")
-    return LaunchDescription([*common, *overriding, OpaqueFunction(function=start)])
+    return LaunchDescription([*declared, OpaqueFunction(function=start)])
+
+
+def guarded(
+    executable: str, namespace: str, values: Mapping[str, Any], params_file: str, name: str
+) -> list[Any]:
+    """Return the actions that start a node and its guard, which ends after it."""
+    guard_name = "nic_guard" if name == "nic_controller" else f"{name}_guard"
+    guard = node("nic_guard", namespace, {}, params_file, name=guard_name)
+
+    def on_exit(_event: Any, context: Any) -> list[Any]:
+        end = ShutdownProcess(process_matcher=matches_action(guard))
+        return [] if context.is_shutdown else [EmitEvent(event=end)]
+
+    return [guard, node(executable, namespace, values, params_file, name=name, on_exit=on_exit)]
+
+
+def check_arguments(context: Any, launch_file: str, declared: Sequence[Any]) -> None:
+    """Refuse the arguments that launch would drop without a word.
+
+    An included file also sees those of the file above it, so there only a limit is refused.
+    """
+    known = [argument.name for argument in declared]
+    if _is_launched_directly(launch_file):
+        names = [word.partition(":=")[0] for word in context.argv]
+    else:
+        names = [name for name in context.launch_configurations if nearest(name, LIMITS)]
+    for name in names:
+        if name not in known:
+            (meant,) = nearest(name, known, 0.0)
+            hint = "" if name in LIMITS else f" Did you mean {meant}?"
+            raise ConfigError(
+                f"{Path(launch_file).name} has no argument {name}.{hint} It takes "
+                f"{', '.join(known)}. Put any other parameter in params_file."
+            )
+
+
+def _is_launched_directly(launch_file: str) -> bool:
+    named = ("nic_ros", Path(launch_file).name) in pairwise(sys.argv)
+    return named or os.path.realpath(launch_file) in map(os.path.realpath, sys.argv)
+
+
+def _excites(given: Mapping[str, Any], params_file: str) -> bool:
+    written = written_in(["--params-file", os.path.expanduser(params_file)])
+    in_file = [entry.text for entry in written if entry.name == "excitation"]
+    return any(
+        text != "passive" for text in ([given["excitation"]] if "excitation" in given else in_file)
+    )
 
 
 def common_arguments(params_file: Path, namespace: str) -> list[Any]:
@@ -76,6 +141,7 @@ def node(
         namespace=namespace,
         parameters=[*files, typed] if typed else files,
         output="screen",
+        additional_env={LAUNCHER: str(os.getpid())},
         **options,
     )
 

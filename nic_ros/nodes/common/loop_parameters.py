@@ -3,38 +3,66 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Sequence
+from typing import Any
 
-from nic_ros.nodes.common.parameters import Spec
+from nic_ros.control.supervision.rules import HOLD, safe_command_for
+from nic_ros.data.signals import Signal
+from nic_ros.nodes.common.parameters import Spec, for_each
 
-OUTPUT = Spec("output", str, "output", "The measured output, as TOPIC[:FIELD].")
-COMMAND = Spec("command", str, "command", "The command, as TOPIC[:FIELD].")
+_TWIST_FIELD = re.compile(r"(twist\.)?(linear|angular)\.[xyz]")
+
+
+def texts(name: str, default: str, description: str) -> Spec:
+    return Spec(name, str, default, description, many=True)
+
+
+def numbers(name: str, default: float | None, description: str, **options: Any) -> Spec:
+    return Spec(name, float, default, description, many=True, **options)
 
 
 def type_of(signal: str) -> Spec:
     text = f"The {signal}'s message type, such as std_msgs/msg/Float64. Empty: from the graph."
-    return Spec(f"{signal}_type", str, "", text)
+    return texts(f"{signal}_type", "", text)
 
 
-COMMAND_TEMPLATE = Spec(
+OUTPUT = texts("output", "output", "The outputs, as TOPIC[:FIELD]. The first sets the pace.")
+MEASURED = texts("measured", "", "Other signals that the model reads, as TOPIC[:FIELD].")
+COMMAND = texts("command", "command", "The commands, as TOPIC[:FIELD].")
+COMMAND_TEMPLATE = texts(
     "command_template",
-    str,
     "",
-    'The other fields of a command message, as YAML in quotes, such as "{data: [0.0, 0.5]}".',
+    'The other fields of a command message, as YAML in quotes, such as "{data: [0.0, 0.5]}". '
+    "A list has one for each topic.",
 )
-RATE_LIMIT = Spec(
+SAFE_TEMPLATE = texts(
+    "safe_template",
+    "",
+    "Those fields on a stop, written the same way. Numbers that it leaves out are 0. "
+    "Empty: a Twist is all zeros, and any other type keeps command_template.",
+)
+RATE_LIMIT = numbers(
     "rate_limit",
-    float,
     0.0,
     "The most that the command may change in a second. 0: no limit. The safe command ignores it.",
     low=0,
 )
-SAFE_COMMAND = Spec(
+SAFE_COMMAND = numbers(
     "safe_command",
-    float,
     None,
     "What is sent on every stop. It must lie within the bounds. hold repeats the last command.",
-    words=("hold",),
-    fallback="the command nearest 0",
+    words=(HOLD,),
+    fallback="the command nearest 0; in a Twist, 0",
 )
-Y_MIN = Spec("y_min", float, -math.inf, "An output below this stops the node's commands.")
-Y_MAX = Spec("y_max", float, math.inf, "An output above this stops the node's commands.")
+Y_MIN = numbers("y_min", -math.inf, "An output below this stops the node's commands.")
+Y_MAX = numbers("y_max", math.inf, "An output above this stops the node's commands.")
+
+
+def safe_commands(
+    given: Any, signals: Sequence[Signal], lows: Sequence[float], highs: Sequence[float]
+) -> tuple[float | str, ...]:
+    """Return the safe command of each signal, from the value of `safe_command` or None."""
+    twists = [bool(_TWIST_FIELD.fullmatch(signal.field)) for signal in signals]
+    each = for_each("safe_command", given, len(signals), "command")
+    return tuple(map(safe_command_for, each, lows, highs, twists))

@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
+import array
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
-import yaml
-
 from nic_ros.errors import ConfigError
-
-_TRUE, _FALSE = ("y", "yes", "true", "on"), ("n", "no", "false", "off")
+from nic_ros.yaml_files import parse_yaml
 
 
 @dataclass(frozen=True)
@@ -30,10 +25,15 @@ class Spec:
     words: tuple[str, ...] = ()  # a string's choices, or what may stand in for a number
     live: bool = False  # it may change while the node runs
     fallback: str = ""
+    many: bool = False  # a list of such values is taken too
 
     @property
     def allowed(self) -> str:
         """The valid values, in words."""
+        return self._allowed_one + ", or a list" * self.many
+
+    @property
+    def _allowed_one(self) -> str:
         if self.kind is bool:
             return "true or false"
         if self.kind is str:
@@ -47,6 +47,18 @@ class Spec:
 
     def read(self, value: Any) -> Any:
         """Return `value` as this parameter's type, or raise ConfigError."""
+        if not self.many:
+            return self._read_one(value)
+        # A launch argument is text, and so is a list in quotes, which may mix what ROS's cannot.
+        if isinstance(value, str) and value.startswith("[") and value.endswith("]"):
+            value = parse_yaml(value, self.name, as_text=True)
+        if self.default == "" and value in (None, []):  # as ROS delivers an empty list
+            return ""
+        if isinstance(value, list | tuple | array.array) and len(value):
+            return [self._read_one(element) for element in value]
+        return self._read_one(value)
+
+    def _read_one(self, value: Any) -> Any:
         if self.kind in (float, int) and value not in self.words:
             number = self._number(value)
             if number is not None:
@@ -54,14 +66,14 @@ class Spec:
         elif value in self.words or (type(value) is self.kind and not self.words):
             return value
         hint = ". Put it in quotes" if self.kind is str and not isinstance(value, str) else ""
-        raise ConfigError(f"{self.name} must be {self.allowed}, not {value!r}{hint}.")
+        raise ConfigError(f"{self.name} must be {self._allowed_one}, not {value!r}{hint}.")
 
     def _number(self, value: Any) -> float | None:
         # YAML gives 5 as an integer, and 1e-3 as a string.
         if type(value) not in (int, float, str):
             return None
         try:
-            number = float(value)
+            number = float(value.lower().replace(".inf", "inf") if type(value) is str else value)
         except ValueError:
             return None
         if not self.low <= number <= self.high:
@@ -72,36 +84,22 @@ class Spec:
         return number if math.isfinite(number) or means_no_limit else None
 
 
-def as_written(name: str, value: Any, argv: Sequence[str]) -> Any:
-    """Return the text, such as y or off, that ROS read as the boolean or number `value`.
-
-    The value comes back unchanged unless the arguments hold exactly one such spelling.
-    """
-    spellings = {text for text in _texts_for(name, argv) if _means(text, value)}
-    return spellings.pop() if len(spellings) == 1 else value
+def as_list(value: Any) -> list[Any]:
+    """Return the value of a parameter that may be a list, as one. Empty text is no element."""
+    return value if isinstance(value, list) else [] if value == "" else [value]
 
 
-def _means(text: str, value: Any) -> bool:
-    if isinstance(value, bool):
-        return text.lower() in (_TRUE if value else _FALSE)
-    with contextlib.suppress(ValueError):
-        return bool(float(text) == value)
-    return False
+def one_or_list(values: Sequence[Any]) -> Any:
+    return values[0] if len(values) == 1 else list(values)
 
 
-def _texts_for(name: str, argv: Sequence[str]) -> Iterator[str]:
-    for flag, argument in pairwise(argv):
-        if flag in ("-p", "--param"):
-            key, _, text = argument.partition(":=")
-            if key.rpartition(":")[2] == name:
-                yield text
-        elif flag == "--params-file":
-            with contextlib.suppress(OSError, yaml.YAMLError):
-                yield from _find(name, yaml.load(Path(argument).read_bytes(), yaml.BaseLoader))
-
-
-def _find(name: str, tree: Any) -> Iterator[str]:
-    for key, branch in tree.items() if isinstance(tree, dict) else ():
-        if key == name and isinstance(branch, str):
-            yield branch
-        yield from _find(name, branch)
+def for_each(name: str, value: Any, count: int, what: str) -> tuple[Any, ...]:
+    """Return a value for each of `count` signals. One that is not in a list serves them all."""
+    if not isinstance(value, list):
+        return (value,) * count
+    if len(value) != count:
+        raise ConfigError(
+            f"{name} is a list of {len(value)}, but needs {count}: one for each {what}. "
+            "A value without brackets serves all."
+        )
+    return tuple(value)

@@ -2,61 +2,85 @@
 
 from __future__ import annotations
 
+import functools
 import time
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from std_srvs.srv import SetBool
 
-from nic_ros.control.supervision.supervisor import TICK, Supervisor
-from nic_ros.errors import ConfigError
+from nic_ros.control.supervision.inputs import Readings
+from nic_ros.control.supervision.rules import Commands
+from nic_ros.control.supervision.single import Loop
+from nic_ros.control.supervision.supervisor import TICK, State, Supervisor
+from nic_ros.errors import DataError
 from nic_ros.nodes.common.base import NicNode
-from nic_ros.nodes.common.commander import Commander
-from nic_ros.nodes.common.listener import Listener
-from nic_ros.nodes.controller.parameters import PARAMETERS, Settings, load_model
+from nic_ros.nodes.common.rclpy_internals import Answer, answer_later
+from nic_ros.nodes.controller.loading import Loading, load_model
+from nic_ros.nodes.controller.parameters import PARAMETERS
+from nic_ros.nodes.controller.settings import Settings
 from nic_ros.nodes.controller.status import Status
+from nic_ros.nodes.topics.commander import Commander
+from nic_ros.nodes.topics.listener import Listener, ReferenceListener
+from nic_ros.nodes.topics.ports import check_roles, ports_of, resolved
 
 _LONGEST_TICK = 0.025
 
 
 class ControllerNode(NicNode):
-    """Everything runs in one thread, so a change of parameters falls between two steps."""
+    """Everything acts in one thread, so a change of parameters falls between two steps."""
 
     def __init__(self) -> None:
         super().__init__("nic_controller", PARAMETERS)
-        settings = Settings(self.given, load_model(self.values["model_file"]))
+        check_roles(self, "command", ("output", "measured", "reference"))
+        loop = Loop(load_model(self.values["model_file"]))
+        settings = Settings(self.given, loop.model)
+        loop.configure(**settings.tuning)
         self.declare(**settings.values)
-        self._simulated = bool(self.get_parameter("use_sim_time").value)
-        self._now = self.now if self._simulated else time.monotonic  # which NTP cannot step
-        self._supervisor = Supervisor(
-            settings.controller(), settings.rules, real_time=not self._simulated
-        )
+        self._now = self.now if self.is_simulated else time.monotonic  # which NTP cannot step
+        names = [str(signal) for role in ("command", "output") for signal in resolved(self, role)]
+        self._supervisor = Supervisor(loop, settings.rules, names, real_time=not self.is_simulated)
         self._supervisor.enable(self.values["start_enabled"], self._now())
-        self._command = Commander(self, self.values["u_min"], self.values["u_max"])
-        self._reference = Listener(
-            self, "reference", self._on_reference, reliable=True, preview=True
+        self._commander = Commander(self, "command", settings.envelopes)
+        self._references = [
+            ReferenceListener(
+                self, port, len(loop.model.outputs), self._on_reference, reliable=True
+            )
+            for port in ports_of(self, "reference")
+        ]
+        self._sensors = [
+            Listener(self, port, len(loop.model.sensors), self._on_sensed)
+            for port in ports_of(self, "output", "measured")
+        ]
+        self._status = Status(
+            self, self._supervisor, self._sensors, self._references, self._commander
         )
-        self._output = Listener(self, "output", self._on_output)
-        for source in (self._output, self._reference):
-            if source.topic == self._command.topic:
-                raise ConfigError(f"command and {source.role} cannot both be on {source.topic}.")
-        self._status = Status(self, self._supervisor, self._output, self._reference, self._command)
         self._status.announce(settings)
         self._watchdog = self._start_watchdog()
         self.create_service(SetBool, "~/enable", self._on_enable)
+        self._loading: Loading | None = None
+        self._waiting: deque[tuple[str, Callable[[], None]]] = deque()  # sets of model_file
+        for service in self.services:
+            if service.srv_type.__name__.startswith("SetParameters"):
+                respond = functools.partial(_respond, service.callback, service.srv_type)
+                answer_later(service, functools.partial(self._on_set, respond))
 
     def reconfigure(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
-        supervisor, new_model = self._supervisor, "model_file" in changes
-        model = load_model(changes["model_file"]) if new_model else supervisor.controller.model
-        settings = Settings(self.given | dict(changes), model)
-        bounds = settings.values["u_min"], settings.values["u_max"]
-        self._command.check_bounds(*bounds)
-        if new_model:
-            supervisor.replace(settings.controller())  # the last thing that can be refused
+        supervisor = self._supervisor
+        loop = self._loop_in(changes["model_file"]) if "model_file" in changes else supervisor.loop
+        settings = Settings(self.given | dict(changes), loop.model)
+        for outlet in self._commander.outlets:
+            outlet.check(settings.envelopes)
+        old_timeout = supervisor.rules.output_timeout
+        loop.configure(**settings.tuning)
+        if loop is supervisor.loop:
+            supervisor.follow(settings.rules)
         else:
-            supervisor.controller.configure(**settings.tuning)
-        self._command.bounds = bounds
-        old_timeout, supervisor.rules = supervisor.rules.output_timeout, settings.rules
+            supervisor.replace(loop, settings.rules)  # the last thing that can be refused
+        for outlet in self._commander.outlets:
+            outlet.adopt(settings.envelopes)
         if settings.rules.output_timeout != old_timeout:
             self.destroy_timer(self._watchdog)
             self._watchdog = self._start_watchdog()
@@ -64,45 +88,83 @@ class ControllerNode(NicNode):
         return settings.values
 
     def close(self) -> None:
-        command = self._supervisor.shut_down()
-        if command is not None:
-            self._command.send_last(command)
-            self.get_logger().info(f"Sent the safe command, {command:g}.")
+        commands = self._supervisor.shut_down()
+        if commands is not None:
+            self._commander.send_last(commands)
+        if self._loading:
+            self._loading.cancel()
+
+    def _on_set(self, respond: Callable[[Any, Answer], None], request: Any, answer: Answer) -> None:
+        """Answer a set of parameters: at once, or when the model that it names has been read."""
+        paths = [p.value.string_value for p in request.parameters if p.name == "model_file"]
+        if paths:
+            self._waiting.append((paths[-1], functools.partial(respond, request, answer)))
+            self._go_on_loading()
+        else:
+            respond(request, answer)
+
+    def _go_on_loading(self) -> None:
+        if self._loading and self._loading.done:
+            self._waiting.popleft()[1]()
+            self._loading = None
+        if self._waiting and not self._loading:
+            self._loading = Loading(self._waiting[0][0])
+
+    def _loop_in(self, path: str) -> Loop:
+        loading = self._loading
+        return loading.loop() if loading and loading.path == path else Loop(load_model(path))
 
     def _start_watchdog(self) -> Any:
         period = min(TICK * self._supervisor.rules.output_timeout, _LONGEST_TICK)
         return self.every(period, self._on_tick)
 
-    def _on_reference(self, value: float | list[float], _message: Any, _newer: int) -> None:
-        self._supervisor.on_reference(value, self._now())
-
-    def _on_output(self, y: float, _message: Any, newer: int) -> None:
+    def _on_reference(self, values: Any, _message: Any, _newer: int) -> None:
         now = self._now()
-        if not now or not self._command.is_open:  # there is no clock yet, or nowhere to send to
+        if isinstance(values, list):
+            self._supervisor.on_reference(values, now)
+            return
+        lead = now - self.now()  # of the supervisor's clock over the stamps'
+        joints = {i: replace(w, start=w.start + lead) if w.start else w for i, w in values.items()}
+        try:
+            self._supervisor.on_trajectory(joints, now)
+        except DataError as error:
+            next(r for r in self._references if min(joints) in r.port.places).refuse(error)
+
+    def _on_sensed(self, readings: Readings, _message: Any, newer: int) -> None:
+        now = self._now()
+        if not now or not self._commander.is_open:  # there is no clock yet, or nowhere to send to
             return
         supervisor = self._supervisor
         steps, started = supervisor.steps, time.perf_counter()
-        command = supervisor.on_output(y, now, newer)
+        commands = supervisor.on_sensed(readings, now, newer)
         seconds = time.perf_counter() - started
-        self._send(command)
+        self._send(commands)
         if supervisor.steps != steps:
-            self._status.record(y, seconds)
+            self._status.record(seconds)
 
     def _on_tick(self) -> None:
         if self._supervisor.is_overdue(self._now()):  # or is it waiting in the queue?
-            self._reference.drain()
-            self._output.drain()
+            for listener in (*self._references, *self._sensors):
+                listener.drain()
         self._send(self._supervisor.tick(self._now()))
+        if not self._supervisor.is_commanding:
+            self._commander.release()
+        self._go_on_loading()
 
     def _on_enable(self, request: Any, response: Any) -> Any:
-        if request.data and self._command.has_rival():
-            self._supervisor.forget_command()
+        if request.data and self._commander.has_rival():
+            self._supervisor.forget_commands()
         self._send(self._supervisor.enable(request.data, self._now()))
         response.success, response.message = True, self._supervisor.state.value
         return response
 
-    def _send(self, command: float | None) -> None:
-        if command is not None:
-            self._command.send(command)
-        if self._supervisor.state is not self._status.state:
+    def _send(self, commands: Commands | None) -> None:
+        state = self._supervisor.state
+        if commands is not None:
+            self._commander.send(commands, safe=state is not State.CONTROLLING)
+        if state is not self._status.state:
             self._status.state_changed()
+
+
+def _respond(callback: Callable[[Any, Any], Any], kind: Any, request: Any, answer: Answer) -> None:
+    answer(callback(request, kind.Response()))

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from std_msgs.msg import Float64
+from std_msgs.msg import Float64, Float64MultiArray
 
 from nic_ros.control.supervision.health import Health
 from nic_ros.control.supervision.supervisor import State, Supervisor
 from nic_ros.nodes.common.base import NicNode
-from nic_ros.nodes.common.commander import Commander
 from nic_ros.nodes.common.diagnostics import ERROR, OK, WARN, Diagnostics
-from nic_ros.nodes.common.listener import Listener
-from nic_ros.nodes.controller.parameters import Settings
+from nic_ros.nodes.controller.settings import Settings
+from nic_ros.nodes.topics.commander import Commander
+from nic_ros.nodes.topics.listener import Listener
 
 _PERIOD = 1.0
 _CLOCK_PATIENCE = 1.5  # seconds of wall time
 _REMINDER = 30.0  # seconds before the log has the same warning again
 _MOSTLY = 0.5
+_DISCOVERY = 1.5  # seconds for the graph to show the other nodes
+_OFF_RATE = 0.07  # a share of the rate that jitter does not explain
 
 
 class Status:
@@ -26,22 +30,25 @@ class Status:
         self,
         node: NicNode,
         supervisor: Supervisor,
-        output: Listener,
-        reference: Listener,
-        command: Commander,
+        sensors: Sequence[Listener],
+        references: Sequence[Listener],
+        commander: Commander,
     ) -> None:
         self._node, self._supervisor = node, supervisor
-        self._output, self._reference, self._command = output, reference, command
+        self._sensors, self._references, self._outlets = sensors, references, commander.outlets
         self.state = supervisor.state
         self._diagnostics = Diagnostics(node)
-        self._error = node.create_publisher(Float64, "~/error", 10)
-        self._prediction = node.create_publisher(Float64, "~/prediction", 10)
+        kind = Float64MultiArray if supervisor.references[1:] else Float64
+        self._error = node.create_publisher(kind, "~/error", 10)
+        self._prediction = node.create_publisher(kind, "~/prediction", 10)
         self._plotted = False
-        self._health = Health(supervisor.controller)
+        self._health = Health(supervisor.loop)
         self._figures = self._health.summary()
         self._announced: Settings | None = None
         self._logged: dict[str, float] = {}
         self._clock_seen = (node.now(), time.monotonic())
+        self._started = time.monotonic()
+        self._causes: list[str] = []
         node.every(_PERIOD, self._report)
 
     def announce(self, settings: Settings) -> None:
@@ -49,26 +56,31 @@ class Status:
         before, self._announced = self._announced, settings
         model, values = settings.model, settings.values
         if before is None or before.model is not model:
-            self._health = Health(self._supervisor.controller)
+            self._health = Health(self._supervisor.loop)
+            heard, sent = (_topics(links) for links in (self._sensors, self._outlets))
             self._node.get_logger().info(
-                f"{values['model_file']}: {self._output.topic} to {self._command.topic} every "
-                f"{model.sample_time:g} s, commands from {values['u_min']:g} to "
-                f"{values['u_max']:g}, safe command {values['safe_command']}."
+                f"{values['model_file']}: {heard} to {sent} every {model.sample_time:g} s, "
+                f"commands from {values['u_min']} to {values['u_max']}, "
+                f"safe command {values['safe_command']}."
             )
         for warning in settings.warnings:
             if before is None or warning not in before.warnings:
                 self._node.get_logger().warning(warning)
 
-    def record(self, y: float, seconds: float) -> None:
-        """Take note of a step on the output `y`."""
-        error = self._supervisor.reference.current - y
-        if wrap := self._supervisor.controller.model.output.wrap:
-            error = math.remainder(error, wrap)
-        self._health.record(0.0 if math.isnan(error) else error, seconds)
+    def record(self, seconds: float) -> None:
+        """Take note of a step."""
+        supervisor = self._supervisor
+        loop, ys, errors = supervisor.loop, supervisor.sensed.values, []
+        for reference, y, output in zip(
+            supervisor.references, ys, loop.model.outputs, strict=False
+        ):
+            error, wrap = reference.current - y, output.channel.wrap
+            errors.append(math.remainder(error, wrap) if wrap else error)
+        self._health.record(errors, seconds)
         if self._plotted:
-            self._error.publish(Float64(data=error))
-            predicted = y - self._supervisor.controller.prediction_error
-            self._prediction.publish(Float64(data=float(predicted)))
+            misses = loop.prediction_error[: len(errors)]
+            self._error.publish(_plot(errors))
+            self._prediction.publish(_plot([y - e for y, e in zip(ys, misses, strict=False)]))
 
     def state_changed(self) -> None:
         before, self.state = self.state, self._supervisor.state
@@ -90,8 +102,10 @@ class Status:
         now = time.monotonic()
         if self._node.now() != self._clock_seen[0]:
             self._clock_seen = (self._node.now(), now)
+        self._causes = list(self._find_causes()) if now - self._started > _DISCOVERY else []
+        self._logged = {text: at for text, at in self._logged.items() if now - at < _REMINDER}
         for warning in self._warnings():
-            if now - self._logged.get(warning, -math.inf) > _REMINDER:
+            if warning not in self._logged:
                 self._logged[warning] = now
                 self._node.get_logger().warning(warning)
         self._publish()
@@ -99,15 +113,17 @@ class Status:
     def _publish(self) -> None:
         supervisor = self._supervisor
         level, text = self._describe_state()
-        links = (self._output, self._reference, self._command)
+        listeners = (*self._sensors, *self._references)
+        links = (*listeners, *self._outlets)
         problems = [f"{link.role}: {link.problem}" for link in links if link.problem]
         warnings = self._warnings() + (self._announced.warnings if self._announced else [])
+        warnings += [listener.refusal for listener in listeners if listener.refusal]
         level = max(level, ERROR if problems else WARN if warnings else OK)
         counts = {
             "steps": supervisor.steps,
             "late_samples": supervisor.late,
             "invalid_values": supervisor.invalid,
-            "skipped_messages": self._output.skipped + self._reference.skipped,
+            "skipped_messages": sum(listener.skipped for listener in listeners),
         }
         values = {"state": supervisor.state.value, **self._figures, **counts}
         self._diagnostics.publish(level, " ".join([text, *problems, *warnings]), values)
@@ -119,34 +135,69 @@ class Status:
             return ERROR, f"{title}: {supervisor.fault}. Call ~/enable with true to go on."
         if state is State.WRONG_RATE:
             return ERROR, f"{title}: {supervisor.sampler.mismatch}"
-        if state is State.NO_OUTPUT:
-            return ERROR if supervisor.steps else WARN, f"{title} on {self._output.topic}."
-        if state is State.NO_REFERENCE:
-            return WARN, f"{title} on {self._reference.topic}."
+        if awaited := self._awaited():
+            failed = state is State.NO_OUTPUT and supervisor.steps
+            return ERROR if failed else WARN, f"{title} on {awaited[0].topic}."
         return WARN if state is State.PAST_LIMITS else OK, f"{title}."
 
+    def _awaited(self) -> tuple[Listener, int] | None:
+        """Return the listener and the place of the signal that control waits for, if it does."""
+        supervisor = self._supervisor
+        if supervisor.state is State.NO_OUTPUT:
+            listeners, place = self._sensors, supervisor.sensed.missing or 0
+        elif supervisor.state is State.NO_REFERENCE:
+            listeners, place = self._references, supervisor.unreferenced or 0
+        else:
+            return None
+        return next(listener for listener in listeners if place in listener.port.places), place
+
+    def _find_causes(self) -> Iterator[str]:
+        """Yield what the graph shows to be wrong with the wiring."""
+        awaited = self._awaited()
+        if awaited and not awaited[0].problem and (why := awaited[0].why_silent(awaited[1])):
+            yield why
+        for outlet in self._outlets:
+            if not (outlet.connected or outlet.problem):
+                yield outlet.why_alone()
+            in_charge = self._supervisor.state in (State.CONTROLLING, State.STOPPED)
+            if in_charge and (rivals := outlet.rivals()):
+                yield (
+                    f"Another node publishes {outlet.topic} too: {', '.join(rivals)}. "
+                    "The machine obeys whichever spoke last, so stop one of them."
+                )
+
     def _warnings(self) -> list[str]:
-        controlling = self._supervisor.state is State.CONTROLLING
+        supervisor, figures = self._supervisor, self._figures
         stuck = time.monotonic() - self._clock_seen[1] > _CLOCK_PATIENCE
-        command, output = self._command, self._output
+        warnings = list(self._causes)
+        if stuck and self._node.now() == self._clock_seen[0]:
+            warnings.append("use_sim_time is set, but /clock is missing or has stopped.")
+        if supervisor.state is not State.CONTROLLING:
+            return warnings
+        pace = "faster" if supervisor.sampler.excess > 0 else "slower"
         conditions = {
-            "use_sim_time is set, but /clock is missing or has stopped.": (
-                stuck and self._node.now() == self._clock_seen[0]
-            ),
-            f"Nothing subscribes to {command.topic}, so its type is not known: set command_type.": (
-                not command.type_name and not command.problem
-            ),
-            f"The messages on {output.topic} have no {output.signal.field}.": (
-                output.skipped and self._supervisor.state is State.NO_OUTPUT
+            f"The sensor's rate is over {_OFF_RATE:.0%} {pace} than the model's "
+            f"{1 / supervisor.sampler.sample_time:.4g} Hz. Control stops past rate_tolerance.": (
+                abs(supervisor.sampler.excess) > _OFF_RATE
             ),
             "The prediction error has outgrown the identified one: the plant has changed.": (
-                controlling and self._health.plant_changed
+                self._health.plant_changed and self._is_wired_well()
             ),
             "The output is outside the recorded range.": (
-                controlling and self._figures["outside_recorded_range"] > _MOSTLY
+                max(figures["outside_recorded_range"]) > _MOSTLY
             ),
-            "The command is mostly on a bound.": (
-                controlling and self._figures["saturation"] > _MOSTLY
-            ),
+            "The command is mostly on a bound.": max(figures["saturation"]) > _MOSTLY,
         }
-        return [text for text, applies in conditions.items() if applies]
+        return warnings + [text for text, applies in conditions.items() if applies]
+
+    def _is_wired_well(self) -> bool:
+        return all(outlet.connected and not outlet.rivals() for outlet in self._outlets)
+
+
+def _topics(links: Sequence[Any]) -> str:
+    return ", ".join(link.topic for link in links)
+
+
+def _plot(values: Sequence[float]) -> Any:
+    numbers = list(map(float, values))
+    return Float64MultiArray(data=numbers) if numbers[1:] else Float64(data=numbers[0])

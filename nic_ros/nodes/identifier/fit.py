@@ -2,72 +2,52 @@
 
 from __future__ import annotations
 
-import json
 import math
 import os
 import subprocess
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from nic_ros.export.parameters import GUESSED_HOLD
-from nic_ros.files import write_atomically
+from nic_ros.nodes.common.parameters import as_list
+from nic_ros.nodes.identifier.parameters import excited_role
 
 FIT, NOT_FIT, NO_MODEL = 0, 1, 2  # the exit codes of `nic identify`
 
 # These describe the machine, not the experiment, and no bag holds them.
-_MACHINE = ("command_template", "safe_command", "rate_limit", "y_min", "y_max")
+_OF_THE_COMMANDS = ("command_template", "safe_template", "safe_command", "rate_limit")
+_OF_THE_OUTPUTS = ("y_min", "y_max")
 
 
-def fit_arguments(bag: Path, command: str, output: str, values: Mapping[str, Any]) -> list[str]:
-    """Return the arguments of `nic` that fit `bag` as the node's parameters ask."""
-    arguments = ["identify", _safe(bag), "-u", command, "-y", output]
+def fit_arguments(
+    bags: Sequence[Path], signals: Mapping[str, Sequence[str]], values: Mapping[str, Any]
+) -> list[str]:
+    """Return the arguments of `nic` that fit the bags as the node's parameters ask."""
+    arguments = ["identify", *map(_safe, bags)]
+    for role, flag in (("command", "-u"), ("output", "-y"), ("measured", "--measured")):
+        arguments += [word for signal in signals[role] for word in (flag, signal)]
     arguments += ["-m", _safe(Path(values["model_file"]).expanduser())]
-    unset = {"u_min": -math.inf, "u_max": math.inf, "sample_time": 0, "wrap": 0, "method": "auto"}
+    unset: dict[str, Any] = {"sample_time": 0, "wrap": 0, "method": "auto"}
+    if excited_role(values) == "command":
+        unset = {"u_min": -math.inf, "u_max": math.inf} | unset
     for name, nothing in unset.items():
-        if values[name] != nothing:
-            arguments.append(f"--{name.replace('_', '-')}={values[name]}")
+        if any(value != nothing for value in as_list(values[name])):
+            words = ["none" if value == nothing else value for value in as_list(values[name])]
+            arguments += [f"--{name.replace('_', '-')}={word}" for word in words]
     return arguments
+
+
+def machine_settings(given: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what the user gave that holds for the controller too."""
+    names = _OF_THE_COMMANDS * (excited_role(values) == "command") + _OF_THE_OUTPUTS
+    return {n: given[n] for n in names if n in given and given[n] not in (-math.inf, math.inf)}
 
 
 def _safe(path: Path) -> str:
     """Keep a name that starts with a dash from being read as a flag."""
     return os.path.join(".", path) if str(path).startswith("-") else str(path)
-
-
-def hand_over(path: Path, given: Mapping[str, Any]) -> list[str]:
-    """Add the machine's settings to the controller's parameter file, changing none of the user's.
-
-    Return the names of those that it still does not have as given.
-    """
-    wanted = {name: given[name] for name in _MACHINE if name in given}
-    wanted = {name: value for name, value in wanted.items() if value not in (-math.inf, math.inf)}
-    text = path.read_text(encoding="utf-8", errors="surrogateescape")
-    if "safe_command" in wanted:
-        text = text.replace(f"    {GUESSED_HOLD}\n", "")
-    before = _settings_in(text)
-    missing = {name: value for name, value in wanted.items() if name not in before}
-    lines = "".join(f"    {name}: {_as_yaml(value)}\n" for name, value in missing.items())
-    text += f"\n    # As given to nic_identifier.\n{lines}"
-    if missing and _settings_in(text) == before | missing:  # an edited file may end elsewhere
-        write_atomically(path, text)
-        before |= missing
-    return [name for name, value in wanted.items() if before.get(name) != value]
-
-
-def _settings_in(text: str) -> dict[str, Any]:
-    try:
-        return dict(yaml.safe_load(text)["/**"]["ros__parameters"])
-    except (yaml.YAMLError, KeyError, TypeError, ValueError):
-        return {}
-
-
-def _as_yaml(value: float | str) -> str:
-    return json.dumps(value) if isinstance(value, str) else yaml.safe_dump(value).split()[0]
 
 
 class Fit:

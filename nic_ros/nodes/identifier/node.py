@@ -16,12 +16,22 @@ from nic_ros.data.bag.writer import check_bag_name
 from nic_ros.data.signals import Signal
 from nic_ros.destinations import check_destinations, check_is_model
 from nic_ros.errors import ConfigError, NicError
-from nic_ros.export.parameters import parameters_path
+from nic_ros.export.parameters import hand_over, parameters_path
 from nic_ros.nodes.common.base import NicNode
 from nic_ros.nodes.common.diagnostics import ERROR, OK, WARN, Diagnostics
-from nic_ros.nodes.identifier.fit import FIT, NO_MODEL, NOT_FIT, Fit, fit_arguments, hand_over
+from nic_ros.nodes.common.parameters import as_list, one_or_list
+from nic_ros.nodes.common.rclpy_internals import Answer, answer_later
+from nic_ros.nodes.identifier.fit import (
+    FIT,
+    NO_MODEL,
+    NOT_FIT,
+    Fit,
+    fit_arguments,
+    machine_settings,
+)
 from nic_ros.nodes.identifier.parameters import PARAMETERS, plan_from
 from nic_ros.nodes.identifier.recorder import Recorder
+from nic_ros.nodes.topics.ports import signals_in
 
 _TICK = 0.02
 _REPORT_PERIOD = 0.5
@@ -37,19 +47,24 @@ class IdentifierNode(NicNode):
         super().__init__("nic_identifier", PARAMETERS)
         self._recorder: Recorder | None = None
         self._fit: Fit | None = None
-        self._requests: list[tuple[Any, float]] = []  # calls of ~/start, with their deadlines
+        self._requests: list[tuple[Answer, float]] = []  # calls of ~/start, with their deadlines
         self._quiet_until = time.monotonic() + _START_PATIENCE  # discovery takes a moment
         self._diagnostics = Diagnostics(self)
         self._model = model = Path(self.values["model_file"]).expanduser()
-        self._bag = Path(self.values["bag"] or _dated_bag(model)).expanduser()
-        check_destinations([model], [self._bag])
+        self._bags = [Path(bag).expanduser() for bag in as_list(self.values["bag"])]
+        self._bags = self._bags or [_dated_bag(model)]
+        self._bag = ", ".join(map(str, self._bags))
+        check_destinations([model], self._bags)
         check_is_model(model)
-        if self._bag.is_file() or (self._bag.is_dir() and any(self._bag.iterdir())):
+        absent = [bag for bag in self._bags if not _holds_anything(bag)]
+        if absent and self._bags[1:]:
+            raise ConfigError(f"a list in bag is only fitted, and there is no bag at {absent[0]}.")
+        if not absent:
             self.declare(safe_command=self.given.get("safe_command", 0.0))
             self.get_logger().info(f"{self._bag} exists, so nothing is recorded or commanded.")
             self._start_fit()
         else:
-            self._prepare_experiment(model)
+            self._prepare_experiment(model, self._bags[0])
         self.every(_TICK, self._on_tick)
         self.every(_REPORT_PERIOD, self._report)
 
@@ -62,28 +77,35 @@ class IdentifierNode(NicNode):
             fault = self._recorder and self._recorder.fault
             self.get_logger().info(f"Interrupted{f': {fault}' if fault else '.'} {self._remedy()}")
 
-    def _prepare_experiment(self, model: Path) -> None:
+    def _prepare_experiment(self, model: Path, bag: Path) -> None:
         plan = plan_from(self.values)
-        check_bag_name(self._bag)
-        check_destinations([self._bag / "recording.db3"], [])
-        if self._bag.resolve() in (model.resolve(), *model.resolve().parents):
-            raise ConfigError(f"model_file cannot be in the bag {self._bag}. Move one of them.")
-        self.declare(bag=str(self._bag), safe_command=plan.safe_command)
-        self._recorder = Recorder(self, plan, self._bag)
-        # ~/start is answered later, once it is known. rclpy's way to do that is a coroutine,
-        # which EventsExecutor does not run, so the executor's own answer is held back instead.
-        start = self.create_service(Trigger, "~/start", lambda _request, response: response)
-        self._answer, start.send_response = start.send_response, self._on_start
+        check_bag_name(bag)
+        check_destinations([bag / "recording.db3"], [])
+        if bag.resolve() in (model.resolve(), *model.resolve().parents):
+            raise ConfigError(f"model_file cannot be in the bag {bag}. Move one of them.")
+        safe = self.given.get("safe_command", one_or_list(plan.safe_command))
+        self.declare(bag=str(bag), safe_command=safe)
+        self._recorder = Recorder(self, plan, bag)
+        answer_later(self.create_service(Trigger, "~/start", self._on_start_now), self._on_start)
         self.create_service(Trigger, "~/stop", self._on_stop)
         what = "listen" if plan.passive else f"send {plan.excitation}"
         if not plan.passive:
-            what += f" from {plan.u_min:g} to {plan.u_max:g} (safe command {plan.safe_command})"
+            what += f" from {self.values['u_min']} to {self.values['u_max']} (safe command {safe})"
         call = f"ros2 service call {self.get_fully_qualified_name()}/start std_srvs/srv/Trigger"
         when = "It starts by itself." if self.values["autostart"] else f"To start: {call}"
         self.get_logger().info(f"Ready to {what} for {plan.duration:g} s. {when}")
 
-    def _on_start(self, _response: Any, header: Any) -> None:
-        self._requests.append((header, time.monotonic() + _START_PATIENCE))
+    def _on_start(self, _request: Any, answer: Answer) -> None:
+        self._requests.append((answer, time.monotonic() + _START_PATIENCE))
+
+    def _on_start_now(self, request: Any, response: Any) -> Any:
+        """Answer ~/start with what is known now, where rclpy lets no answer wait."""
+        assert self._recorder
+        obstacle = self._recorder.obstacle()
+        if not obstacle:
+            self._on_start(request, lambda _response: None)
+        response.success, response.message = not obstacle, obstacle or "starting"
+        return response
 
     def _on_stop(self, _request: Any, response: Any) -> Any:
         assert self._recorder
@@ -131,25 +153,24 @@ class IdentifierNode(NicNode):
 
     def _answer_requests(self, refusal: str, due_by: float) -> None:
         while self._requests and self._requests[0][1] <= due_by:
-            header, _ = self._requests.pop(0)
+            answer, _ = self._requests.pop(0)
             message = refusal or f"recording into {self._bag}"
-            self._answer(Trigger.Response(success=not refusal, message=message), header)
+            answer(Trigger.Response(success=not refusal, message=message))
             if refusal:
                 self.get_logger().warning(f"Not started: {refusal}")
 
     def _fit_arguments(self) -> list[str]:
-        if self._recorder:
-            command, output = self._recorder.signals()
-        else:
-            command, output = self._resolved("command"), self._resolved("output")
-        return fit_arguments(self._bag, command, output, self.values)
+        signals = {
+            role: [self._as_recorded(signal) for signal in signals_in(role, self.values[role])]
+            for role in ("command", "output", "measured")
+        }
+        return fit_arguments(self._bags, signals, self.values)
 
-    def _resolved(self, role: str) -> str:
+    def _as_recorded(self, signal: Signal) -> str:
         """Return a signal with the name that its topic would have live, if that is a valid one."""
-        signal = Signal.parse(self.values[role])
         with contextlib.suppress(RuntimeError, ValueError):
             signal = Signal(self.resolve_topic_name(signal.topic), signal.field)
-        return str(signal)
+        return str(self._recorder.as_recorded(signal) if self._recorder else signal)
 
     def _start_fit(self) -> None:
         self.get_logger().info(f"Fitting {self._bag}.")
@@ -162,7 +183,7 @@ class IdentifierNode(NicNode):
             return
         print(fit.summary, flush=True)
         path = parameters_path(self._model)
-        if others := hand_over(path, self.given):
+        if others := hand_over(path, machine_settings(self.given, self.values)):
             self.get_logger().warning(f"{path} differs from this node in {', '.join(others)}.")
         verdict = "fit" if fit.exit_code == FIT else "not fit"
         self._end(fit.exit_code, f"Wrote {self._model}, which is {verdict} to run.")
@@ -211,6 +232,10 @@ class IdentifierNode(NicNode):
             values |= {"progress": progress, "outputs": recorder.outputs}
             values |= {"commands": recorder.commands}
         self._diagnostics.publish(level, message, values)
+
+
+def _holds_anything(bag: Path) -> bool:
+    return bag.is_file() or (bag.is_dir() and any(bag.iterdir()))
 
 
 def _dated_bag(model: Path) -> Path:

@@ -2,45 +2,59 @@
 
 from __future__ import annotations
 
+import functools
 import time
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from rclpy.serialization import serialize_message
 
 from nic_ros.control.experiment.experiment import Experiment, Plan
+from nic_ros.control.supervision.inputs import Readings
+from nic_ros.control.supervision.rules import Commands
 from nic_ros.data.bag.writer import BagWriter, definition_of
 from nic_ros.data.signals import Signal
 from nic_ros.errors import ConfigError
 from nic_ros.nodes.common.base import NicNode
-from nic_ros.nodes.common.commander import Commander
-from nic_ros.nodes.common.link import Link
-from nic_ros.nodes.common.listener import Listener
-from nic_ros.nodes.common.messages import fit_signal, message_class
+from nic_ros.nodes.identifier.parameters import excited_role
+from nic_ros.nodes.topics.commander import Commander, Envelope, Outlet
+from nic_ros.nodes.topics.link import Link
+from nic_ros.nodes.topics.listener import Listener
+from nic_ros.nodes.topics.messages import fit_signal, message_class
+from nic_ros.nodes.topics.ports import check_roles, ports_of, resolved
 
 
 class Recorder:
-    """Answers outputs with the experiment's commands, or listens to both, and records them."""
+    """Answers outputs with the experiment's signals, listens to other commands, and records all."""
 
     def __init__(self, node: NicNode, plan: Plan, bag: Path) -> None:
-        self.experiment = Experiment(plan)
+        role = "" if plan.passive else excited_role(node.values)
+        check_roles(node, role, ("output", "measured", *["command"] * (not role)))
+        if role == "excited":
+            check_roles(node, "", ("command", "output", "measured"))
+        sensed = [str(signal) for name in ("output", "measured") for signal in resolved(node, name)]
+        self.experiment = Experiment(plan, sensed)
         self.outputs = self.commands = 0  # recorded so far
         self._node, self._path = node, bag
         self._bag: BagWriter | None = None
         self._handed_back = False
-        self._simulated = bool(node.get_parameter("use_sim_time").value)
         self._epoch = time.time_ns() - time.monotonic_ns()
-        self._output = Listener(node, "output", self._on_output)
-        self._command: Listener | Commander
-        if plan.passive:
-            self._command = Listener(node, "command", self._on_command, reliable=True)
-        else:
-            self._command = Commander(node, plan.u_min, plan.u_max)
-            if self._command.topic == self._output.topic:
-                raise ConfigError(f"command and output are both on {self._output.topic}.")
+        self._sensors: list[Listener] = []
+        for index, port in enumerate(ports_of(node, "output", "measured")):
+            callback = functools.partial(self._on_sensed, index)
+            self._sensors.append(Listener(node, port, len(sensed), callback))
+        envelopes = list(map(Envelope, plan.u_min, plan.u_max, plan.safe_command))
+        self._commander = Commander(node, role, envelopes) if role else None
+        self._outlets: Sequence[Outlet] = self._commander.outlets if self._commander else []
+        self._heard: list[Listener] = []  # the commands that others send
+        self._unheard: set[str] = set()
+        self._listen_to_commands(resolved(node, role) if role else [])
 
     def now(self) -> float:
-        return self._node.now() if self._simulated else time.monotonic()  # which NTP cannot step
+        return (
+            self._node.now() if self._node.is_simulated else time.monotonic()
+        )  # NTP can't step it
 
     @property
     def finished(self) -> bool:
@@ -52,35 +66,35 @@ class Recorder:
         """Why the experiment was cut short, if it was."""
         return self.experiment.fault or (self._bag.error if self._bag else None)
 
-    def signals(self) -> tuple[str, str]:
-        """Return the command and the output as the bag has them."""
-        return _as_recorded(self._command), _as_recorded(self._output)
+    def as_recorded(self, signal: Signal) -> Signal:
+        """Return a resolved signal with its field as the bag has it."""
+        kinds = {link.topic: link.type_name for link in self._links() if link.type_name}
+        return (
+            fit_signal(signal, message_class(kinds[signal.topic]))
+            if signal.topic in kinds
+            else signal
+        )
 
     def obstacle(self) -> str | None:
         """Return why the experiment cannot start now, if it cannot."""
         if self.experiment.started_at is not None:
             return "the experiment has already started. Run the node again for another."
-        return self._broken_link() or self.experiment.obstacle(self.now())
-
-    def _broken_link(self) -> str | None:
-        output, command = self._output, self._command
-        if not output.connected:
-            return output.problem or f"nothing publishes {output.topic}. Check output."
-        if isinstance(command, Commander) and not (command.connected and command.is_open):
-            return command.problem or f"nothing subscribes to {command.topic}. Check command."
-        return None
+        return next(self._broken_links(), None) or self.experiment.obstacle(self.now())
 
     def warning(self) -> str | None:
         """Return what is spoiling a running experiment, if anything is."""
-        command = self._command
         if self.experiment.is_silent(self.now()):
-            return f"{self._output.topic} is silent."
-        if isinstance(command, Commander):
-            rival = f"another node publishes on {command.topic}; its commands are not recorded."
-            return rival if command.has_rival() else self._broken_link()
-        if not self.commands and self.experiment.progress > 0.05:
-            return command.problem or f"no command has come on {command.topic}."
-        return None
+            return f"{self.experiment.stalest} is silent."
+        for outlet in self._outlets:
+            if rivals := outlet.rivals():
+                return (
+                    f"{rivals[0]} publishes on {outlet.topic} too; its commands are not recorded."
+                )
+        for listener in self._heard:
+            if listener.topic in self._unheard and self.experiment.progress > 0.05:
+                why = listener.problem or listener.why_silent(listener.port.places[0])
+                return why or f"no command has come on {listener.topic}."
+        return next(self._broken_links(), None)
 
     def try_to_start(self) -> bool:
         """Say whether it has begun, or raise NicError. There must be no obstacle.
@@ -91,7 +105,7 @@ class Recorder:
         if self._bag:
             self.experiment.start(self.now())
             return True
-        for link in (self._output, self._command):
+        for link in self._links():
             if link.type_name:
                 definition_of(link.type_name)  # a type that cannot be recorded fails here
         self._bag = BagWriter(self._path)
@@ -105,7 +119,8 @@ class Recorder:
         # If this process was held up, the sensor only seems silent. Draining at other times
         # would let an output overtake the /clock message that was sent before it.
         if self.experiment.is_silent(self.now()):
-            self._output.drain()
+            for sensor in self._sensors:
+                sensor.drain()
         self.experiment.on_tick(self.now())
         if self._bag and self._bag.closed:
             self.experiment.stop(self._bag.error or "the bag's writer has stopped.")
@@ -117,57 +132,88 @@ class Recorder:
             self._bag.close()
             self._bag.remove_if_empty()
 
-    def _on_output(self, y: float, message: Any, newer: int) -> None:
+    def _listen_to_commands(self, excited: Sequence[Signal]) -> None:
+        commands = resolved(self._node, "command")
+        published = {signal.topic for signal in excited}
+        for signal in commands:
+            if signal.topic in published and signal not in excited:
+                raise ConfigError(
+                    f"{signal} would never move: this node sends its topic, but it is not in "
+                    "excited. Add it there, or take it out of command."
+                )
+        for port in ports_of(self._node, "command"):
+            if port.topic not in published:
+                callback = functools.partial(self._on_command, len(self._heard))
+                self._heard.append(
+                    Listener(self._node, port, len(commands), callback, reliable=True)
+                )
+                self._unheard.add(port.topic)
+
+    def _links(self) -> list[Link]:
+        return [*self._sensors, *self._outlets, *self._heard]
+
+    def _broken_links(self) -> Iterator[str]:
+        for sensor in self._sensors:
+            place = self.experiment.missing
+            awaited = place is not None and place in sensor.port.places
+            if not sensor.connected:
+                yield sensor.problem or _continued(sensor.why_alone())
+            elif awaited and (why := sensor.refusal or sensor.why_silent(place or 0)):
+                yield _continued(why)
+        for outlet in self._outlets:
+            if not (outlet.connected and outlet.is_open):
+                yield outlet.problem or _continued(outlet.why_alone())
+
+    def _on_sensed(self, index: int, readings: Readings, message: Any, newer: int) -> None:
         stamp, running = self._stamp(), self.experiment.running
-        command = self.experiment.on_output(self.now(), y, newer)
-        sent = None if command is None else self._send(command)
+        commands = self.experiment.on_sensed(readings, self.now(), newer)
+        sent = self._send(commands, safe=False) if commands else []
         if running:
-            self.outputs += 1
-            self._record(self._output, message, stamp)
-        if sent is not None:
-            self._record_command(sent)
+            self.outputs += readings[0] is not None
+            self._record(self._sensors[index], message, stamp)
+        self._record_sent(sent)
         self._hand_back()
 
-    def _on_command(self, _value: float, message: Any, _newer: int) -> None:
-        # Two fields of one topic: the message is recorded once, as an output.
-        if self.experiment.running and self._command.topic == self._output.topic:
-            self.commands += 1
-        elif self.experiment.running:
-            self._record_command(message)
+    def _on_command(self, index: int, _readings: Readings, message: Any, _newer: int) -> None:
+        if not self.experiment.running:
+            return
+        listener = self._heard[index]
+        self._unheard.discard(listener.topic)
+        self.commands += not (index or self._outlets)
+        # A topic that holds an output too is recorded once, as that.
+        if all(listener.topic != sensor.topic for sensor in self._sensors):
+            self._record(listener, message, self._stamp())
 
-    def _send(self, command: float) -> Any:
-        assert isinstance(self._command, Commander)
-        return self._command.send(command)
+    def _send(self, commands: Commands, safe: bool) -> list[Any]:
+        assert self._commander
+        return self._commander.send(commands, safe=safe)
 
     def _hand_back(self) -> None:
         """Once the experiment has ended, leave the plant safe, and then close the bag."""
         if self._handed_back or not self.experiment.ended or self._bag is None:
             return
         self._handed_back = True
-        safe = self.experiment.safe_command
-        if isinstance(self._command, Commander) and safe is not None:
-            if (sent := self._command.send(safe)) is not None:
-                self._record_command(sent)
-            self._command.send_last(safe)
-            self._node.get_logger().info(f"Sent the safe command, {safe:g}.")
+        safe = self.experiment.safe_commands
+        if self._commander and safe is not None:
+            self._record_sent(self._send(safe, safe=True))
+            self._commander.send_last(safe)
         self._bag.close(wait=False)
 
-    def _record_command(self, message: Any) -> None:
-        self.commands += 1
-        self._record(self._command, message, self._stamp())
+    def _record_sent(self, messages: Sequence[Any]) -> None:
+        self.commands += bool(messages)
+        for outlet, message in zip(self._outlets, messages, strict=False):
+            if message is not None:
+                self._record(outlet, message, self._stamp())
 
     def _record(self, link: Link, message: Any, stamp: int) -> None:
         assert self._bag
         self._bag.write(link.topic, link.type_name, stamp, serialize_message(message))
 
     def _stamp(self) -> int:
-        if self._simulated:
+        if self._node.is_simulated:
             return int(self._node.get_clock().now().nanoseconds)
         return self._epoch + time.monotonic_ns()
 
 
-def _as_recorded(link: Link) -> str:
-    signal = link.signal
-    if link.type_name:
-        signal = fit_signal(signal, message_class(link.type_name))
-    return str(Signal(link.topic, signal.field))
+def _continued(sentence: str) -> str:
+    return sentence[0].lower() + sentence[1:]

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.qos import QoSPolicyKind
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
-from nic_ros.data.signals import Signal
+from nic_ros.data.signals import suggest
 from nic_ros.errors import ConfigError
 from nic_ros.nodes.common.base import NicNode
-from nic_ros.nodes.common.messages import full_type_name, implied_type, message_class
+from nic_ros.nodes.topics.messages import implied_type, message_class
+from nic_ros.nodes.topics.ports import Port
 
 _SEARCH_PERIOD = 0.05  # seconds between looks at the graph, until the other end is found
 _SETTLED_LOOKS = 20  # after that, one look in this many
+_ROS_TOPICS = ("/clock", "/diagnostics", "/parameter_events", "/rosout")
 _POLICIES = (
     QoSPolicyKind.HISTORY,
     QoSPolicyKind.DEPTH,
@@ -28,26 +31,17 @@ class Link(ABC):
     """The endpoint opens at once if its type is given or is plainly Float64, so that it misses
     no first message. It opens again if the graph shows that the other end has another type."""
 
-    def __init__(self, node: NicNode, role: str) -> None:
-        """`role` is the parameter that holds the signal. ROLE_type holds its type."""
-        self.node, self.role = node, role
-        try:
-            self.signal = Signal.parse(node.values[role])
-            self.topic: str = node.resolve_topic_name(self.signal.topic)
-        except ConfigError as error:
-            raise ConfigError(f"{role}: {error}") from error
-        except (RuntimeError, ValueError) as error:
-            raise ConfigError(f"{role}: {self.signal.topic!r} is not a valid topic.") from error
-        given = node.values[f"{role}_type"]
-        self._given_type = full_type_name(given) if given else ""
+    def __init__(self, node: NicNode, port: Port) -> None:
+        self.node, self.port, self.role, self.topic = node, port, port.role, port.topic
         self.type_name = ""  # empty until it is known
         self.problem: str | None = None  # why the two ends cannot talk
         self.connected = False  # the graph shows another end of our type
         self._endpoint: Any = None
+        self._own = f"{node.get_fully_qualified_name()}/"
         self._looks = self._shut_at = 0
-        first = self._given_type or self._guess()
+        first = self.port.type_name or self._guess()
         if first:
-            self._prepare(message_class(first))
+            self._prepare(message_class(first), first)
             self.type_name = first
             self._open_checked()
         node.every(_SEARCH_PERIOD, self._look)
@@ -57,11 +51,15 @@ class Link(ABC):
         return self._endpoint is not None
 
     @abstractmethod
+    def why_alone(self) -> str:
+        """Say that the topic has no other end, and which topics like it have."""
+
+    @abstractmethod
     def _peers(self) -> list[Any]:
         """Return what the graph knows of the other ends."""
 
     @abstractmethod
-    def _prepare(self, kind: Any) -> None:
+    def _prepare(self, kind: Any, type_name: str) -> None:
         """Get ready for messages of this class, or raise ConfigError and change nothing."""
 
     @abstractmethod
@@ -73,7 +71,16 @@ class Link(ABC):
         """Destroy the endpoint."""
 
     def _guess(self) -> str:
-        return "std_msgs/msg/Float64" if self.signal.field == "data" else ""
+        field = self.port.signals[0].field
+        if field.startswith("data["):
+            return "std_msgs/msg/Float64MultiArray"
+        return "std_msgs/msg/Float64" if field == "data" else ""
+
+    def _nearest(self, count_ends: Callable[[str], int]) -> str:
+        topics = [name for name, _ in self.node.get_topic_names_and_types() if "/_" not in name]
+        others = [name for name in topics if name not in (self.topic, *_ROS_TOPICS)]
+        found = [name for name in others if count_ends(name) and not name.startswith(self._own)]
+        return f"Check {self.role}. {suggest(self.topic, found, 3) if found else ''}".strip()
 
     def _policies(self) -> tuple[Any, ...]:
         """Return the QoS policies that the user may override."""
@@ -128,10 +135,10 @@ class Link(ABC):
             )
 
     def _switch(self, found: str) -> None:
-        told = self._given_type or implied_type(self.signal, found)
+        told = self.port.type_name or implied_type(self.port.signals[0], found)
         finding = f"{self.topic} has the type {found}" + (f", not {told}" if told != found else "")
         try:
-            self._prepare(message_class(found))
+            self._prepare(message_class(found), found)
         except ConfigError as error:
             raise ConfigError(f"{finding}: {error}") from error
         if told != found:

@@ -1,0 +1,115 @@
+"""What nic_controller's parameters come to with a model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from nic_ros.control.supervision.rules import Rules, check_order
+from nic_ros.control.supervision.supervisor import TICK
+from nic_ros.data.signals import Signal
+from nic_ros.errors import ConfigError
+from nic_ros.model.channel import Channel
+from nic_ros.nodes.common.loop_parameters import safe_commands
+from nic_ros.nodes.common.parameters import for_each, one_or_list
+from nic_ros.nodes.controller.parameters import PARAMETERS, SHORTEST_TIMEOUT, TIMEOUT_SAMPLES
+from nic_ros.nodes.topics.commander import Envelope
+from nic_ros.nodes.topics.ports import signals_in
+
+
+class Settings:
+    """Parameters that have been checked against each other and against a model."""
+
+    def __init__(self, given: Mapping[str, Any], model: Any) -> None:
+        if not model.verdict.ok and not given.get("allow_unfit_model"):
+            raise ConfigError(
+                f"{given.get('model_file')} is not fit to run: {' '.join(model.verdict.reasons)} "
+                "To run it all the same, set allow_unfit_model."
+            )
+        self.model = model
+        self.values = values = _defaults(model) | dict(given)
+        commands = _signals(values, model)
+        each = {
+            name: for_each(name, values[name], len(commands), "command")
+            for name in ("mu", "mu_rate", "u_min", "u_max", "rate_limit")
+        }
+        lows, highs = each["u_min"], each["u_max"]
+        check_order("u", lows, highs)
+        safe = safe_commands(values["safe_command"], commands, lows, highs)
+        values["safe_command"] = given.get("safe_command", one_or_list(safe))
+        self.rules = Rules(
+            safe_command=safe,
+            y_min=for_each("y_min", values["y_min"], len(model.outputs), "output"),
+            y_max=for_each("y_max", values["y_max"], len(model.outputs), "output"),
+            output_timeout=values["output_timeout"],
+            reference_timeout=values["reference_timeout"],
+            rate_tolerance=values["rate_tolerance"],
+            stop_if_unstable=values["stop_if_unstable"],
+        )
+        steps = tuple(rate * model.sample_time or math.inf for rate in each.pop("rate_limit"))
+        self.tuning: dict[str, Any] = {**each, "max_step": steps}
+        sizes = [
+            command.channel.message_size * _is_recorded_as(signal, command.channel)
+            for signal, command in zip(commands, model.commands, strict=True)
+        ]
+        self.envelopes = list(map(Envelope, lows, highs, safe, sizes))
+        self.warnings = self._warnings(given)
+
+    def _warnings(self, given: Mapping[str, Any]) -> list[str]:
+        model, timeout, warnings = self.model, self.rules.output_timeout, []
+        if not model.verdict.ok:
+            warnings.append(f"The model is not fit to run: {' '.join(model.verdict.reasons)}")
+        if (mu := max(self.tuning["mu"])) > model.mu_max:
+            warnings.append(
+                f"mu ({mu:g}) is above {model.mu_max:.3g}, the largest for which the "
+                "model's estimate of stability holds."
+            )
+        if "safe_command" not in given and any(self.rules.safe_command):
+            listed = ", ".join(f"{safe:g}" for safe in self.rules.safe_command)
+            warnings.append(
+                f"0 is outside the bounds, so a stop sends {listed}. "
+                "Set safe_command to say what is safe."
+            )
+        period = model.sample_time / model.decimation
+        if (1 - TICK) * timeout <= period:
+            warnings.append(
+                f"output_timeout ({timeout:g}) runs out between outputs that come every "
+                f"{period:g} s, as they were recorded, so control cannot start. Raise it."
+            )
+        return warnings
+
+
+def _defaults(model: Any) -> dict[str, Any]:
+    return {spec.name: spec.default for spec in PARAMETERS} | {
+        "mu_rate": one_or_list([float(command.mu_rate) for command in model.commands]),
+        "u_min": one_or_list([float(command.limits.low) for command in model.commands]),
+        "u_max": one_or_list([float(command.limits.high) for command in model.commands]),
+        "output_timeout": max(TIMEOUT_SAMPLES * model.sample_time, SHORTEST_TIMEOUT),
+    }
+
+
+def _signals(values: Mapping[str, Any], model: Any) -> list[Signal]:
+    """Check that the signals are as many as the model's, and in its order. Return the commands."""
+    roles = {"output": model.outputs, "measured": model.measured, "reference": model.outputs}
+    for role, parts in {**roles, "command": model.commands}.items():
+        signals, channels = signals_in(role, values[role]), [part.channel for part in parts]
+        names = ", ".join(channel.name for channel in channels) or "none"
+        if len(signals) != len(channels):
+            raise ConfigError(
+                f"{role} names {len(signals)} signal{'s' * (len(signals) != 1)}, but the model "
+                f"needs {len(channels)} (for {names}). Name one for each, in that order."
+            )
+        if role != "reference" and _is_shuffled(signals, channels):
+            raise ConfigError(f"{role} has the model's signals in another order. Use {names}.")
+    return signals
+
+
+def _is_recorded_as(signal: Signal, channel: Channel) -> bool:
+    """Say whether a channel is this signal, in whichever namespace."""
+    return bool(channel.message_type) and f"/{channel.name}".endswith(f"/{str(signal).lstrip('/')}")
+
+
+def _is_shuffled(signals: Sequence[Signal], channels: Sequence[Channel]) -> bool:
+    known = all(any(_is_recorded_as(signal, channel) for channel in channels) for signal in signals)
+    return known and not all(map(_is_recorded_as, signals, channels))

@@ -1,0 +1,121 @@
+"""Timed waypoints as a reference. On the law u = 2 r - y at y = 0, a command shows r[t+1]."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.interpolate import BPoly
+from support.supervised import SAFE, Supervised
+
+from nic_ros import NicError
+from nic_ros.control.supervision.supervisor import State
+from nic_ros.control.supervision.trajectory import Spline, Waypoints
+
+POINTS = np.array([[0.3, 0.4, -1.0], [-0.2, 0.1, 2.0], [0.1, 0.0, 0.0]])
+TIMES = np.array([0.5, 1.2, 2.0])
+
+
+def waypoints(times, *columns, **options):
+    states = np.full((len(times), 3), math.nan)
+    states[:, : len(columns)] = np.transpose(columns)
+    return Waypoints(np.array(times, dtype=float), states, **options)
+
+
+def follow(loop, *arguments, **options):
+    loop.supervisor.on_trajectory({0: waypoints(*arguments, **options)}, loop.now)
+
+
+def references(loop, count, y=0.0):
+    return [(u + y) / 2 for u in loop.feed(y, count)]
+
+
+@pytest.mark.parametrize("carried", [1, 2, 3], ids=["linear", "cubic", "quintic"])
+def test_it_interpolates_by_what_the_points_carry_and_holds_the_last(carried):
+    spline = Spline.holding(0.05, 10.0).joined(waypoints(TIMES, *POINTS.T[:carried]), 10.0)
+    expected = BPoly.from_derivatives([0, *TIMES], np.vstack([[0.05, 0, 0], POINTS])[:, :carried])
+    times = np.linspace(0, 3, 301)
+    assert spline.at(10 + times) == pytest.approx(expected(np.minimum(times, 2)))
+
+
+def test_a_velocity_is_the_slope_of_the_positions_or_linear_without_them():
+    times, rest = np.linspace(0, 2, 21), Spline.holding(0.0, 0.0)
+    move = rest.joined(waypoints([0, 2], [5, 6], [0, 0], derivative=1), 0.0)
+    assert move.at(times) == pytest.approx(0.75 * times * (2 - times))
+    ramp = rest.joined(waypoints([1, 2], [math.nan] * 2, [3, 1], derivative=1), 0.0)
+    assert ramp.at(times + 0.5) == pytest.approx(np.interp(times + 0.5, [0, 1, 2], [0, 3, 1]))
+
+
+@pytest.mark.parametrize("start", [None, 0.2, 0.9], ids=["now", "past", "future"])
+def test_a_new_trajectory_replaces_the_old_without_a_jump(start):
+    old = Spline.holding(0.0, 0.0).joined(waypoints(TIMES, *POINTS.T), 0.0)
+    new = old.joined(waypoints([0, 1], [9, -1], [0, 0], [0, 0], start=start), 0.7)
+    splice = max(start or 0, 0.7)
+    before = np.linspace(0.6, splice, 9)
+    assert new.at(before) == pytest.approx(old.at(before))
+    assert new.state(splice + 1e-9) == pytest.approx(old.state(splice), abs=1e-5)
+    assert new.state((start or 0.7) + 1 - 1e-9) == pytest.approx([-1, 0, 0], abs=1e-5)
+
+
+def test_an_angle_goes_the_short_way():
+    spline = Spline.holding(3.0, 0.0).joined(waypoints([1], [-3.0]), 0.0, wrap=math.tau)
+    assert spline.at(np.array([0.5])) == pytest.approx(-math.pi)
+
+
+def test_one_that_comes_before_control_starts_from_the_output_when_it_does():
+    loop = Supervised()
+    follow(loop, [1.0], [0.5])
+    loop.wait(7)
+    followed = references(loop, 200, y=0.1)
+    assert followed[:100] == pytest.approx(np.linspace(0.104, 0.5, 100))
+    assert followed[100:] == pytest.approx([0.5] * len(followed[100:]))
+
+
+def test_it_goes_on_from_a_set_point_and_jitter_does_not_shake_it():
+    loop, rng = Supervised(), np.random.default_rng(0)
+    loop.engage(r=-0.25)
+    follow(loop, [2.0], [0.25])
+    start, followed = loop.now, []
+    for sample in range(1, 190):
+        loop.now = start + 0.01 * (sample + rng.uniform(-0.4, 0.4))
+        followed.append(loop.sense(0.0) / 2)
+    assert followed[0] == pytest.approx(-0.245, abs=0.001)
+    assert np.diff(followed) == pytest.approx(0.0025, rel=0.1)
+
+
+def test_a_timeout_counts_from_its_last_point():
+    loop = Supervised(rules={"reference_timeout": 0.205})
+    loop.engage()
+    follow(loop, [1.0], [0.4])
+    assert loop.feed(0.0, 125)[119:] == [pytest.approx(0.8), SAFE]
+
+
+@pytest.mark.parametrize(("samples", "state"), [(50, State.NO_REFERENCE), (150, State.CONTROLLING)])
+def test_a_stop_drops_one_that_is_under_way(samples, state):
+    loop = Supervised()
+    loop.engage()
+    follow(loop, [1.0], [0.4])
+    loop.feed(0.0, samples)
+    loop.enable(False)
+    loop.enable(True)
+    loop.feed(0.0, 5)
+    assert loop.supervisor.state is state
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "reason"),
+    [
+        (([1, 1], [0, 1]), {}, "back in time"),
+        (([-1], [0]), {}, "back in time"),
+        (([], []), {}, "no points"),
+        (([1], [0]), {"derivative": 1}, "no velocities"),
+        (([1], [0]), {"start": 3.0}, "already ended"),
+        (([1], [1e20]), {}, "beyond the recorded range"),
+    ],
+)
+def test_a_bad_one_is_refused_and_the_old_goes_on(arguments, options, reason):
+    loop = Supervised()
+    loop.engage(r=0.0)
+    follow(loop, [1.0], [0.5])
+    with pytest.raises(NicError, match=reason):
+        follow(loop, *arguments, **options)
+    assert references(loop, 49)[-1] == pytest.approx(0.25)

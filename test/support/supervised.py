@@ -1,0 +1,65 @@
+"""A supervisor whose clock, sensor and reference the test works by hand, with no ROS."""
+
+import math
+
+from support.models import linear_model
+
+from nic_ros.control.supervision.rules import Rules
+from nic_ros.control.supervision.single import Loop
+from nic_ros.control.supervision.supervisor import Supervisor
+
+SAFE = -0.125
+
+
+def loop_of(model, **tuning):
+    loop = Loop(model)
+    loop.configure(**tuning)
+    return loop
+
+
+def squeezed(commands):
+    return commands[0] if commands and len(commands) == 1 else commands
+
+
+class Supervised:
+    """By default of the law u = 2 r - y. One signal is a number here, and several are a list."""
+
+    def __init__(self, model=None, period=0.01, rules=(), **tuning):
+        loop = loop_of(model or linear_model(), **tuning)
+        m, p = len(loop.model.commands), len(loop.model.outputs)
+        values = {"safe_command": SAFE, "y_min": -math.inf, "y_max": math.inf} | dict(rules)
+        for name, count in (("safe_command", m), ("y_min", p), ("y_max", p)):
+            given = values[name]
+            values[name] = tuple(given) if isinstance(given, list) else (given,) * count
+        names = [f"u{i}" for i in range(m)] + [f"y{i}" for i in range(p)]
+        self.supervisor = Supervisor(loop, Rules(**{"output_timeout": 0.1} | values), names)
+        self.now, self.period = 50.0, period
+
+    def sense(self, y, newer=0):
+        readings = y if isinstance(y, list) else [y]
+        return squeezed(self.supervisor.on_sensed(readings, self.now, newer))
+
+    def feed(self, y, count=1):
+        answers = []
+        for _ in range(count):
+            self.now += self.period
+            answers.append(self.sense(y))
+        return [u for u in answers if u is not None]
+
+    def aim(self, *references):
+        self.supervisor.on_reference(references, self.now)
+
+    def engage(self, y=0.0, r=0.25):
+        self.feed(y, 30)
+        self.aim(*[r] * len(self.supervisor.references))
+        return next(answer for answer in (self.feed(y) for _ in range(999)) if answer)[0]
+
+    def wait(self, seconds):
+        self.now += seconds
+        return squeezed(self.supervisor.tick(self.now))
+
+    def enable(self, enabled):
+        return squeezed(self.supervisor.enable(enabled, self.now))
+
+    def replace(self, model, **tuning):
+        self.supervisor.replace(loop_of(model, **tuning), self.supervisor.rules)
