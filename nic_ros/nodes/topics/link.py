@@ -18,7 +18,6 @@ from nic_ros.nodes.topics.ports import Port
 
 _SEARCH_PERIOD = 0.05  # seconds between looks at the graph, until the other end is found
 _SETTLED_LOOKS = 20  # after that, one look in this many
-_ROS_TOPICS = ("/clock", "/diagnostics", "/parameter_events", "/rosout")
 _POLICIES = (
     QoSPolicyKind.HISTORY,
     QoSPolicyKind.DEPTH,
@@ -37,7 +36,6 @@ class Link(ABC):
         self.problem: str | None = None  # why the two ends cannot talk
         self.connected = False  # the graph shows another end of our type
         self._endpoint: Any = None
-        self._own = f"{node.get_fully_qualified_name()}/"
         self._looks = self._shut_at = 0
         first = self.port.type_name or self._guess()
         if first:
@@ -77,9 +75,10 @@ class Link(ABC):
         return "std_msgs/msg/Float64" if field == "data" else ""
 
     def _nearest(self, count_ends: Callable[[str], int]) -> str:
-        topics = [name for name, _ in self.node.get_topic_names_and_types() if "/_" not in name]
-        others = [name for name in topics if name not in (self.topic, *_ROS_TOPICS)]
-        found = [name for name in others if count_ends(name) and not name.startswith(self._own)]
+        node = self.node
+        own = {end.topic_name for end in (*node.publishers, *node.subscriptions)}
+        topics = {name for name, _ in node.get_topic_names_and_types() if "/_" not in name}
+        found = [name for name in sorted(topics - own - {"/rosout"}) if count_ends(name)]
         return f"Check {self.role}. {suggest(self.topic, found, 3) if found else ''}".strip()
 
     def _policies(self) -> tuple[Any, ...]:
