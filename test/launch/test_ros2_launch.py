@@ -23,9 +23,8 @@ def domain(tmp_path):
 
 def launch(ros, *arguments):
     model = save_model(ros, linear_model(sample_time=0.05))
-    (ros.folder / "file.yaml").write_text(
-        f"/**: {{ros__parameters: {{model_file: {model}, safe_command: {SAFE}, output_timeout: 60}}}}"
-    )
+    settings = f"model_file: {model}, safe_command: {SAFE}, output_timeout: 60"
+    (ros.folder / "file.yaml").write_text(f"/**: {{ros__parameters: {{{settings}}}}}")
     return ros.run(
         "ros2", "launch", LAUNCH / "control.launch.py", "params_file:=file.yaml", *arguments
     )
