@@ -18,7 +18,7 @@ from nic_ros.nodes.common.written import Written, check_keys, mistake, nearest
 from nic_ros.nodes.guard.post import Post
 from nic_ros.nodes.topics.ports import resolve, signals_in
 
-TICK = 0.01
+_TICK = 0.02
 _REPORT_PERIOD = 1.0
 _PATIENCE = 5.0  # seconds without any heartbeat, before the log says so
 
@@ -51,7 +51,7 @@ class GuardNode(NicNode):
         self._diagnostics = Diagnostics(self)
         self._warn_at = time.monotonic() + _PATIENCE
         self._leave_by = 0.0
-        self.every(TICK, self._on_tick)
+        self.every(_TICK / 2, self._on_tick)
         self.every(_REPORT_PERIOD, self._report)
         self.get_logger().info(f"Guarding {', '.join(topics)}, with a timeout of {timeout:g} s.")
 
@@ -94,6 +94,8 @@ class GuardNode(NicNode):
         return values
 
     def _on_tick(self) -> None:
+        # The executor then takes one message a topic in each tick, however fast the commands come.
+        time.sleep(_TICK)
         if [post for post in self._posts if post.tick()]:
             self._report()
 

@@ -8,7 +8,7 @@ import time
 from typing import Any
 
 from rclpy.duration import Duration
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
 
@@ -20,6 +20,7 @@ from nic_ros.nodes.topics.heartbeat import QOS, SUFFIX, Will, name_of, without_g
 from nic_ros.nodes.topics.messages import message_class
 
 _ACKNOWLEDGEMENT = 0.5
+_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class Post:
@@ -110,14 +111,16 @@ class Post:
         self._publisher = node.create_publisher(
             kind, self._name, QoSProfile(depth=1, durability=durability)
         )
-        self._commands = node.create_subscription(kind, self._name, numbered(self._on_command), QOS)
+        self._commands = node.create_subscription(
+            kind, self._name, numbered(self._on_command), _NEWEST
+        )
 
     def _on_command(self, message: Any, number: int | None) -> None:
         if self.guard.is_overdue(time.monotonic()):
             self._drain()
         if not self.guard.is_overdue(time.monotonic()):
             self._last = message
-        elif not self.guard.is_armed and self._is_safe(message):
+        elif self._is_safe(message):
             return  # a guard's: this one's, or another's
         elif self.guard.on_command(time.monotonic(), self._has_others(), number):
             self._node.get_logger().info(f"Another node has taken over {self.topic}.")
