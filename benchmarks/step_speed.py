@@ -12,10 +12,10 @@ from functools import partial
 
 import numpy as np
 from compiled_controller import CompiledController
+from nic_ros.model.compiled import by_power
 from nmpc import Nmpc
 
 from nic_ros import Controller, Dataset, identify
-from nic_ros.model.compiled import by_power
 from nic_ros.model.polynomial import COMMAND, Polynomial
 from nic_ros.simulation.closed_loop import record, run
 from nic_ros.simulation.plants import find_plant

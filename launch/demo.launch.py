@@ -16,11 +16,12 @@ from launch.events.process import ShutdownProcess
 from launch import LaunchDescription
 from nic_ros.cli.demo import experiment_for, lockstep_for
 from nic_ros.nodes.common.launching import check_arguments, common_arguments, is_true, node, shipped
-from nic_ros.simulation.plants import PLANTS, find_plant
+from nic_ros.simulation.plants import find_plant
+from nic_ros.simulation.single import SINGLE
 
 
 def generate_launch_description():
-    names = [plant.name for plant in PLANTS]
+    names = [plant.name for plant in SINGLE]
     declared = [
         *common_arguments(shipped(__file__, "controller.yaml"), namespace="nic_demo"),
         DeclareLaunchArgument(
@@ -82,12 +83,12 @@ def control(plant, arguments):
         is_true("use_sim_time", arguments["use_sim_time"]),
     )
     prefix = f"/{namespace.strip('/')}".rstrip("/")
-    low, high = plant.references
+    low, high = plant.references[0]
     set_point = ["ros2", "topic", "pub", "--once", f"{prefix}/reference", "std_msgs/msg/Float64"]
     set_point.append(f"data: {(low + 3 * high) / 4:.3g}")
     settings = {
         "model_file": arguments["model_file"],
-        "safe_command": plant.rest,
+        "safe_command": plant.open(0).rest[0],
         "use_sim_time": simulated,
     }
     clock = "simulated" if simulated else "wall"

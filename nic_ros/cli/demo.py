@@ -84,15 +84,15 @@ def lockstep_for(plant: Plant) -> dict[str, Any]:
 
 def experiment_for(plant: Plant) -> dict[str, Any]:
     """Return nic_identifier's parameters: its defaults, and the limits that a user would know."""
-    low, high = plant.references
+    low, high = plant.references[0]
     return {
         "use_sim_time": True,
         "autostart": True,
         "excitation": "steps",
         "duration": _SAMPLES * plant.sample_time,
-        "u_min": plant.limits[0],
-        "u_max": plant.limits[1],
-        "safe_command": plant.rest,
+        "u_min": plant.limits[0][0],
+        "u_max": plant.limits[0][1],
+        "safe_command": plant.open(0).rest[0],
         "y_min": low - (high - low) / 2,
         "y_max": high + (high - low) / 2,
     }
@@ -138,7 +138,9 @@ def _present(plant: Plant, model: Model, files: Files) -> None:
     from nic_ros.data.loading import load_dataset
 
     tracking = Tracking.read(files.table)
-    recording = load_dataset(files.bag, model.command.name, model.output.name)
+    recording = load_dataset(
+        files.bag, model.commands[0].channel.name, model.outputs[0].channel.name
+    )
     draw(plant.name, recording, tracking, files.plot)
     print(
         f"\nTracking error: {tracking.error:.3g} RMS, {tracking.share:.2%} of the reference's "

@@ -41,7 +41,10 @@ def run(args: argparse.Namespace) -> int:
         return 1
     name = name_for(args.c) if args.name is None else args.name
     write_atomically(args.c, c_header(model, name, "float" if args.float else "double"))
-    print(f"Wrote {args.c}. Call {name}_init once, then {name}_step every {model.sample_time:g} s.")
+    step = "step" if len(model.commands) + len(model.sensors) == 2 else "step_all"
+    print(
+        f"Wrote {args.c}. Call {name}_init once, then {name}_{step} every {model.sample_time:g} s."
+    )
     return 0
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from nic_ros.files import write_atomically
 if TYPE_CHECKING:
     from nic_ros.model.model import Model
 
+_ASKED = ("method", "u_min", "u_max", "gain_margin", "delay_margin")
 # Keywords of `identify`, each with its flag's type and help.
 PINS = {
     "order": (whole, "past outputs in the model"),
@@ -39,8 +41,13 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument
     text = "the model file to write (default: model.yaml)"
     add("-m", dest="model", type=Path, default=Path("model.yaml"), metavar="FILE", help=text)
-    add("--u-min", type=number, metavar="X", help="the least command (default: as recorded)")
-    add("--u-max", type=number, metavar="X", help="the greatest command (default: as recorded)")
+    for flag, end in (("--u-min", "least"), ("--u-max", "greatest")):
+        text = f"the {end} command; once for all, or once for each (default: as recorded)"
+        add(flag, type=number, action="append", metavar="X", help=text)
+    text = "the factor on the plant's gain, up and down, that the loop must bear (default: 1.5)"
+    add("--gain-margin", type=number, default=1.5, metavar="X", help=text)
+    text = "the samples of added latency that the loop must bear (default: 1)"
+    add("--delay-margin", type=number, default=1.0, metavar="N", help=text)
     text = "paper is the published one-step law and no more (default: auto)"
     add("--method", choices=("auto", "paper"), default="auto", help=text)
     add_json(parser)
@@ -61,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
     from nic_ros.report.summary import summary
 
     with progress_bar() as progress:
-        options = {name: getattr(args, name) for name in ("method", "u_min", "u_max", *PINS)}
+        options = {name: getattr(args, name) for name in (*_ASKED, *PINS)}
         model = identify(data, progress=progress, **options)
         model.save(args.model)
         notes = [*data.notes, *parameters.write_parameters(model, args.model)]
@@ -100,6 +107,8 @@ def _after_refusal(report: Path) -> str:
 
 
 def _fields(model: Model) -> dict[str, Any]:
+    from nic_ros.model.model import squeezed
+
     return {
         "ok": model.verdict.ok,
         "reasons": model.verdict.reasons,
@@ -108,7 +117,8 @@ def _fields(model: Model) -> dict[str, Any]:
         "sample_time": model.sample_time,
         "rmse": model.rmse,
         "horizon": model.horizon,
-        "horizon_rmse": model.horizon_rmse,
+        "horizon_rmse": squeezed(output.horizon_rmse for output in model.outputs),
+        "margins": asdict(model.margins),
         "eta": model.eta,
         "gamma_y": model.gamma_y,
         "Gamma_y": model.loop_gain,

@@ -50,7 +50,7 @@ def _bag_lines(bag: dict[str, Any]) -> list[str]:
 
 def _lists(signals: Sequence[dict[str, Any]]) -> list[str]:
     """Return the name that stands for all these signals of an array, for each that has several."""
-    from nic_ros.data.dataset import MAX_SIGNALS
+    from nic_ros.model.channel import MAX_SIGNALS
 
     arrays: dict[str, list[str]] = {}
     for signal in signals:

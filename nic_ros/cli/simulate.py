@@ -21,7 +21,9 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "simulate",
         help="close the loop in simulation",
-        description="Track a trajectory and steps, with noise and a load, on a simulated plant.",
+        description=(
+            "Track a trajectory, a stream and steps, with noise and a load, on a simulated plant."
+        ),
     )
     add_model(parser)
     add = parser.add_argument
@@ -32,10 +34,10 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nic_ros.model.model import Model
-    from nic_ros.report.studies import closed_loops, rms_error
+    from nic_ros.model.model import Model, squeezed
+    from nic_ros.report.studies import closed_loops, rms_errors
     from nic_ros.report.summary import aligned, verdict_lines
-    from nic_ros.report.wording import amount
+    from nic_ros.report.wording import amounts
 
     check_destinations([args.plot] if args.plot else [], [args.model])
     model = Model.load(args.model)
@@ -44,18 +46,18 @@ def run(args: argparse.Namespace) -> int:
     rows = {"Plant": args.plant or "the model's own equation, which is the best case"}
     fields: dict[str, Any] = {"plant": args.plant, "mu": args.mu}
     for scenario, loop in loops.items():
-        rmse = rms_error(loop)
-        fields[scenario] = {"rmse": rmse, "activity": loop.activity, "diverged": math.isinf(rmse)}
+        rmse, diverged = rms_errors(loop), math.isinf(loop.error)
+        fields[scenario] = {"rmse": squeezed(rmse), "activity": loop.activity, "diverged": diverged}
         rows[scenario.capitalize()] = (
-            f"error {amount(rmse, model.output)} RMS; "
+            f"error {amounts(rmse, model.outputs)} RMS; "
             f"the command moves {loop.activity:.1%} of its range a sample"
-            if math.isfinite(rmse)
+            if not diverged
             else f"diverges after {len(loop.y) * plant.sample_time:.3g} s"
         )
     if args.plot:
-        from nic_ros.report import plots
+        from nic_ros.report import loop_plots
 
-        picture = plots.closed_loop(model, loops, plant.sample_time, plot_kind(args.plot))
+        picture = loop_plots.closed_loop(model, loops, plant.sample_time, plot_kind(args.plot))
         write_atomically(args.plot, picture)
         rows["Plot"] = str(args.plot)
     refusal = [] if model.verdict.ok else verdict_lines(model)
@@ -70,6 +72,13 @@ def _plant(model: Model, name: str | None) -> Plant:
     if name is None:
         return plant_of(model)
     plant = find_plant(name)
+    sensors = len(plant.sense(plant.start)) + len(plant.disturbances)
+    counts = len(plant.limits), len(plant.references), sensors - len(plant.references)
+    if counts != (own := (len(model.commands), len(model.outputs), len(model.measured))):
+        raise ConfigError(
+            f"the model's commands, outputs and measured signals number {own}, and those of {name} "
+            f"{counts}. Leave --plant out, or use a model of that plant."
+        )
     fitting = (model.sample_time, model.sample_time / model.decimation)
     if not any(math.isclose(plant.sample_time, step, rel_tol=0.02) for step in fitting):
         raise ConfigError(

@@ -37,23 +37,25 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nic_ros.identification.validation.scoring import validate
-    from nic_ros.model.model import Model
-    from nic_ros.report.summary import aligned, note_lines
+    from nic_ros.model.model import Model, squeezed
+    from nic_ros.report.summary import aligned, label, note_lines
     from nic_ros.report.wording import amount, count
 
     check_destinations([args.plot] if args.plot else [], [args.model, *args.data])
     model = Model.load(args.model)
     data = _load(args, model)
     scored = validate(model, data)
-    free = scored.free_run_rmse
-
-    def errors(here: float, before: float) -> str:
-        return f"error {amount(here, model.output)} RMS (held out in the fit: {before:.3g})"
-
-    rows = {"One sample ahead": errors(scored.rmse, model.rmse)}
-    if model.horizon > 1:
-        rows[f"Up to {model.horizon} ahead"] = errors(scored.horizon_rmse, model.horizon_rmse)
-    rows["Free run"] = "diverges" if free is None else f"error {amount(free, model.output)} RMS"
+    rows = {}
+    for i, output in enumerate(model.outputs):
+        errors = {"One sample ahead": (scored.rmse[i], output.rmse)}
+        if model.horizon > 1:
+            errors[f"Up to {model.horizon} ahead"] = scored.horizon_rmse[i], output.horizon_rmse
+        for what, (here, before) in errors.items():
+            text = f"error {amount(here, output.channel)} RMS (held out in the fit: {before:.3g})"
+            rows[label(what, output, model.outputs)] = text
+        free = scored.free_run_rmse[i]
+        text = "diverges" if free is None else f"error {amount(free, output.channel)} RMS"
+        rows[label("Free run", output, model.outputs)] = text
     rows["Recording"] = f"{count(len(data), 'sample')}, one every {data.sample_time:.4g} s"
     if args.plot:
         from nic_ros.report import plots
@@ -61,10 +63,10 @@ def run(args: argparse.Namespace) -> int:
         write_atomically(args.plot, plots.prediction(model, scored, plot_kind(args.plot)))
         rows["Plot"] = str(args.plot)
     fields = {
-        "rmse": scored.rmse,
-        "horizon_rmse": scored.horizon_rmse,
-        "free_run_rmse": free,
-        "free_run_diverged": free is None,
+        "rmse": squeezed(scored.rmse),
+        "horizon_rmse": squeezed(scored.horizon_rmse),
+        "free_run_rmse": squeezed(scored.free_run_rmse),
+        "free_run_diverged": None in scored.free_run_rmse,
         "horizon": model.horizon,
         "samples": len(data),
         "sample_time": data.sample_time,
@@ -78,7 +80,8 @@ def _load(args: argparse.Namespace, model: Model) -> Dataset:
     """Sample as for the fit, before any decimation: a table without time has only that step."""
 
     def load(sample_time: float) -> Dataset:
-        return load_recordings(args, ([model.command], [model.output], []), sample_time)
+        roles = model.commands, model.outputs, model.measured
+        return load_recordings(args, [[s.channel for s in role] for role in roles], sample_time)
 
     if args.sample_time or model.decimation == 1:
         return load(args.sample_time or model.sample_time)

@@ -11,10 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nic_ros.errors import DataError
-from nic_ros.model.channel import Channel
+from nic_ros.model.channel import MAX_SIGNALS, Channel
 from nic_ros.model.polynomial import Array
-
-MAX_SIGNALS = 16  # of each kind: commands, outputs and measured signals
 
 Wrap = float | Sequence[float | None] | None  # one period for all outputs, or one for each
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from nic_ros.data.bag.reader import is_bag
 from nic_ros.data.bag.signals import read_bag
-from nic_ros.data.dataset import MAX_SIGNALS, Dataset, Segment, Wrap, positive, with_wraps
+from nic_ros.data.dataset import Dataset, Segment, Wrap, positive, with_wraps
 from nic_ros.data.recording import Recording, Roles, reading
 from nic_ros.data.sampling.alignment import SAME_SAMPLE_TIME, Sampling, sample
 from nic_ros.data.signals import expanded
@@ -18,7 +18,7 @@ from nic_ros.data.table.formats.opening import open_tables
 from nic_ros.data.table.lookup import TableFile, find_recordings
 from nic_ros.data.table.signals import read_tables
 from nic_ros.errors import ConfigError, DataError
-from nic_ros.model.channel import Channel
+from nic_ros.model.channel import MAX_SIGNALS, Channel
 
 PathLike = str | os.PathLike[str]
 Names = str | Sequence[str]

@@ -14,7 +14,6 @@ from typing import Any
 
 import yaml
 
-from nic_ros.control.supervision.single import listed
 from nic_ros.files import write_atomically
 from nic_ros.model.channel import Channel
 from nic_ros.model.model import Model
@@ -49,7 +48,7 @@ def write_parameters(model: Model, model_file: Path) -> list[str]:
 
     People add their safety limits to this file, so a new fit must never lose them.
     """
-    parts: Any = listed(model)
+    parts: Any = model
     path, settings, notes = parameters_path(model_file), _settings(parts, model_file), []
     commands = [command.channel for command in parts.commands]
     old = path.read_bytes() if path.is_file() else b""

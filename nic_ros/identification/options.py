@@ -21,8 +21,8 @@ _WHOLE = {
     "decimation": 10_000,
 }
 _REAL = {
-    "u_min": (-math.inf, math.inf),
-    "u_max": (-math.inf, math.inf),
+    "gain_margin": (1, 10),
+    "delay_margin": (0, MAX_SHIFT),
     "noise_bound": (0, math.inf),
     "rho": (1, 100),
     "mu_rate": (0, math.inf),
@@ -34,8 +34,8 @@ _NOT_IN_THE_PAPER = {"horizon": 1, "command_lags": None, "mu_rate": 0, "offset_g
 @dataclass(frozen=True, kw_only=True)
 class Options:
     method: str = "auto"
-    u_min: float | None = None
-    u_max: float | None = None
+    gain_margin: float = 1.5
+    delay_margin: float = 1.0
     order: int | None = None
     command_lags: int | None = None
     degree: int | None = None

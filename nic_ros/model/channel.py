@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from nic_ros.model.polynomial import Array
 
+MAX_SIGNALS = 16  # of each kind: commands, outputs and measured signals
+
 
 @dataclass(frozen=True)
 class Channel:

@@ -1,81 +1,98 @@
-"""Looking further ahead than one sample, with a result that is still one polynomial in u[t].
+"""Looking further ahead than one sample, with a result that is still a polynomial in u[t].
 
-Write the one-step model as y[t+1] = L + N, where L is linear and N is the rest. L is run forward
-exactly, with the command held. N acts on it as a second input. The controller foresees the first
-few outputs that N needs, and later ones are held: later commands can cancel how N changes. So
+Write an equation as y[t+1] = L + N, where L is linear and N is the rest. L is run forward exactly,
+with the commands held, and N acts on it as a second input. The controller rolls out the first few
+outputs that N needs, and later ones are held: later commands can cancel how N changes. So
 
-    w[1] y[t+1] + ... + w[H] y[t+H] = (linear in the past and u[t]) + sum of a[j] N[t+j],
+    w[1] y[t+1] + ... + w[H] y[t+H] = sum of a[j] (what is known of the equation at t+j),
 
-and wherever the one-step model is at rest, this sum predicts exactly that rest.
+where the shares a and the weights w fix each other. Wherever the equations are at rest, this sum
+predicts exactly that rest.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Container, Mapping, Sequence
 
 from nic_ros.model.polynomial import Polynomial, Term, Variable, product
+from nic_ros.model.settings import Block, Objective, Series
+
+Equations = Mapping[int, Polynomial]  # by the sensor's column
+_ROUNDING = 1e-6
 
 
-class Predictor(NamedTuple):
-    polynomial: Polynomial
-    bias_gain: float  # what it gains when every one-step prediction gains 1
+def predictor(equations: Equations, block: Block, objective: Objective) -> Polynomial:
+    """Return the objective's weighted prediction. Its variables go up to y[t + rollout steps]."""
+    shares = dict(zip(block.sensors, objective.shares, strict=True))
+    direct = zip(block.commands, objective.commands, strict=False)
+    linear = {Variable("u", 0, j): weight for j, weight in direct}
+    # What the weights of a sensor add up to beyond those of its reference would be a steady error.
+    wanted = dict(zip(block.outputs, map(sum, objective.references), strict=True))
+    for i, weights in weights_of(equations, shares).items():
+        if abs(excess := sum(weights) - wanted.get(i, 0.0)) > _ROUNDING:
+            linear[Variable("y", 0, i)] = -excess
+    return weighted(equations, shares, block.rollout_steps, linear)
 
 
-@lru_cache(maxsize=8)
-def held_predictor(
-    one_step: Polynomial, weights: tuple[float, ...], foresight: int = 0
-) -> Predictor:
-    """Return the polynomial for the weighted sum of the next outputs, with the command held.
-
-    Its variables go up to y[t + foresight].
-    """
-    if weights == (1.0,):
-        return Predictor(one_step, 1.0)
-    linear = one_step.linear_part()
-    shares = _shares(linear, weights)
-
-    slopes: defaultdict[Variable, float] = defaultdict(float)
-    for variable, slope in linear.items():
-        # A future output is no input to L: `shares` has its effect already.
-        known = shares if variable.signal == "u" else shares[: 1 - variable.shift]
-        for (moved,), share in _advanced((variable,), known, 0):
-            slopes[moved] += slope * share
-
-    rest = {term: c for term, c in one_step.items() if len(term) != 1}
-    own = {term[0]: c for term, c in one_step.items() if len(term) == 1}
-    rest |= {(v,): own.get(v, 0.0) - slope for v, slope in one_step.slopes}
-    sums = defaultdict[Term, float](float, {(v,): slope for v, slope in slopes.items()})
-    for term, coefficient in rest.items():
-        for moved_term, share in _advanced(term, shares, foresight):
-            sums[moved_term] += coefficient * share
-
-    moves = (_advanced((v,), shares, foresight) for v, _ in one_step.slopes)
-    clamped = {term[0] for moved in moves for term, _ in moved}
-    plain = Polynomial.sparse(sums, sums.values())
-    beyond = tuple((v, slopes[v]) for v in sorted(clamped, reverse=True))
-    return Predictor(Polynomial(plain.terms, plain.coefficients, beyond), sum(shares))
+def weighted(
+    equations: Equations,
+    shares: Mapping[int, Series],
+    rollout_steps: int,
+    besides: Mapping[Variable, float] | None = None,
+) -> Polynomial:
+    """Return the sum of a[j] times what is known of the equation at t+j, plus `besides`."""
+    linear = defaultdict[Variable, float](float, besides or {})
+    curved: defaultdict[Term, float] = defaultdict(float)
+    clamped: set[Variable] = set()
+    for i, series in shares.items():
+        equation = equations[i]
+        for variable, slope in equation.linear_part().items():
+            # A future output is no input to L: the shares have its effect already.
+            moves = variable.signal == "y" and variable.column in equations
+            part = series[: 1 - variable.shift] if moves else series
+            for (moved,), share in _advanced((variable,), part, equations, 0):
+                linear[moved] += slope * share
+        for term, coefficient in equation.curved_part().items():
+            for moved_term, share in _advanced(term, series, equations, rollout_steps):
+                curved[moved_term] += coefficient * share
+                clamped.update(moved_term if equation.slopes else ())
+    return Polynomial.of_parts(linear, curved, clamped)
 
 
-def _shares(linear: dict[Variable, float], weights: tuple[float, ...]) -> list[float]:
-    """Return a[j]: what the weighted sum gains when the equation of y[t+j+1] gains 1."""
-    feedback = [(1 - v.shift, slope) for v, slope in linear.items() if v.signal == "y"]
+def weights_of(equations: Equations, shares: Mapping[int, Series]) -> dict[int, list[float]]:
+    """Return w, the weights of each sensor's y[t+1], y[t+2], ..., for the shares a."""
+    size = max(map(len, shares.values()))
+    weights = {i: [*series, *[0.0] * (size - len(series))] for i, series in shares.items()}
+    for i, series in shares.items():
+        for variable, slope in equations[i].linear_part().items():
+            if variable.signal == "y" and variable.column in weights:
+                for j, share in enumerate(series[1 - variable.shift :]):
+                    weights[variable.column][j] -= slope * share
+    return weights
+
+
+def shares_of(equation: Polynomial, weights: Sequence[float]) -> Series:
+    """Return a for w, where there is one equation."""
+    linear = equation.linear_part().items()
+    feedback = [(1 - v.shift, slope) for v, slope in linear if v.signal == "y"]
     shares = list(weights)
     for j in reversed(range(len(shares))):
         shares[j] += sum(
             slope * shares[j + lag] for lag, slope in feedback if j + lag < len(shares)
         )
-    return shares
+    return tuple(shares)
 
 
-def _advanced(term: Term, shares: list[float], foresight: int) -> list[tuple[Term, float]]:
+def _advanced(
+    term: Term, shares: Series, moving: Container[int], rollout_steps: int
+) -> list[tuple[Term, float]]:
     """Return the term at t, t+1, ..., with unknown samples held, and each one's share."""
-    newest = {"y": foresight, "u": 0}
-    last = min(max((newest[v.signal] - v.shift for v in term), default=0), len(shares) - 1)
+    newest = {v: rollout_steps if v.signal == "y" and v.column in moving else 0 for v in term}
+    last = min(max((newest[v] - v.shift for v in term), default=0), len(shares) - 1)
     return [
         (
-            product(*(Variable(v.signal, min(v.shift + j, newest[v.signal])) for v in term)),
+            product(*(v._replace(shift=min(v.shift + j, newest[v])) for v in term)),
             shares[j] if j < last else sum(shares[last:]),
         )
         for j in range(last + 1)

@@ -4,94 +4,110 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
-from nic_ros.model import file
-from nic_ros.model.channel import Channel, Range
-from nic_ros.model.dead_zone import DeadZone
-from nic_ros.model.horizon import held_predictor
-from nic_ros.model.polynomial import Array, Polynomial
+from nic_ros.model.polynomial import Polynomial
+from nic_ros.model.settings import PAPER, Block, Margins
+from nic_ros.model.signals import Command, Sensor
 from nic_ros.model.verdict import Verdict
+
+
+def squeezed(values: Iterable[object]) -> Any:
+    """Return one signal's value as a float, and those of several as a tuple."""
+    found = tuple(values)
+    return found[0] if len(found) == 1 else found
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """A polynomial that predicts the next output, with the controller's settings.
+    """A polynomial NARX model of m commands, p outputs and q measured signals, with its law.
 
-    The defaults of the settings give the paper's law.
+    A figure that each signal has is a float if there is one such signal, and else a tuple.
     """
 
     method: str  # "auto" or "paper"
     sample_time: float
     decimation: int = 1  # samples of the data set in one of the model
-    command: Channel = Channel("u")
-    output: Channel = Channel("y")
-    dead_zone: DeadZone = DeadZone()
-    u_range: Range  # of the effective command
-    y_range: Range
-    rails: tuple[float, ...] = ()  # the ends of `y_range` at which the output saturates
-    u_min: float
-    u_max: float
-    rho_u: float  # the squared norms of the recorded signals, in the user's units
-    rho_y: float
-    one_step: Polynomial  # the scaled y[t+1]
+    commands: tuple[Command, ...]
+    outputs: tuple[Sensor, ...]
+    measured: tuple[Sensor, ...] = ()
+    blocks: tuple[Block, ...] = (PAPER,)
 
-    weights: tuple[float, ...] = (1.0,)  # of y[t+1], y[t+2], ... for a set-point; their sum is 1
-    preview_weights: tuple[float, ...] = (1.0,)  # the same, where the reference is a preview
-    foresight: int = 0  # how many outputs are run ahead, for the nonlinear terms of the horizon
-    mu_rate: float = 0.0
-    preview_rate_share: float = 1.0  # the share of mu_rate that applies under a preview
-    damping: float = 0.0  # the penalty on the change that a command makes to the prediction
-    preview_damping: float = 0.0
-    offset_gain: float = 0.0  # while the prediction errors look like noise
-    offset_gain_max: float = 0.0  # just after they stop doing so
-    smoothing: float = 0.0  # the share of a noise-like error that is kept out of the history
-    noise: float = 0.0  # the usual size of a prediction error, in the output's units
-
-    eta: float = 0.0  # the least worst-case error that the basis allows, in the output's units
-    rho: float = 1.0
-    epsilon: float = 0.0  # the noise bound of constraint (a), in the output's units
-    gamma_y: float = 0.0
+    margins: Margins = Margins()
     loop_gain: float = 0.0  # the paper's Gamma_y, at mu = 0
-    mu_max: float = math.inf  # the largest mu that keeps Gamma_y < 1 - gamma_y; 0 if none does
-    rmse: float = 0.0  # on held-out data, one sample ahead, in the output's units
-    horizon_rmse: float = 0.0  # the same, `horizon` samples ahead
+    mu_max: float = math.inf  # the largest mu that is known to keep the loop stable
     samples: int = 0
     glitches: tuple[float, ...] = ()  # the times of the samples left out, in seconds
     verdict: Verdict = Verdict(ok=False, reasons=("The model has not been checked.",))
 
     @property
+    def sensors(self) -> tuple[Sensor, ...]:
+        return self.outputs + self.measured
+
+    @property
+    def equations(self) -> dict[int, Polynomial]:
+        """The equation of each sensor that has one, by its column."""
+        return {i: s.equation for i, s in enumerate(self.sensors) if s.equation is not None}
+
+    @property
+    def past(self) -> int:
+        """How many samples, from t backward, the equations need."""
+        return max(equation.past for equation in self.equations.values())
+
+    @property
+    def adapts(self) -> bool:
+        return any(block.adaptation for block in self.blocks)
+
+    @property
     def horizon(self) -> int:
         """How many samples the controller looks ahead."""
-        return max(len(self.weights), len(self.preview_weights))
+        return max(law.horizon for b in self.blocks for law in (b.set_point, b.tracking))
 
     @property
     def degree(self) -> int:
-        return self.one_step.degree
+        return max(equation.degree for equation in self.equations.values())
 
     @property
-    def recorded_commands(self) -> Range:
-        return self.u_range.widened(self.dead_zone.half)
+    def u_min(self) -> Any:
+        return squeezed(command.limits.low for command in self.commands)
 
     @property
-    def predictor(self) -> Polynomial:
-        """What is inverted for a set-point, without foresight. At horizon 1 it is `one_step`."""
-        return held_predictor(self.one_step, self.weights).polynomial
+    def u_max(self) -> Any:
+        return squeezed(command.limits.high for command in self.commands)
 
     @property
-    def penalty_scale(self) -> float:
-        """What turns mu or mu_rate into a weight between the scaled command and error."""
-        return float(self.rho_y / self.y_range.half**2 / (self.rho_u / self.u_range.half**2))
+    def mu_rate(self) -> Any:
+        return squeezed(command.mu_rate for command in self.commands)
 
-    def scaled_commands(self, u: Array) -> Array:
-        """Return commands as the polynomial takes them."""
-        return self.u_range.scaled(self.dead_zone.effective(u))
+    @property
+    def offset_gain(self) -> Any:
+        """The share of a prediction error that goes to the disturbance, under noise."""
+        found = {i: o for b in self.blocks for i, o in zip(b.sensors, b.observers, strict=True)}
+        return squeezed(found[i].at(found[i].quiet).disturbance for i in range(len(self.outputs)))
+
+    @property
+    def rmse(self) -> Any:
+        return squeezed(output.rmse for output in self.outputs)
+
+    @property
+    def eta(self) -> Any:
+        return squeezed(output.eta for output in self.outputs)
+
+    @property
+    def gamma_y(self) -> Any:
+        return squeezed(output.gamma_y for output in self.outputs)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as YAML, atomically."""
-        file.save(self, path)
+        from nic_ros.model.file.storage import save
+
+        save(self, path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Model:
-        """Read and validate a model file."""
-        return cls(**file.load(path))
+        """Read and validate a model file of any released version."""
+        from nic_ros.model.file.storage import load
+
+        return load(path)

@@ -1,12 +1,17 @@
-"""Sparse polynomials in samples of the output y and the command u."""
+"""Sparse polynomials in samples of the commands u and the sensors y: polynomial NARX models.
+
+The sensors are the outputs, followed by the measured signals. An array of signals has a row for
+each sample and a column for each signal; one signal may also be a vector.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,29 +25,38 @@ MAX_SHIFT = 100  # samples that a term may reach back, and the longest horizon
 
 
 class Variable(NamedTuple):
-    """The sample `signal[t + shift]`."""
+    """The sample at t + shift of one command or sensor."""
 
     signal: str  # "y" or "u"
     shift: int
+    column: int = 0
 
-    def label(self, name: str = "") -> str:
-        return f"{name or self.signal}[t{self.shift:+d}]".replace("t+0]", "t]")
+    def label(self, name: str) -> str:
+        return f"{name}[t{self.shift:+d}]".replace("t+0]", "t]")
+
+    @property
+    def identifier(self) -> str:
+        """y0_2 for the first sensor at t-2, and y0_next2 at t+2."""
+        return f"{self.signal}{self.column}_{'next' if self.shift > 0 else ''}{abs(self.shift)}"
+
+    def of(self, u: Array, y: Array, rows: Indices) -> Array:
+        """Return its value at each time t in `rows`."""
+        values = u if self.signal == "u" else y
+        return (values if values.ndim == 1 else values[:, self.column])[rows + self.shift]
 
 
 # A product of variables, sorted, with a power as repeats. The empty product is the constant.
 Term = tuple[Variable, ...]
 
-COMMAND = Variable("u", 0)  # the one that the controller chooses
+
+def outputs(count: int, column: int = 0) -> list[Variable]:
+    """Return y[t], y[t-1], ..."""
+    return [Variable("y", -lag, column) for lag in range(count)]
 
 
-def outputs(count: int, ahead: int = 0) -> list[Variable]:
-    """Return y[t], y[t-1], ..., and before those the outputs from y[t + ahead] on."""
-    return [Variable("y", -lag) for lag in range(-ahead, count)]
-
-
-def commands(count: int) -> list[Variable]:
+def commands(count: int, column: int = 0) -> list[Variable]:
     """Return u[t], u[t-1], ..."""
-    return [Variable("u", -lag) for lag in range(count)]
+    return [Variable("u", -lag, column) for lag in range(count)]
 
 
 def product(*factors: Variable) -> Term:
@@ -66,7 +80,7 @@ def reach(terms: Iterable[Term], signal: str) -> int:
 
 def usable_rows(u: Array, y: Array, past: int, ahead: int) -> Indices:
     """Return each t for which samples t - past + 1 to t + ahead exist and none is NaN."""
-    missing = np.concatenate([[0], np.cumsum(np.isnan(u) | np.isnan(y))])
+    missing = np.concatenate([[0], np.cumsum(np.isnan(np.column_stack([u, y])).any(axis=1))])
     rows = np.arange(max(past, 1) - 1, len(y) - ahead)
     usable: Indices = rows[missing[rows + ahead + 1] == missing[rows - max(past, 1) + 1]]
     return usable
@@ -74,8 +88,7 @@ def usable_rows(u: Array, y: Array, past: int, ahead: int) -> Indices:
 
 def design_matrix(terms: Sequence[Term], u: Array, y: Array, rows: Indices) -> Array:
     """Return Phi, of shape (rows, terms): each term at each time t in `rows`."""
-    signals = {"u": u, "y": y}
-    samples = {v: signals[v.signal][rows + v.shift] for term in terms for v in term}
+    samples = {v: v.of(u, y, rows) for v in {v for term in terms for v in term}}
     matrix = np.ones((len(rows), len(terms)), order="F")
     for column, term in zip(matrix.T, terms, strict=True):
         for variable in term:
@@ -101,6 +114,29 @@ class Polynomial:
         kept = [(term, float(c)) for term, c in zip(terms, coefficients, strict=True) if c]
         return cls(tuple(term for term, _ in kept), tuple(c for _, c in kept))
 
+    @classmethod
+    def of_parts(
+        cls, linear: Mapping[Variable, float], curved: Mapping[Term, float], clamped: set[Variable]
+    ) -> Polynomial:
+        """Return the polynomial that has this `linear_part` and this `curved_part`."""
+        sums = defaultdict[Term, float](float, curved)
+        for variable, slope in linear.items():
+            sums[(variable,)] += slope
+        beyond = tuple((v, linear.get(v, 0.0)) for v in sorted(clamped, reverse=True))
+        return replace(cls.sparse(sums, sums.values()), slopes=beyond)
+
+    @classmethod
+    def mixed(cls, polynomials: Sequence[Polynomial], weights: Sequence[float]) -> Polynomial:
+        """Return the weighted sum."""
+        linear: defaultdict[Variable, float] = defaultdict(float)
+        curved: defaultdict[Term, float] = defaultdict(float)
+        for polynomial, weight in zip(polynomials, weights, strict=True):
+            for variable, slope in polynomial.linear_part().items():
+                linear[variable] += weight * slope
+            for term, coefficient in polynomial.curved_part().items():
+                curved[term] += weight * coefficient
+        return cls.of_parts(linear, curved, {v for p in polynomials for v, _ in p.slopes})
+
     @property
     def degree(self) -> int:
         return max(map(len, self.terms), default=0)
@@ -110,12 +146,9 @@ class Polynomial:
         """How many samples of y or u, from t backward, it needs; at least 1."""
         return max(reach(self.terms, "y"), reach(self.terms, "u"), 1)
 
-    @property
-    def ahead(self) -> int:
-        """How many outputs after t it needs."""
-        return max(
-            [0, *(v.shift for term in self.terms for v in term), *(v.shift for v, _ in self.slopes)]
-        )
+    @cached_property
+    def variables(self) -> list[Variable]:
+        return sorted({v for term in self.terms for v in term} | dict(self.slopes).keys())[::-1]
 
     def items(self) -> Iterator[tuple[Term, float]]:
         return zip(self.terms, self.coefficients, strict=True)
@@ -123,6 +156,35 @@ class Polynomial:
     def linear_part(self) -> dict[Variable, float]:
         """Return each variable's slope: the one in `slopes`, or else its linear coefficient."""
         return {term[0]: c for term, c in self.items() if len(term) == 1} | dict(self.slopes)
+
+    def curved_part(self) -> Polynomial:
+        """Return what the terms add to the linear part, inside the recorded range."""
+        rest = {term: c for term, c in self.items() if len(term) != 1}
+        own = {term[0]: c for term, c in self.items() if len(term) == 1}
+        rest |= {(v,): own.get(v, 0.0) - slope for v, slope in self.slopes}
+        return Polynomial.sparse(rest, rest.values())
+
+    def drift(self, column: int) -> Polynomial:
+        """Return y[t+1] - y[t] for the sensor whose equation this is, where all has been steady."""
+        linear = defaultdict[Variable, float](float, {Variable("y", 0, column): -1.0})
+        for variable, slope in self.linear_part().items():
+            linear[variable._replace(shift=0)] += slope
+        curved: defaultdict[Term, float] = defaultdict(float)
+        for term, coefficient in self.curved_part().items():
+            curved[product(*(v._replace(shift=0) for v in term))] += coefficient
+        return Polynomial.of_parts(linear, curved, {v._replace(shift=0) for v, _ in self.slopes})
+
+    def tangent(self, at: Mapping[Variable, float]) -> dict[Variable, float]:
+        """Return each variable's slope at a point."""
+        slopes, curved = self.linear_part(), self.curved_part()
+        inner = {v: min(max(at[v], -1.0), 1.0) for v, _ in self.slopes}
+        point = {**at, **inner}
+        for variable in curved.variables:
+            if point[variable] == at[variable]:
+                terms = curved.derivative({variable}).items()
+                local = sum(c * math.prod(point[v] for v in term) for term, c in terms)
+                slopes[variable] = slopes.get(variable, 0.0) + local
+        return slopes
 
     def derivative(self, variables: Container[Variable]) -> Polynomial:
         """Return the terms' rate of change as all of `variables` rise together."""
@@ -141,9 +203,7 @@ class Polynomial:
 
     def evaluate(self, u: Array, y: Array, rows: Indices) -> Array:
         """Return the value at each time t in `rows` of the scaled signals."""
-        signals = {"u": u, "y": y}
-        variables = {v for term in self.terms for v in term} | dict(self.slopes).keys()
-        samples = {v: signals[v.signal][rows + v.shift] for v in variables}
+        samples = {v: v.of(u, y, rows) for v in self.variables}
         total = np.zeros(len(rows))
         for variable, slope in self.slopes:
             clamped = np.clip(samples[variable], -1.0, 1.0)

@@ -23,6 +23,7 @@ PREDICTION = "#e69f00"
 ALERT = "#d55e00"
 REFERENCE = "#222222"
 MUTED = "#8a8f98"
+PALETTE = (OUTPUT, ALERT, COMMAND, PREDICTION, "#cc79a7", "#56b4e9")
 
 _STYLE: dict[str, Any] = {
     "axes.edgecolor": MUTED,
@@ -45,18 +46,26 @@ _STYLE: dict[str, Any] = {
 
 
 @contextmanager
-def figure(rows: int = 1, columns: int = 1) -> Iterator[tuple[Figure, list[Axes]]]:
+def figure(
+    rows: int = 1, columns: int = 1, shared: bool = True
+) -> Iterator[tuple[Figure, list[Axes]]]:
     """Yield a figure and its axes, row by row. Draw and save inside the block.
 
-    The axes of a column share their x axis. No window opens, and no matplotlibrc applies.
+    If `shared`, a column has one x axis. No window opens, and no matplotlibrc applies.
     """
     with matplotlib.style.context(_STYLE, after_reset=True), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(Glyph|Matplotlib currently does not support)")
-        height = 0.8 + 1.8 * rows
+        row = 1.8 if rows < 4 else 1.25
+        height = 0.8 + row * rows
         fig = Figure(figsize=(9.5, height))
-        grid = fig.subplots(rows, columns, sharex="col", squeeze=False)
+        grid = fig.subplots(rows, columns, sharex="col" if shared else False, squeeze=False)
         # Fixed margins, with room for a title and axis labels: fitting them would double the time.
-        fig.subplots_adjust(left=0.09, right=0.98, wspace=0.11 * columns, hspace=0.25)
+        fig.subplots_adjust(
+            left=0.09,
+            right=0.98,
+            wspace=0.09 * columns,
+            hspace=(0.45 if shared else 0.75) / row * (1 + (rows > 3) / 4),
+        )
         fig.subplots_adjust(bottom=0.55 / height, top=1 - 0.35 / height)
         yield fig, list(grid.flat)
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Sequence
 
 from nic_ros.model.channel import Channel
+from nic_ros.model.signals import Sensor
 
 
 def name_of(channel: Channel) -> str:
@@ -23,6 +25,13 @@ def title_of(channel: Channel) -> str:
 def amount(value: float, channel: Channel) -> str:
     """Return an error or another small value of this signal, with its unit."""
     return f"{value:.3g} {channel.unit}".rstrip() if math.isfinite(value) else "unbounded"
+
+
+def amounts(values: Iterable[float], sensors: Sequence[Sensor]) -> str:
+    """Return one such value for each sensor."""
+    return ", ".join(
+        amount(value, sensor.channel) for value, sensor in zip(values, sensors, strict=True)
+    )
 
 
 def count(number: int, noun: str) -> str:

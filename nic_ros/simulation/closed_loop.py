@@ -1,76 +1,90 @@
-"""Recording a simulated plant, and closing a loop around it."""
+"""Recording a simulated plant, and the one closed loop that everything uses."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nic_ros.model.polynomial import Array
-from nic_ros.simulation.rig import Plant
+from nic_ros.simulation.references import disturbances, random_levels, reference
+from nic_ros.simulation.rig import Change, Plant, Vector
 
-Law = Callable[[float, Array], float]  # (y[t], [r[t+1], r[t+2], ...]) -> u[t]
+# (the outputs and then the measured signals, the rows r[t+1], r[t+2], ...) -> the commands
+Law = Callable[[list[float], Any], Vector]
 
-SCENARIOS = ("trajectory", "steps")
 PREVIEW = 60
-LOAD = 0.05  # of the command's range
+LOAD = 0.05  # of each command's range
 DIVERGED = 1e3  # times the reference's spread
 
 
 class Run(NamedTuple):
-    """A closed loop. If it diverged, the signals end there and `error` is infinite."""
+    """A closed loop, with a row for each sample. If it diverged, the signals end there."""
 
     r: Array
-    y: Array  # free of measurement noise
+    y: Array  # the outputs, free of measurement noise
     u: Array
-    error: float  # over the reference's spread: RMS on a trajectory, mean absolute on steps
-    activity: float  # RMS change of the command per sample, over its range
+    error: float  # over the reference's spread: RMS, or on steps the mean absolute. May be inf.
+    activity: float  # RMS change in a sample of the busiest command, over its range
 
 
-def record(plant: Plant, samples: int = 2000, seed: int = 0) -> tuple[Array, Array]:
-    """Return (u, y) under random levels."""
-    rig, rng = plant.open(seed), np.random.default_rng(seed + 100)
-    u, y, left, level = np.empty(samples), np.empty(samples), 0, 0.0
-    for t in range(samples):
-        if not left:
-            left = int(rng.integers(plant.dwell[0], plant.dwell[1] + 1))
-            level = rng.uniform(*plant.limits)
-        left -= 1
-        y[t] = measured = rig.measure()
-        u[t] = command = plant.excite(level, measured)
-        rig.apply(command)
-    return u, y
+def record(plant: Plant, samples: int = 2000, seed: int = 0) -> tuple[Array, Array, Array]:
+    """Return the commands, the outputs and the measured signals under random levels."""
+    return driven(plant, random_levels(plant.limits, plant.dwell, samples, seed + 100), seed)
 
 
-def reference(plant: Plant, scenario: str, seed: int = 1, levels: int = 12) -> Array:
-    """Return random set-points, smoothed by two lags for a trajectory."""
-    r = np.repeat(np.random.default_rng(seed).uniform(*plant.references, levels), plant.hold)
-    if scenario == "trajectory":
-        keep = math.exp(-8 / plant.hold)
-        first = second = plant.open(seed).truth()
-        for t, level in enumerate(r):
-            first = keep * first + (1 - keep) * level
-            r[t] = second = keep * second + (1 - keep) * first
-    return r
+def driven(plant: Plant, levels: Array, seed: int = 0) -> tuple[Array, Array, Array]:
+    """Return the same under these levels, which pass through the plant's `excite`."""
+    rig, last = plant.open(seed), list(plant.sense(plant.start))
+    commands, sensed = [], []
+    for level, pushes in zip(levels.tolist(), disturbances(plant, len(levels), seed), strict=True):
+        rig.disturbances = pushes
+        sensed.append(now := rig.measure())
+        wanted = plant.excite(level, now, [a - b for a, b in zip(now, last, strict=False)])
+        commands.append([min(max(u, a), b) for u, (a, b) in zip(wanted, plant.limits, strict=True)])
+        rig.apply(commands[-1])
+        last = now
+    outputs, measured = np.hsplit(np.array(sensed), [len(plant.references)])
+    return np.array(commands), outputs, measured
 
 
-def run(plant: Plant, law: Law, scenario: str, seed: int = 1) -> Run:
-    """Close the loop. A trajectory is known ahead, steps are not; a load starts halfway."""
-    r, rig = reference(plant, scenario, seed), plant.open(seed + 50)
-    span, spread = plant.limits[1] - plant.limits[0], float(r.std())
-    padded = np.concatenate([r, np.full(PREVIEW + 1, r[-1])])
-    seen = PREVIEW if scenario == "trajectory" else 1
-    y, u = np.empty(len(r)), np.empty(len(r))
-    for t in range(len(r)):
+def run(plant: Plant, law: Law, scenario: str, seed: int = 1, change: Change | None = None) -> Run:
+    """Follow a scenario's reference, with a load from halfway on."""
+    r = reference(plant, scenario, seed)
+    return follow(plant, law, r, scenario, change, seed, load=LOAD)
+
+
+def follow(
+    plant: Plant,
+    law: Law,
+    r: Array,
+    scenario: str = "steps",
+    change: Change | None = None,
+    seed: int = 1,
+    load: float = 0.0,
+) -> Run:
+    """Close the loop on the rows r. Only a trajectory is known ahead."""
+    rig, spans = plant.open(seed + 50, change), np.diff(plant.limits)[:, 0]
+    padded = np.vstack([r, [r[-1]] * (PREVIEW + 1)])
+    spread, outputs = np.maximum(r.std(axis=0), 1e-3 * np.diff(plant.references)[:, 0]), r.shape[1]
+    rows, furthest = padded.tolist(), DIVERGED * float(spread.max())
+    ys, us = [], []
+    for t, pushes in enumerate(disturbances(plant, len(r), seed)):
         if t == len(r) // 2:
-            rig.load = LOAD * span
-        y[t] = rig.truth()
-        if not abs(y[t] - r[t]) < DIVERGED * spread:
-            return Run(r[:t], y[:t], u[:t], math.inf, math.inf)
-        u[t] = command = law(rig.measure(), padded[t + 1 : t + 1 + seen])
-        rig.apply(command)
+            rig.load = (load * spans * (-1) ** np.arange(len(spans))).tolist()
+        rig.disturbances, now = pushes, rig.truth()[:outputs]
+        if not math.dist(now, rows[t]) < furthest:
+            break
+        ahead = padded[t + 1 : t + 1 + PREVIEW] if scenario == "trajectory" else rows[t + 1 : t + 2]
+        ys.append(now)
+        us.append(list(law(rig.measure(), ahead)))
+        rig.apply(us[-1])
+    y, u = np.reshape(ys, (-1, outputs)), np.reshape(us, (-1, len(spans)))
+    if len(y) < len(r):
+        return Run(r[: len(y)], y, u, math.inf, math.inf)
     errors = np.abs(y - r) / spread
-    error = math.sqrt(np.mean(errors**2)) if seen > 1 else float(np.mean(errors))
-    return Run(r, y, u, error, math.sqrt(np.mean(np.diff(u) ** 2)) / span)
+    error = np.mean(errors) if scenario == "steps" else math.sqrt(np.mean(errors**2))
+    activity = np.sqrt(np.mean((np.diff(u, axis=0) / spans) ** 2, axis=0)).max()
+    return Run(r, y, u, float(error), float(activity))

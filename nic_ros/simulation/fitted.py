@@ -1,36 +1,67 @@
-"""A model's own one-step polynomial as a plant: what the model expects of the real one."""
+"""A model's own equations as a plant: what the model expects of the real one."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from operator import itemgetter
 
-from nic_ros.model.compiled import compile_value
+from nic_ros.model.arithmetic.polynomials import as_function
 from nic_ros.model.model import Model
-from nic_ros.simulation.rig import Plant, State
+from nic_ros.model.polynomial import Variable
+from nic_ros.simulation.rig import Dynamics, Plant, Vector
 
 
-def plant_of(model: Model) -> Plant:
-    """Return the plant that `model.one_step` describes, at rest in the middle of its range."""
-    u_range, y_range, past = model.u_range, model.y_range, model.one_step.past
-    one_step, slack = compile_value(model.one_step, past), model.dead_zone.slack
+def plant_of(model: Model, u: Sequence[float] = (), y: Sequence[float] = ()) -> Plant:
+    """Return the plant, at rest at these scaled commands and sensors, or else at their centres.
 
-    def dynamics(x: State, u: float) -> State:
-        ys, us = x[:past], [(u - slack(u) - u_range.centre) / u_range.half, *x[past:]]
-        return [one_step(ys, us, 0.0), *ys[:-1], *us[:-1]]
-
-    hold = max(60, 5 * model.horizon)
-    reach = min(y_range.half / 2, (model.output.wrap or math.inf) / 5)  # well under half a turn
+    A measured disturbance stays where it starts.
+    """
+    u, y = list(u) or [0.0] * len(model.commands), list(y) or [0.0] * len(model.sensors)
+    spans = [sensor.recorded for sensor in model.sensors]
+    hold = max(60, 4 * model.horizon)
+    # An angle keeps well under half a turn.
+    reaches = (min(o.recorded.half / 2, (o.channel.wrap or math.inf) / 5) for o in model.outputs)
+    levels = [level * span.half + span.centre for level, span in zip(y, spans, strict=True)]
     return Plant(
         name="model",
-        dynamics=dynamics,
-        start=[0.0] * (2 * past - 1),
+        dynamics=_dynamics(model),
+        start=[*y, *u] * model.past,
         sample_time=model.sample_time,
-        limits=(model.u_min, model.u_max),
-        references=(y_range.centre - reach, y_range.centre + reach),
+        limits=[(command.limits.low, command.limits.high) for command in model.commands],
+        references=[(at - reach, at + reach) for at, reach in zip(levels, reaches, strict=False)],
         hold=hold,
         dwell=(1, hold),
-        output=lambda x: x[0] * y_range.half + y_range.centre,
-        rest=u_range.centre,
-        noise=model.noise / 2,
+        sense=lambda x: [a * span.half + span.centre for a, span in zip(x, spans, strict=False)],
+        rest=[c.unscaled(level) for c, level in zip(model.commands, u, strict=True)],
+        noise=[sensor.noise * (sensor.equation is not None) for sensor in model.sensors],
         substeps=0,
     )
+
+
+def _dynamics(model: Model) -> Dynamics:
+    """The state has, for t, t-1, ..., the scaled sensors and then the scaled commands."""
+    sensors, width = len(model.sensors), len(model.sensors) + len(model.commands)
+
+    def place(v: Variable) -> int:
+        return -v.shift * width + v.column + sensors * (v.signal == "u")
+
+    # Two spare places make itemgetter return a tuple, however few the variables.
+    equations = [
+        (i, as_function(equation), itemgetter(*map(place, equation.variables), 0, 0))
+        for i, equation in model.equations.items()
+    ]
+    commands = [(c.dead_zone, c.recorded) for c in model.commands]
+
+    def dynamics(state: Vector, inputs: Vector) -> Vector:
+        x = list(state)
+        x[sensors:width] = (
+            (u - min(max(u, zone.low), zone.high) + zone.centre - span.centre) / span.half
+            for u, (zone, span) in zip(inputs, commands, strict=True)
+        )
+        following = x[:width]
+        for i, value, pick in equations:
+            following[i] = value(*pick(x)[:-2])
+        return following + x[:-width]
+
+    return dynamics

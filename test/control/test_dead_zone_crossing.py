@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from nic_ros.model.dead_zone import DeadZone
 from support.models import linear_model
 from support.plants import loop
 
 from nic_ros import Controller
 from nic_ros.model.channel import Range
-from nic_ros.model.dead_zone import DeadZone
 
 MODEL = linear_model(
     a=0.5,

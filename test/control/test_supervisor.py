@@ -10,8 +10,8 @@ from support.models import U0, Y0, Variable, linear_model, polynomial_model
 from support.supervised import SAFE, Supervised
 
 from nic_ros import NicError
+from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.rules import HOLD, safe_command_for
-from nic_ros.control.supervision.single import Loop
 from nic_ros.control.supervision.supervisor import State
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from nic_ros.model.dead_zone import DeadZone
 from support.c_programs import CPP, build, needs_compilers, serving
 from support.models import U0, Y0, linear_model, polynomial_model
 
@@ -12,7 +13,6 @@ from nic_ros import Controller
 from nic_ros.errors import ConfigError
 from nic_ros.export.c_header import c_header
 from nic_ros.model.channel import Channel, Range
-from nic_ros.model.dead_zone import DeadZone
 from nic_ros.model.polynomial import Variable
 
 pytestmark = needs_compilers

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from nic_ros.model.dead_zone import DeadZone
 from support.identified import identified, recording
 from support.plants import discrete_plant, recorded
 from verdicts import true_fault
 
 import nic_ros
 from nic_ros.identification.validation.scoring import validate
-from nic_ros.model.dead_zone import DeadZone
 from nic_ros.report.summary import facts
 from nic_ros.simulation.closed_loop import run
 from nic_ros.simulation.plants import PLANTS

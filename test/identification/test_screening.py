@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from nic_ros.identification.tuning.actuator import fit_curve
+from nic_ros.identification.tuning.linear_design import design
 from support.models import U0, Y0
 from support.plants import LAG, discrete_plant
 
 from nic_ros.identification.preprocess.glitches import find_glitches
 from nic_ros.identification.structure.basis import estimate_latency
 from nic_ros.identification.structure.stepwise import stepwise
-from nic_ros.identification.tuning.actuator import fit_curve
-from nic_ros.identification.tuning.linear_design import design
 from nic_ros.identification.validation.forecast import forecast
 from nic_ros.model.polynomial import Polynomial
 from nic_ros.simulation.closed_loop import record

@@ -2,13 +2,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from nic_ros.model.dead_zone import DeadZone
 from support.identified import identified
 from support.models import linear_model
 
 import nic_ros
 from nic_ros.errors import ModelError
 from nic_ros.model.channel import Channel
-from nic_ros.model.dead_zone import DeadZone
 
 RELEASED = Path(__file__).with_name("format_1.yaml")  # never edit: every release must read it
 

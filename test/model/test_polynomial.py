@@ -2,8 +2,8 @@ import math
 
 import numpy as np
 import pytest
-
 from nic_ros.model.compiled import compile_coefficients, compile_value, compile_value_and_gain
+
 from nic_ros.model.horizon import held_predictor
 from nic_ros.model.polynomial import (
     Polynomial,

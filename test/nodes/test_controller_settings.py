@@ -5,7 +5,6 @@ from dataclasses import replace
 import pytest
 from support.models import linear_model
 
-from nic_ros.control.supervision.single import listed
 from nic_ros.nodes.controller.settings import Settings
 
 
@@ -15,6 +14,4 @@ from nic_ros.nodes.controller.settings import Settings
 )
 def test_a_timeout_that_runs_out_between_outputs_draws_a_warning(given, decimation, warned):
     model = replace(linear_model(sample_time=2.0), decimation=decimation)
-    assert (
-        any("output_timeout" in text for text in Settings(given, listed(model)).warnings) == warned
-    )
+    assert any("output_timeout" in text for text in Settings(given, model).warnings) == warned

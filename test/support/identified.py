@@ -2,17 +2,17 @@
 
 from functools import cache
 
+from support.plants import recorded
+
 import nic_ros
-from nic_ros.simulation.closed_loop import record
 from nic_ros.simulation.plants import find_plant
 
 
 def recording(name, samples=2000, seed=0):
-    plant = find_plant(name)
-    return nic_ros.Dataset.from_arrays(*record(plant, samples, seed), plant.sample_time)
+    return recorded(find_plant(name), samples, seed)
 
 
 @cache
 def identified(name):
-    low, high = find_plant(name).limits
+    low, high = zip(*find_plant(name).limits, strict=True)
     return nic_ros.identify(recording(name), u_min=low, u_max=high)

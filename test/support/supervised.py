@@ -4,8 +4,8 @@ import math
 
 from support.models import linear_model
 
+from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.rules import Rules
-from nic_ros.control.supervision.single import Loop
 from nic_ros.control.supervision.supervisor import Supervisor
 
 SAFE = -0.125

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from nic_ros.control.supervision.single import Loop
+from nic_ros.control.loop import Loop
 
 CHANGED = 3.0  # a prediction error this many times the identified one means another plant
 _MEMORY = 50  # samples that the prediction error is averaged over

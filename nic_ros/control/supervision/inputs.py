@@ -6,8 +6,8 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
+from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.rules import Commands
-from nic_ros.control.supervision.single import Loop
 from nic_ros.data.sampling.sampler import Sampler
 
 CATCH_UP = 0.03  # seconds of outputs that are still answered one by one after a hiccup

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.rules import Commands
-from nic_ros.control.supervision.single import Loop
 from nic_ros.model.polynomial import Array
 
 _MEMORY = 400  # samples
@@ -159,8 +159,8 @@ class Instability:
         rows = np.arange(past - 1, length - 1) + length * np.arange(count + 1)[:, None]
         errors, contrasts = [], []
         for column, output in enumerate(self._model.outputs):
-            predicted = output.equation.evaluate(us[:, 0], ys[:, 0], rows.ravel()).reshape(
-                rows.shape
+            predicted = (
+                self._model.equations[column].evaluate(us, ys, rows.ravel()).reshape(rows.shape)
             )
             unit = max(output.rmse / output.recorded.half, 1e-4)
             errors.append((y[past:, column] - predicted[0]) / unit)

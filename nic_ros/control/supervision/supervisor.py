@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from enum import Enum
 from operator import le
 
-from nic_ros.control.observer import ABSURD
+from nic_ros.control.law.observer import ABSURD
+from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.inputs import Backlog, History, Newest, Readings
 from nic_ros.control.supervision.instability import Instability
 from nic_ros.control.supervision.reference import References
 from nic_ros.control.supervision.rules import Commands, Rules
-from nic_ros.control.supervision.single import Loop
 from nic_ros.control.supervision.trajectory import Waypoints
 from nic_ros.data.sampling.sampler import Sampler, stride_for
 from nic_ros.errors import DataError

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ from nic_ros.identification.fit.algorithm import FIRST_RHO, Fit, fit_basis
 from nic_ros.identification.fit.refit import refit
 from nic_ros.identification.fit.regression import RESOLUTION, Regression
 from nic_ros.identification.structure.basis import spread_rows
-from nic_ros.model.polynomial import Array, Indices, Term, design_matrix, reach, usable_rows
+from nic_ros.identification.validation.forecast import Equation, whitened
+from nic_ros.model.polynomial import Array, Indices, Variable, design_matrix, usable_rows
 
 _TRIAL_ROWS = 4000  # on which rho and the refit are chosen
 _NEIGHBOUR_LAGS = 4  # in more dimensions than this, no two rows are near each other
@@ -25,36 +26,42 @@ class _Recipe(NamedTuple):
 
 
 def fit_auto(
-    u: Array, y: Array, terms: Sequence[Term], epsilon: float | None, rho: float | None
+    u: Array, y: Array, i: int, screened: Equation, epsilon: float | None, rho: float | None
 ) -> Fit:
-    """Return coefficients for `terms` that meet the paper's constraints (a) and (b)."""
-    problem = _Problem(u, y, terms, epsilon)
+    """Return coefficients for the screened terms of a sensor that meet the paper's (a) and (b).
+
+    The errors that those bound are the white ones, behind the noise filter.
+    """
+    problem = _Problem(u, y, i, screened, epsilon)
     recipe = _best_recipe(problem, rho)
     rows = usable_rows(u, y, problem.past, 1)
     phi, target = problem.table(rows)
-    fit = problem.solve(rows, phi, rho)
+    fit = problem.solve(rows, phi, target, rho)
     if recipe.rho != rho and recipe.rho is not None:
-        fit = problem.solve(rows, phi, recipe.rho * _least_squares_rho(phi, target, fit))
+        fit = problem.solve(rows, phi, target, recipe.rho * _least_squares_rho(phi, target, fit))
     return dict(_refits(phi, target, fit)).get(recipe.refit, fit)
 
 
 class _Problem:
-    def __init__(self, u: Array, y: Array, terms: Sequence[Term], epsilon: float | None) -> None:
-        self.u, self.y, self._terms, self._epsilon = u, y, terms, epsilon
-        self.past = max(reach(terms, "y"), reach(terms, "u"), 1)
+    def __init__(
+        self, u: Array, y: Array, i: int, screened: Equation, epsilon: float | None
+    ) -> None:
+        self.u, self.y, self._column, self._epsilon = u, y, i, epsilon
+        self._polynomial, self._noise_filter = screened.polynomial, screened.noise_filter
+        self.past = screened.polynomial.past
 
     def table(self, rows: Indices) -> tuple[Array, Array]:
-        return design_matrix(self._terms, self.u, self.y, rows), self.y[rows + 1]
+        phi = design_matrix(self._polynomial.terms, self.u, self.y, rows)
+        target = self.y[rows + 1, self._column]
+        return whitened(phi, self._noise_filter), whitened(target, self._noise_filter)
 
-    def solve(self, rows: Indices, phi: Array, rho: float | None) -> Fit:
+    def solve(self, rows: Indices, phi: Array, target: Array, rho: float | None) -> Fit:
         outputs, commands = (self._regressors(name, rows) for name in "yu")
-        return fit_basis(phi, self.y[rows + 1], outputs, commands, self._epsilon, rho)
+        return fit_basis(phi, target, outputs, commands, self._epsilon, rho)
 
     def _regressors(self, signal: str, rows: Indices) -> Array:
-        shifts = {v.shift for term in self._terms for v in term if v.signal == signal} or {0}
-        newest = np.array(sorted(shifts, reverse=True)[:_NEIGHBOUR_LAGS])
-        regressors: Array = (self.y if signal == "y" else self.u)[rows[:, None] + newest]
-        return regressors
+        own = [v for v in self._polynomial.variables if v.signal == signal] or [Variable(signal, 0)]
+        return np.column_stack([v.of(self.u, self.y, rows) for v in own[:_NEIGHBOUR_LAGS]])
 
 
 def _best_recipe(problem: _Problem, pinned_rho: float | None) -> _Recipe:
@@ -65,12 +72,13 @@ def _best_recipe(problem: _Problem, pinned_rho: float | None) -> _Recipe:
     rows = spread_rows(problem.u, problem.y, problem.past, _TRIAL_ROWS)
     held_out = np.arange(len(rows)) * 20 // len(rows) % 4 == 3
     training = rows[~held_out]
-    phi, target = problem.table(training)
-    test_phi, test_target = problem.table(rows[held_out])
-    fits = {pinned_rho: problem.solve(training, phi, pinned_rho)}
+    whole = problem.table(rows)
+    phi, target = (part[~held_out] for part in whole)
+    test_phi, test_target = (part[held_out] for part in whole)
+    fits = {pinned_rho: problem.solve(training, phi, target, pinned_rho)}
     if pinned_rho is None:
         roomy = _least_squares_rho(phi, target, fits[None])
-        fits |= {times: problem.solve(training, phi, times * roomy) for times in (1.0, 2.0)}
+        fits |= {times: problem.solve(training, phi, target, times * roomy) for times in (1.0, 2.0)}
     errors = {
         _Recipe(rho, name): float(np.linalg.norm(test_phi @ found.coefficients - test_target))
         for rho, fit in fits.items()

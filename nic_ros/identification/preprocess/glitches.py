@@ -1,12 +1,14 @@
-"""Finding spikes in the output. One of them ruins a minimax fit, and the scaling with it."""
+"""Finding spikes in the sensors. One of them ruins a minimax fit, and the scaling with it."""
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from nic_ros.data.dataset import true_runs
-from nic_ros.identification.structure.basis import Structure, estimate_latency, longest_past
+from nic_ros.identification.structure.basis import Inputs, Structure, longest_past
+from nic_ros.identification.structure.coupling import couplings
 from nic_ros.identification.structure.screening import Screen
 from nic_ros.model.polynomial import Array, Indices, usable_rows
 
@@ -18,34 +20,37 @@ _LONG_BURST = 20  # the same, for samples that lie far outside all the others
 _FEWEST_ROWS = 20
 
 
-def find_glitches(u: Array, y: Array) -> Indices:
-    """Return the samples that a rough model cannot explain and that their neighbours contradict."""
-    clean = y.copy()
+def find_glitches(u: Array, y: Array) -> NDArray[np.bool_]:
+    """Mark the samples that a rough model cannot explain and that their neighbours contradict."""
+    clean, suspects = y.copy(), list(range(y.shape[1]))
     for _ in range(_ROUNDS):
-        if len(usable_rows(u, clean, 1, 1)) < _FEWEST_ROWS:
+        if not suspects or len(usable_rows(u, clean, 1, 1)) < _FEWEST_ROWS:
             break
-        found = _worst_glitches(_normalised(u), _normalised(clean))
-        if not len(found):
-            break
-        clean[found] = np.nan
-    return np.flatnonzero(np.isnan(clean) & ~np.isnan(y))
+        us, ys = _normalised(u), _normalised(clean)
+        inputs = couplings(us, ys)
+        found = {i: _worst_glitches(us, ys, inputs[i]) for i in suspects}
+        for i, rows in found.items():
+            clean[rows, i] = np.nan
+        suspects = [i for i, rows in found.items() if len(rows)]
+    return np.asarray(np.isnan(clean) & ~np.isnan(y))
 
 
 def _normalised(values: Array) -> Array:
-    low, high = np.nanmin(values) / 2, np.nanmax(values) / 2  # halves cannot overflow
-    return np.asarray((values - (low + high)) / (high - low or 1.0))
+    low, high = np.nanmin(values, 0) / 2, np.nanmax(values, 0) / 2  # halves cannot overflow
+    return np.asarray((values - (low + high)) / np.where(high > low, high - low, 1.0))
 
 
-def _worst_glitches(u: Array, y: Array) -> Indices:
-    latency = estimate_latency(u, y)
-    past = longest_past(u, y, latency + 4)
-    structure = Structure(min(past, 4), past, 3)
-    screen = Screen(u, y, structure, latency)
+def _worst_glitches(u: Array, sensed: Array, inputs: Inputs) -> Indices:
+    # The other sensors stay out of it, so that their glitches are not blamed on this one.
+    y, inputs = sensed[:, inputs.column], inputs._replace(column=0, sensors=())
+    past = longest_past(u, y, Structure(4, 3).past(inputs))
+    structure = Structure(min(past, 4), 3)
+    if structure.past(inputs) > past:
+        structure = structure._replace(command_lags=past)
     rows = usable_rows(u, y, past, 1)
     errors = np.zeros(len(y))
-    errors[rows + 1] = np.abs(
-        screen.fit(screen.select(structure)).evaluate(u, y, rows) - y[rows + 1]
-    )
+    rough = Screen(u, y[:, None], inputs, structure).rough_fit(structure)
+    errors[rows + 1] = np.abs(rough.evaluate(u, y, rows) - y[rows + 1])
     limit = max(_RARE * float(np.quantile(errors[rows + 1], 0.95)), _SMALLEST)
 
     deviations = _deviations(y, _BURST)

@@ -5,60 +5,89 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.signal import correlate
+from scipy.signal import correlate, lfilter
 
-from nic_ros.identification.preprocess.dither import dithered
-from nic_ros.identification.structure.basis import (
-    MAX_LATENCY,
-    Structure,
-    estimate_latency,
-    longest_past,
-)
+from nic_ros.data.dataset import Dataset
+from nic_ros.identification.options import Options
+from nic_ros.identification.preprocess.scaling import Scaled, scale
+from nic_ros.identification.structure.basis import Inputs, Structure, longest_past
+from nic_ros.identification.structure.coupling import MAX_LATENCY, couplings
 from nic_ros.identification.structure.screening import Screen
-from nic_ros.identification.tuning.linear_design import response_time, step_response
-from nic_ros.model.polynomial import Array, Polynomial
+from nic_ros.identification.validation.forecast import Equation, rms
+from nic_ros.model.polynomial import Array, Polynomial, commands, outputs
 
 OVERSAMPLED, FAR_OVERSAMPLED = 80, 250  # samples that a typical move takes
 WELL_SAMPLED = 25
+MOVE = 0.5  # a quarter of the recorded range: the size of a typical change of set-point
+_FEWEST_DECIMATED = 300  # samples that a longer sample time must leave
 _LAGS = 14
 _LONGEST_WAIT = 400
 _CLEAR = 8.0  # standard deviations
 
 
+def well_sampled(data: Dataset, options: Options) -> tuple[int, Scaled]:
+    """Return the decimation, and the scaled data under it."""
+    factor = options.decimation or 1
+    scaled = scale(data.decimated(factor))
+    # What is pinned in samples would change its meaning with the sample time.
+    pinned = options.decimation or options.order or options.command_lags or options.horizon
+    if options.method == "auto" and not pinned:
+        for _ in range(3):  # a plant that is far too slow cannot be timed at once
+            wanted = factor * oversampling(scaled.u, scaled.y[:, : len(data.outputs)])
+            if (longer := min(wanted, len(data) // _FEWEST_DECIMATED)) <= factor:
+                break
+            factor, scaled = longer, scale(data.decimated(longer))
+    return factor, scaled
+
+
 def oversampling(u: Array, y: Array) -> int:
-    """Return by what factor the sample time should grow: 1 unless the plant is far slower."""
-    rough = dithered(u, y)
-    if rough is None and (wait := _wait(u, y)) > MAX_LATENCY:
-        return math.ceil(2 * wait / MAX_LATENCY)
-    u = u if rough is None else rough
-    latency = estimate_latency(u, y)
-    past = longest_past(u, y, _LAGS + latency)
-    structure = Structure(min(past, _LAGS), past, 1)
-    screen = Screen(u, y, structure, latency)
-    line = screen.fit(screen.select(structure))
-    samples = response_time(line)
-    noise = screen.held_out_errors(line.terms)[0]
+    """Return by what factor the sample time should grow: 1 unless every output is far slower."""
+    return min(_factor(u, y[:, [inputs.column]], inputs) for inputs in couplings(u, y))
+
+
+def _factor(u: Array, y: Array, inputs: Inputs) -> int:
+    waits = [wait for command in u.T if (wait := _wait(command, y[:, 0])) is not None]
+    if waits and min(waits) > MAX_LATENCY:
+        return math.ceil(2 * min(waits) / MAX_LATENCY)
+    inputs = Inputs(0, inputs.latencies or dict.fromkeys(range(u.shape[1]), 0))
+    latency = min(inputs.latencies.values())
+    past = longest_past(u, y, _LAGS + max(inputs.latencies.values()), len(inputs.latencies))
+    structure = Structure(min(past, _LAGS), 1, past)
+    screen = Screen(u, y, inputs, structure)
+    line = screen.rough_fit(structure)
+    sizes = np.max([np.abs(_step_response(line, j)) for j in inputs.latencies], axis=0)
+    samples = int(np.argmax(sizes >= min(MOVE, 0.63 * sizes.max()))) + 1
+    noise = rms(Equation(line).innovations(0, u, y, screen.rows))
     if samples > FAR_OVERSAMPLED or (
-        samples > OVERSAMPLED and not _is_prompt(line, noise, latency)
+        samples > OVERSAMPLED and not _is_prompt(sizes, noise, latency)
     ):
         return math.ceil(samples / WELL_SAMPLED)
     return 1
 
 
-def _is_prompt(line: Polynomial, noise: float, latency: int) -> bool:
+def _step_response(line: Polynomial, j: int) -> Array:
+    """Return y[t+1], y[t+2], ... after a command rises by half its recorded range."""
+    slopes, past = line.linear_part(), line.past
+    feedback = [1.0, *(-slopes.get(v, 0.0) for v in outputs(past))]
+    response = lfilter([slopes.get(v, 0.0) for v in commands(past, j)], feedback, np.ones(2000))
+    return np.asarray(np.clip(np.nan_to_num(response), -1e12, 1e12))
+
+
+def _is_prompt(sizes: Array, noise: float, latency: int) -> bool:
     """Tell whether a step soon has its full speed and stands clear of the noise.
 
     Then the moves are long and the sampling is not fast, as for a position that drifted far.
     """
-    sizes = np.abs(step_response(line, latency + OVERSAMPLED))
-    speeds = np.diff(sizes, prepend=0.0)
+    speeds = np.diff(sizes[: latency + OVERSAMPLED], prepend=0.0)
     soon = latency + WELL_SAMPLED
     return bool(speeds[:soon].max() > 0.63 * speeds.max() and sizes[soon] > _CLEAR * noise)
 
 
-def _wait(u: Array, y: Array) -> int:
+def _wait(u: Array, y: Array) -> int | None:
     """Return how long the output takes to react to a change of the command, if that is clear."""
     pushes, moves = np.nan_to_num(np.diff(u)), np.nan_to_num(np.diff(y))
+    if np.mean(pushes[1:] * pushes[:-1]) > 0.5 * np.mean(pushes**2):
+        return None  # a smooth command blurs its own echo
     echo = np.abs(correlate(moves, pushes, method="fft")[len(pushes) - 1 :][:_LONGEST_WAIT])
     chance = np.linalg.norm(pushes) * np.std(moves)
-    return int(np.argmax(echo > echo.max() / 3)) if echo.max() > _CLEAR * chance else 0
+    return int(np.argmax(echo > echo.max() / 3)) if echo.max() > _CLEAR * chance else None

@@ -1,93 +1,119 @@
-"""Which terms a model may have: lags, latency, degree, and the pruned basis that they span."""
+"""Which terms an equation may have: lags, latency, degree, and the pruned basis that they span."""
 
 from __future__ import annotations
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from nic_ros.identification.fit.regression import Regression
 from nic_ros.model.polynomial import (
     Array,
     Indices,
     Term,
+    Variable,
     commands,
-    design_matrix,
     full_basis,
     outputs,
     product,
     usable_rows,
 )
 
-MAX_LATENCY = 30
-MOST_ROWS = 12_000  # that screening looks at
-_SIGNIFICANT = 12.0  # the chi-square that a lag must reach to end the latency
+MOST_ROWS = 9000  # that screening looks at
+_STRETCHES = 6  # into which those are spread
+_FEW_SIGNALS = 3  # with more acting, each command gets products only of its first lags
+
+
+class Inputs(NamedTuple):
+    """What acts on one sensor."""
+
+    column: int
+    latencies: dict[int, int]  # for each command: how many of u[t], u[t-1], ... have no effect
+    sensors: tuple[int, ...] = ()  # the others
 
 
 class Structure(NamedTuple):
-    output_lags: int
-    command_lags: int  # u[t] and older, the latency included
+    order: int
     degree: int
+    command_lags: int | None = None  # u[t] and older; by default, the order past the latency
+    split: bool = True  # and one more, for a latency that is no whole number of samples
+
+    def taps(self, inputs: Inputs, j: int) -> list[Variable]:
+        """Return the samples of a command that may act."""
+        latency = inputs.latencies[j]
+        count = self.command_lags or latency + self.order + self.split
+        return commands(count, j)[min(latency, count - 1) :]
+
+    def past(self, inputs: Inputs) -> int:
+        return max([self.order, *(1 - self.taps(inputs, j)[-1].shift for j in inputs.latencies)])
 
 
-def linear_basis(output_lags: int, command_lags: int) -> list[Term]:
+def linear_basis(inputs: Inputs, structure: Structure) -> list[Term]:
     """Return the constant and the lags, newest first, so that collinear old ones drop out."""
-    variables = sorted(outputs(output_lags) + commands(command_lags), key=lambda v: -v.shift)
-    return [(), *((v,) for v in variables)]
+    series = [outputs(structure.order, i) for i in (inputs.column, *inputs.sensors)]
+    series += [structure.taps(inputs, j) for j in inputs.latencies]
+    ranked = sorted(((n, v) for lags in series for n, v in enumerate(lags)), key=lambda p: p[0])
+    return [(), *((v,) for _, v in ranked)]
 
 
-def pruned_basis(structure: Structure, latency: int) -> list[Term]:
-    """Return every lag, powers of the recent ones, and products of near neighbours in time."""
-    degree = structure.degree
-    ys = outputs(structure.output_lags)
-    us = commands(structure.command_lags)[max(latency - 1, 0) :]
-    terms = linear_basis(structure.output_lags, structure.command_lags)
-    terms += [(v,) * power for power in range(2, degree + 1) for v in ys[:4] + us[:10]]
+def pruned_basis(inputs: Inputs, structure: Structure, sensors: int) -> list[Term]:
+    """Return every lag, powers of the recent ones, and products of near neighbours in time.
+
+    No term has two different commands, so that each command can be inverted through its own curve.
+    """
+    order, degree = structure.order, structure.degree
+    ys, terms = outputs(order, inputs.column), linear_basis(inputs, structure)
+    # The test of latency can miss a first, small effect.
+    terms += [
+        (Variable("u", 1 - n, j),)
+        for j, n in inputs.latencies.items()
+        if 0 < n < structure.past(inputs)
+    ]
+    terms += [(v,) * power for power in range(2, degree + 1) for v in ys[:4]]
     terms += full_basis(ys[:3], min(degree, 3)) + full_basis(ys[:2], min(degree, 5))
-    for lag in range(min(len(us), 5)):
-        terms += full_basis(us[lag : lag + 2], min(degree, 3))
-        terms += [
-            product(*[us[lag]] * a, *[y] * b)
-            for y in ys[:2]
-            for a in (1, 2, 3)
-            for b in (1, 2, 3)
-            if a + b <= min(degree, 5)
-        ]
-    return list(dict.fromkeys(terms))
+    crowded = len(inputs.latencies) + len(inputs.sensors) > _FEW_SIGNALS
+    for j in inputs.latencies:
+        us = structure.taps(inputs, j)
+        terms += [(v,) * power for power in range(2, degree + 1) for v in us[:10]]
+        for lag in range(min(len(us), 2 if crowded else 5)):
+            terms += full_basis(us[lag : lag + 2], min(degree, 3))
+            terms += _products([us[lag]], ys[:2], min(degree, 3 if crowded else 5))
+    return list(dict.fromkeys(terms + _cross_terms(inputs, structure, sensors)))
+
+
+def _cross_terms(inputs: Inputs, structure: Structure, sensors: int) -> list[Term]:
+    """Return products with other sensors. Two may act by their product alone, as Coriolis's do."""
+    degree, lags = min(structure.degree, 3), min(structure.order, 2)
+    firsts = [v for j in inputs.latencies for v in structure.taps(inputs, j)[:2]]
+    offered = range(sensors) if sensors <= _FEW_SIGNALS else inputs.sensors
+    others = [k for k in offered if k != inputs.column]
+    terms: list[Term] = []
+    for k in others:
+        terms += [term for term in full_basis(outputs(lags, k), degree) if len(term) > 1]
+        terms += _products(outputs(lags, k), outputs(lags, inputs.column), degree)
+        terms += _products(outputs(1, k), firsts, degree)
+    for a, b in combinations(others, 2):
+        terms += _products(outputs(lags, a), outputs(lags, b), min(degree, 2))
+    return terms
+
+
+def _products(first: list[Variable], second: list[Variable], degree: int) -> list[Term]:
+    powers = [(a, b) for a in (1, 2, 3) for b in (1, 2, 3) if a + b <= degree]
+    return [product(*[v] * a, *[w] * b) for v in first for w in second for a, b in powers]
 
 
 def spread_rows(u: Array, y: Array, past: int, most: int = MOST_ROWS) -> Indices:
-    """Return at most `most` usable rows, in order, from all over the recording."""
+    """Return at most `most` usable rows, in a few stretches from all over the recording."""
     rows = usable_rows(u, y, past, 1)
     if len(rows) <= most:
         return rows
-    return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+    return np.concatenate([part[: most // _STRETCHES] for part in np.array_split(rows, _STRETCHES)])
 
 
-def longest_past(u: Array, y: Array, wanted: int) -> int:
+def longest_past(u: Array, y: Array, wanted: int, signals: int = 1) -> int:
     """Return the longest history, up to `wanted`, that gaps and length leave enough rows for."""
     available = len(usable_rows(u, y, 1, 1))
     for past in range(wanted, 1, -1):
-        if len(usable_rows(u, y, past, 1)) >= max(available / 2, 10 * past):
+        if len(usable_rows(u, y, past, 1)) >= max(available / 2, (6 + 4 * signals) * past):
             return past
     return 1
-
-
-def estimate_latency(u: Array, y: Array) -> int:
-    """Return how many of u[t], u[t-1], ... have no visible effect on y[t+1]."""
-    past = longest_past(u, y, MAX_LATENCY + 4)
-    rows = spread_rows(u, y, past, most=4000)
-    own = design_matrix(linear_basis(min(past, 6), 0), u, y, rows)
-    lagged = design_matrix([(v,) for v in commands(past)], u, y, rows)
-
-    def misfit(first: int, end: int) -> float:
-        fit = Regression(np.hstack([own, lagged[:, first:end]]), y[rows + 1])
-        return len(rows) * float(np.log(np.mean(fit.least_errors**2) + 1e-12))
-
-    # A short window finds the response. Old lags of a smooth command can stand in for new ones,
-    # so only the lags inside that window are then tested.
-    windows = [misfit(first, first + 4) for first in range(max(past - 3, 1))]
-    end = min(int(np.argmin(windows)) + 4, past)
-    whole = misfit(0, end)
-    felt = (n for n in range(end) if misfit(n + 1, end) > whole + _SIGNIFICANT + 2 * n)
-    return next(felt, 0)

@@ -5,44 +5,54 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import minimize
 
-from nic_ros.identification.fit.regression import Regression
-from nic_ros.identification.structure.basis import linear_basis
-from nic_ros.identification.structure.survey import EVIDENCE, Survey
-from nic_ros.model.dead_zone import DeadZone
-from nic_ros.model.polynomial import Array, design_matrix
+from nic_ros.identification.options import Options
+from nic_ros.identification.structure.basis import linear_basis, spread_rows
+from nic_ros.identification.structure.noise_filter import errors_of
+from nic_ros.identification.structure.survey import Survey
+from nic_ros.identification.validation.forecast import whitened
+from nic_ros.model.polynomial import Array, Term, design_matrix
+from nic_ros.model.signals import DeadZone
 
 NARROWEST, WIDEST = 0.015, 0.5  # half its width, on a range of 2
 FURTHEST = 0.8  # its edges: a flat end of the range is a saturation, which the polynomial takes
 FEWEST_LEVELS = 3  # of the command inside it, and on each side
-CLEARLY_BETTER = 0.95  # held-out error with it, over that without
-_MOST_POWER = 3  # of the commands, in the terms on which the edges are fitted
-_MOST_ROWS = 2000
+CLEARLY_BETTER = 0.97  # held-out error with it, over that without
+EVIDENCE = 25.0  # a chi-square
+_MOST_POWER = 3  # of the command, in the terms on which the edges are fitted
+_MOST_ROWS = 3000
 
 
-def without_dead_zone(survey: Survey) -> Survey:
-    """Return the survey of the effective command, if there is a dead zone, or else this one."""
-    zone = _likeliest(survey)
-    if zone is None:
-        return survey
-    other = Survey(survey.scaled.through(zone))
-    errors = [s.screen.held_out_error(s.best.terms) for s in (other, survey)]
-    return other if errors[0] < CLEARLY_BETTER * errors[1] else survey
+def without_dead_zones(survey: Survey) -> Survey:
+    """Return the survey of the effective commands, for each that has a dead zone."""
+    for j in range(survey.scaled.u.shape[1]):
+        curved = {i: sum(_power(t, j) > 1 for t in c.terms) for i, c in survey.best.items()}
+        i = max(curved, key=curved.__getitem__)
+        if curved[i] and (zone := _likeliest(survey, i, j)):
+            moved = [k for k, inputs in survey.inputs.items() if j in inputs.latencies]
+            other = survey._replace(scaled=survey.scaled.through(j, zone)).screened(
+                Options(), moved
+            )
+            if other.best[i].error < CLEARLY_BETTER * survey.best[i].error:
+                survey = other
+    return survey
 
 
-def _likeliest(survey: Survey) -> DeadZone | None:
+def _power(term: Term, j: int) -> int:
+    return sum(v.signal == "u" and v.column == j for v in term)
+
+
+def _likeliest(survey: Survey, i: int, j: int) -> DeadZone | None:
     """Return the scaled zone that fits best, if it does better than high powers of the command."""
-    u, y, best = survey.scaled.u, survey.y, survey.best
-    powers = {term: sum(v.signal == "u" for v in term) for term in best.terms}
-    if max(powers.values()) < 2:
-        return None
-    rows = survey.screen.rows[:: 1 + len(survey.screen.rows) // (_MOST_ROWS + 1)]
-    terms = [*linear_basis(*best.structure[:2])]
-    terms += [term for term in best.terms if len(term) > 1 and powers[term] <= _MOST_POWER]
-    dither = survey.u - u
+    u, y, best = survey.scaled.u, survey.scaled.y, survey.best[i]
+    rows = spread_rows(u, y, best.structure.past(survey.inputs[i]), _MOST_ROWS)
+    terms = linear_basis(survey.inputs[i], best.structure)
+    terms += [term for term in best.terms if len(term) > 1 and _power(term, j) <= _MOST_POWER]
 
-    def misfit(edges: Array) -> float:
-        effective = DeadZone(*sorted(edges.tolist())).effective(u) + dither
-        return _misfit(design_matrix(terms, effective, y, rows), y[rows + 1])
+    def misfit(edges: Array, terms: list[Term] = terms) -> float:
+        effective = u.copy()
+        effective[:, j] = DeadZone(*sorted(edges.tolist())).effective(u[:, j])
+        table = np.column_stack([design_matrix(terms, effective, y, rows), y[rows + 1, i]])
+        return float(np.std(errors_of(whitened(table, best.equation.noise_filter))))
 
     guesses = (np.array([-0.08, 0.08]) + centre for centre in np.linspace(-0.7, 0.7, 15))
     start = min(guesses, key=misfit)
@@ -54,15 +64,11 @@ def _likeliest(survey: Survey) -> DeadZone | None:
     options = {"initial_simplex": simplex, "xatol": 2e-4, "fatol": np.inf, "maxfev": 120}
     found = minimize(misfit, start, method="Nelder-Mead", options=options)
     # Few samples show where the zone is, and most are about 0, so leaving 0 takes evidence.
-    about_zero = survey.scaled.u_range.scaled(np.zeros(2)) + found.x - found.x.mean()
+    about_zero = survey.scaled.u_ranges[j].scaled(np.zeros(2)) + found.x - found.x.mean()
     off_zero = misfit(about_zero) > found.fun * evident
     zone = DeadZone(*sorted((found.x if off_zero else about_zero).tolist()))
-    to_beat = _misfit(design_matrix(best.terms, survey.u, y, rows), y[rows + 1])
-    return zone if found.fun < to_beat and _is_shown(zone, u) else None
-
-
-def _misfit(phi: Array, target: Array) -> float:
-    return float(np.std(Regression(phi, target).least_errors))
+    to_beat = misfit(np.zeros(2), list(best.terms))
+    return zone if found.fun < to_beat and _is_shown(zone, u[:, j]) else None
 
 
 def _is_shown(zone: DeadZone, u: Array) -> bool:

@@ -3,101 +3,172 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from nic_ros.errors import FitError
+from nic_ros.identification.options import Options
 from nic_ros.identification.structure.basis import (
+    Inputs,
     Structure,
     linear_basis,
+    longest_past,
     pruned_basis,
     spread_rows,
 )
+from nic_ros.identification.structure.noise_filter import least_squares, refined
 from nic_ros.identification.structure.stepwise import stepwise
-from nic_ros.identification.validation.forecast import forecast, rms
-from nic_ros.model.polynomial import Array, Polynomial, Term, commands, design_matrix
+from nic_ros.identification.validation.forecast import Equation, forecast, rms, whitened
+from nic_ros.model.polynomial import Array, Indices, Polynomial, Term, design_matrix
 
-STRETCHES = range(12)  # the recording is cut into these
-FOLDS = [STRETCHES[first : first + 3] for first in STRETCHES[::3]]  # each is held out in turn
-HALVES = (STRETCHES[::2], STRETCHES[1::2])
-WINDOWS = (1, 10, 100)  # samples for which a held-out prediction runs on its own outputs
-LINEAR_PRICE, OTHER_PRICE = 4.0, 14.0  # the chi-square that a term must earn
-_SCORED_SAMPLES = 700  # of each fold
+ORDERS = (1, 2, 3, 4, 6, 8)
+DEGREES = (1, 2, 3, 5, 7)
+LINEAR_PRICE, OTHER_PRICE = 8.0, 20.0  # the chi-square that a term must earn
+FOLDS = 4
+WINDOWS = (10, 100)  # samples for which a prediction runs on its own outputs
+CONTENDER = 1.5  # only so near the best one-step error do those count: feedback can flatter them
+# What each must take off the error. A spare lag lets a fit cancel noise with a hidden mode.
+ORDER_COST, SPLIT_COST, TERM_COST = 1.15, 1.06, 1.004
+PROGRESS = 0.95  # a higher order that does no better than this is a miss, and two end the search
+_SCORED_SAMPLES = 3000
+_FINALISTS = 8
+_FLOOR = 1e-5
 
 
 class Candidate(NamedTuple):
     structure: Structure
-    terms: tuple[Term, ...]
-    error: float  # held out: the geometric mean over WINDOWS
+    equation: Equation
+    error: float  # one sample ahead, cross-validated
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.equation.polynomial.terms
 
 
 class Screen:
-    """Least-squares fits of any structure within `widest`, from one pass over the data."""
+    """Least-squares fits of one sensor's equation, each with its own noise filter."""
 
-    def __init__(self, u: Array, y: Array, widest: Structure, latency: int) -> None:
-        self.u, self.y, self.latency = u, y, latency
-        self._columns = {term: i for i, term in enumerate(pruned_basis(widest, latency))}
-        self.rows = spread_rows(u, y, max(widest.output_lags, widest.command_lags))
-        self._stretches = np.array_split(self.rows, len(STRETCHES))
-        self._grams = []
-        for rows in self._stretches:
-            table = np.column_stack([design_matrix(list(self._columns), u, y, rows), y[rows + 1]])
-            self._grams.append(table.T @ table)
+    def __init__(self, u: Array, y: Array, inputs: Inputs, widest: Structure) -> None:
+        self.u, self.y, self.inputs = u, y, inputs
+        self.rows = spread_rows(u, y, widest.past(inputs))
 
-    def candidates(self, structures: Sequence[Structure], price: float = 1.0) -> list[Candidate]:
-        """Return each structure with its selected terms, and how they predict held-out data."""
-        chosen = {structure: tuple(self.select(structure, price=price)) for structure in structures}
-        errors = {terms: self.held_out_error(terms) for terms in set(chosen.values())}
-        return [Candidate(structure, terms, errors[terms]) for structure, terms in chosen.items()]
+    def table(self, terms: Sequence[Term]) -> Array:
+        matrix = design_matrix(terms, self.u, self.y, self.rows)
+        return np.column_stack([matrix, self.y[self.rows + 1, self.inputs.column]])
 
-    def select(
-        self, structure: Structure, stretches: Sequence[int] = STRETCHES, price: float = 1.0
-    ) -> list[Term]:
-        """Return the terms of the structure that earn their place on these stretches."""
-        terms = pruned_basis(structure, self.latency)
-        lags = linear_basis(structure.output_lags, structure.command_lags)
-        early = [(v,) for v in commands(self.latency)]
-        start = [i for i, term in enumerate(lags) if term not in early]
-        prices = np.full(len(terms), OTHER_PRICE)
-        prices[start] = LINEAR_PRICE
-        prices[0] = -math.inf
-        rows = sum(len(self._stretches[i]) for i in stretches)
-        return [
-            terms[i] for i in stepwise(self._gram(terms, stretches), rows, start, price * prices)
-        ]
+    def candidates(
+        self, structures: Sequence[Structure], start: Sequence[float]
+    ) -> list[Candidate]:
+        """Return a fit for each degree of one order. `start` is a guess at the noise filter."""
+        widest = structures[-1]
+        terms = pruned_basis(self.inputs, widest, self.y.shape[1])
+        table, linear = self.table(terms), len(linear_basis(self.inputs, widest))
+        noise_filter = np.append(start, np.zeros(widest.order - len(start)))
+        noise_filter = refined(table[:, [*range(linear), -1]], noise_filter, 3 * (not len(start)))
+        for _ in range(3):
+            filtered = whitened(table, noise_filter.tolist())
+            gram = filtered.T @ filtered
+            chosen = self._select(gram, range(len(terms)), linear)
+            before, noise_filter = noise_filter, refined(table[:, [*chosen, -1]], noise_filter, 6)
+            if np.abs(noise_filter - before).max() < 0.03:
+                break
+        found: dict[tuple[int, ...], Candidate] = {}
+        for structure in structures:
+            allowed = set(pruned_basis(self.inputs, structure, self.y.shape[1]))
+            columns = [n for n, term in enumerate(terms) if term in allowed]
+            lags = len(linear_basis(self.inputs, structure))
+            if (key := tuple(self._select(gram, columns, lags))) not in found:
+                own = [terms[n] for n in key]
+                found[key] = self.fit(
+                    structure, own, refined(table[:, [*key, -1]], noise_filter, 4)
+                )
+        return list(found.values())
 
-    def fit(
-        self,
-        terms: Sequence[Term],
-        stretches: Sequence[int] = STRETCHES,
-        ridges: Array | float = 0.0,
-    ) -> Polynomial:
-        """Minimise the squared errors on these stretches, plus sum(ridges * coefficients^2)."""
-        gram = self._gram(terms, stretches)
-        normal = gram[:-1, :-1] + ridges * np.eye(len(terms))
-        coefficients = np.linalg.lstsq(normal, gram[:-1, -1], rcond=1e-13)[0]
-        rows = self.rows[:: 1 + len(self.rows) // 1000]
-        return Polynomial.sparse(terms, coefficients).tamed(self.u, self.y, rows)
+    def fit(self, structure: Structure, terms: Sequence[Term], noise_filter: Array) -> Candidate:
+        table = whitened(self.table(terms), noise_filter.tolist())
+        errors = []
+        for fold in np.array_split(np.arange(len(table)), FOLDS):
+            others = least_squares(np.delete(table, fold, axis=0))
+            errors.append(table[fold, -1] - table[fold, :-1] @ others)
+        polynomial = Polynomial(tuple(terms), tuple(least_squares(table).tolist()))
+        tamed = polynomial.tamed(self.u, self.y, self.rows[:: 1 + len(self.rows) // 1000])
+        error = max(rms(np.concatenate(errors)), _FLOOR)
+        return Candidate(structure, Equation(tamed, tuple(noise_filter.tolist())), error)
 
-    def held_out_error(self, terms: Sequence[Term]) -> float:
-        """Return the geometric mean of the held-out errors."""
-        return float(np.exp(np.log(np.clip(self.held_out_errors(terms), 1e-5, 1.0)).mean()))
+    def rough_fit(self, structure: Structure) -> Polynomial:
+        """Return a fit with no noise filter, which needs more lags and far less time."""
+        terms = pruned_basis(self.inputs, structure, self.y.shape[1])
+        table, linear = self.table(terms), len(linear_basis(self.inputs, structure))
+        chosen = self._select(table.T @ table, range(len(terms)), linear)
+        return self.fit(structure, [terms[n] for n in chosen], np.zeros(0)).equation.polynomial
 
-    def held_out_errors(self, terms: Sequence[Term]) -> Array:
-        """Return the RMS error for each of WINDOWS, with each fold left out of its own fit."""
-        errors: list[list[Array]] = [[] for _ in WINDOWS]
-        for fold in FOLDS:
-            fitted = self.fit(terms, [i for i in STRETCHES if i not in fold])
-            rows = np.concatenate([self._stretches[i] for i in fold])
-            last = rows[min(len(rows), _SCORED_SAMPLES) - 1]
-            span = slice(rows[0] + 1 - fitted.past, min(last, rows[0] + 2 * _SCORED_SAMPLES) + 2)
-            u, y = self.u[span], self.y[span]
-            for found, window in zip(errors, WINDOWS, strict=True):
-                found.append(forecast(fitted, u, y, window) - y)
-        return np.array([rms(np.concatenate(found)) for found in errors])
+    def _select(self, gram: Array, columns: Sequence[int], linear: int) -> list[int]:
+        prices = np.full(len(columns), OTHER_PRICE)
+        prices[:linear], prices[0] = LINEAR_PRICE, -math.inf
+        part: Indices = np.array([*columns, -1])
+        chosen = stepwise(gram[np.ix_(part, part)], len(self.rows), range(linear), prices)
+        return [columns[n] for n in chosen]
 
-    def _gram(self, terms: Sequence[Term], stretches: Sequence[int]) -> Array:
-        columns = [*(self._columns[term] for term in terms), -1]
-        gram: Array = np.sum([self._grams[i][np.ix_(columns, columns)] for i in stretches], 0)
-        return gram
+
+def best_candidate(
+    u: Array, y: Array, inputs: Inputs, options: Options, railed: tuple[Array, tuple[float, float]]
+) -> Candidate:
+    """Return the simplest equation that predicts about as well as any, within what is pinned.
+
+    `railed` is y with the samples on a rail, and this sensor's rails.
+    """
+    candidates = list(_candidates(u, y, inputs, options))
+    least = min(candidate.error for candidate in candidates)
+
+    def priced(candidate: Candidate) -> float:
+        order, _, _, split = candidate.structure
+        return (
+            candidate.error
+            * ORDER_COST**order
+            * SPLIT_COST**split
+            * TERM_COST ** len(candidate.terms)
+        )
+
+    def score(candidate: Candidate) -> float:
+        equation, i = {inputs.column: candidate.equation._replace(rails=railed[1])}, inputs.column
+        us, ys = u[:_SCORED_SAMPLES], railed[0][:_SCORED_SAMPLES]
+        runs = [rms(forecast(equation, us, ys, window)[:, i] - ys[:, i]) for window in WINDOWS]
+        longer = float(np.exp(np.log(np.clip(runs, _FLOOR, np.nanstd(y[:, i]))).mean()))
+        return priced(candidate) * math.pow(longer / candidate.error, 0.25)
+
+    contenders = sorted((c for c in candidates if c.error < CONTENDER * least), key=priced)
+    return min(contenders[:_FINALISTS], key=score)
+
+
+def _candidates(u: Array, y: Array, inputs: Inputs, options: Options) -> Iterator[Candidate]:
+    degrees = _up_to(options.degree, DEGREES)
+    rows = [
+        [Structure(n, d, options.command_lags, split) for split in (False, True) for d in degrees]
+        for n in _up_to(options.order, ORDERS)
+    ]
+    signals = len(inputs.latencies) + len(inputs.sensors)
+    past = longest_past(u, y, rows[-1][-1].past(inputs), max(signals, 1))
+    if past < (pinned := max(options.order or 1, options.command_lags or 1)):
+        raise FitError(
+            f"the recording is too short, or has too many gaps, for {pinned} lags. "
+            f"Record for longer, or use at most {past}."
+        )
+    rows = [row for row in rows if row[-1].past(inputs) <= past] or [
+        [structure._replace(command_lags=past) for structure in rows[0]]
+    ]
+    screen = Screen(u, y, inputs, rows[-1][-1])
+    least, misses, start = math.inf, 0, tuple[float, ...]()
+    for row in rows:
+        found = screen.candidates(row, start)
+        yield from found
+        best = min(found, key=lambda candidate: candidate.error)
+        misses = 0 if best.error < PROGRESS * least else misses + 1
+        least, start = min(least, best.error), tuple(best.equation.noise_filter)
+        if misses == 2:
+            return
+
+
+def _up_to(most: int | None, usual: Sequence[int]) -> list[int]:
+    return list(usual) if most is None else [*(n for n in usual if n < most), most]

@@ -1,53 +1,99 @@
-"""Running a one-step polynomial on its own outputs, under recorded commands. All is scaled."""
+"""Running equations on their own outputs, under recorded commands. All is scaled."""
 
 from __future__ import annotations
 
 import math
-from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.signal import lfilter
 
-from nic_ros.model.compiled import compile_value
-from nic_ros.model.polynomial import Array, Polynomial, usable_rows
+from nic_ros.model.arithmetic.polynomials import as_function
+from nic_ros.model.polynomial import Array, Indices, Polynomial, usable_rows
 
 DIVERGED = 1e3
+NO_RAILS = (-math.inf, math.inf)
 
 
-def forecast(
-    one_step: Polynomial,
-    u: Array,
-    y: Array,
-    window: int | None = None,
-    rails: tuple[float, float] = (-math.inf, math.inf),
-) -> Array:
+class Equation(NamedTuple):
+    """A sensor's polynomial, and the filter that turns white noise into its errors."""
+
+    polynomial: Polynomial
+    noise_filter: Sequence[float] = ()
+    rails: tuple[float, float] = NO_RAILS
+
+    def innovations(self, column: int, u: Array, y: Array, rows: Indices) -> Array:
+        """Return the errors of the best prediction of each y[t+1], for t in `rows`."""
+        values = np.clip(self.polynomial.evaluate(u, y, rows), *self.rails)
+        return whitened(y[rows + 1, column] - values, self.noise_filter)
+
+
+def whitened(values: Array, noise_filter: Sequence[float]) -> Array:
+    """Undo a noise filter, down the rows. It runs on across gaps, which only costs some noise."""
+    if not len(noise_filter) or not len(values):
+        return values
+    return np.asarray(lfilter([1.0], [1.0, *noise_filter], values, axis=0))
+
+
+def forecast(equations: Mapping[int, Equation], u: Array, y: Array, window: int | None) -> Array:
     """Return predictions of y, restarted from the measurements every `window` samples.
 
-    A gap restarts it too. NaN marks samples with no prediction, and infinity a run that diverged.
+    A gap restarts them too. Sensors without an equation are taken as measured. NaN marks samples
+    with no prediction, and infinity a run that diverged.
     """
-    past, (low, high) = one_step.past, rails
-    rows = usable_rows(u, y, past, 1)
-    if window == 1:  # nothing is fed back, so all rows go at once
-        ahead, found = np.full(len(y), np.nan), np.clip(one_step.evaluate(u, y, rows), low, high)
-        ahead[rows + 1] = np.where(np.abs(found) < DIVERGED, found, np.inf)
-        return ahead
-    value = compile_value(one_step, past)
-    commands, outputs = u.tolist(), y.tolist()
-    predicted = [math.nan] * len(y)
-    ys: deque[float] = deque(maxlen=past)
-    us: deque[float] = deque(maxlen=past)
-    following, left = -1, 0
+    past = max(equation.polynomial.past for equation in equations.values())
+    rows, predicted = usable_rows(u, y, past, 1), np.full(y.shape, np.nan)
+    errors = {i: np.zeros(len(y)) for i in equations}
+    for i, equation in equations.items():
+        errors[i][rows + 1] = equation.innovations(i, u, y, rows)
+        if window == 1:  # nothing is fed back, so all rows go at once
+            ahead = y[rows + 1, i] - errors[i][rows + 1]
+            predicted[rows + 1, i] = np.where(np.abs(ahead) < DIVERGED, ahead, np.inf)
+    if window == 1:
+        return predicted
+    runs = [_Run(equation, u, y, i, errors[i]) for i, equation in equations.items()]
+    for run in runs:
+        run.read_from({other.column: other.own for other in runs})
+    following, start = -1, 0
     for t in rows.tolist():
-        if t != following or not left:
-            ys.extendleft(outputs[t + 1 - past : t + 1])
-            us.extendleft(commands[t + 1 - past : t])
-            left = window or len(y)
-        us.appendleft(commands[t])
-        output = value(ys, us, 0.0)
-        output = low if output < low else high if output > high else output
-        following, left = t + 1, left - 1
-        predicted[following] = output = output if -DIVERGED < output < DIVERGED else math.inf
-        ys.appendleft(output)
-    return np.array(predicted)
+        if t != following or t - start == window:
+            start = t
+            for run in runs:
+                run.restart(t, past)
+        following = t + 1
+        for run in runs:
+            run.step(t, t - start)
+    for run in runs:
+        predicted[:, run.column] = run.predicted
+    return predicted
+
+
+class _Run:
+    def __init__(self, equation: Equation, u: Array, y: Array, column: int, errors: Array) -> None:
+        self.column, self._equation, self._u, self._y = column, equation, u, y
+        self._value, self._errors = as_function(equation.polynomial), errors.tolist()
+        self._measured = y[:, column].tolist()
+        self.own, self.predicted = list(self._measured), [math.nan] * len(y)
+
+    def read_from(self, simulated: Mapping[int, list[float]]) -> None:
+        variables = self._equation.polynomial.variables
+        columns = {("y", i): values for i, values in simulated.items()}
+        for signal, i in {(v.signal, v.column) for v in variables} - columns.keys():
+            columns[signal, i] = (self._u if signal == "u" else self._y)[:, i].tolist()
+        self._sources = [(columns[v.signal, v.column], v.shift) for v in variables]
+
+    def restart(self, t: int, past: int) -> None:
+        self.own[t + 1 - past : t + 1] = self._measured[t + 1 - past : t + 1]
+
+    def step(self, t: int, since: int) -> None:
+        value = self._value(*[values[t + shift] for values, shift in self._sources])
+        _, noise_filter, (low, high) = self._equation
+        # The noise that was seen before the restart still has a say for a few samples.
+        for lag in range(since, min(len(noise_filter), t + 1)):
+            value += noise_filter[lag] * self._errors[t - lag]
+        value = low if value < low else high if value > high else value
+        self.own[t + 1] = self.predicted[t + 1] = value if abs(value) < DIVERGED else math.inf
 
 
 def rms(errors: Array) -> float:

@@ -1,21 +1,23 @@
 """Estimates for the paper's second condition, Gamma_y < 1 - gamma_y. None of them is a proof.
 
 The signals `u` and `y` are scaled, with NaN at gaps. The law is the paper's, applied to
-`model.predictor`: `mu_rate`, the damping and the offset correction play no part.
+the model's weighted prediction: `mu_rate`, the damping and the observer play no part.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from nic_ros.control.inversion import invert
 from nic_ros.identification.validation.forecast import rms
-from nic_ros.model.compiled import compile_coefficients
+from nic_ros.model.arithmetic.polynomials import as_function
+from nic_ros.model.horizon import predictor
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import Array, usable_rows
+from nic_ros.model.polynomial import Array, Polynomial, Variable, usable_rows
 
 _ANCHORS = 24  # stretches of the recording, each with its own reference
 _VARIANTS = 4  # histories compared under one reference
@@ -45,9 +47,13 @@ class LoopGain:
     """
 
     def __init__(self, model: Model, u: Array, y: Array) -> None:
-        self._model, self._past = model, model.one_step.past
-        self._coefficients = compile_coefficients(model.predictor, self._past)
-        scaled = model.scaled_commands(np.array([model.u_min, model.u_max, 0.0]))
+        (command,), (block,) = model.commands, model.blocks
+        self._model, self._past, self._scale = model, model.past, command.penalty_scale
+        held = predictor(
+            model.equations, replace(block, rollout_steps=0), block.set_point.objectives[0]
+        )
+        self._powers = [(as_function(part), part.variables) for part in _by_power(held)]
+        scaled = command.scaled(np.array([model.u_min, model.u_max, 0.0]))
         self._low, self._high = np.clip(scaled[:2], -1.0, 1.0).tolist()
         self._zero = float(scaled[2])
 
@@ -72,7 +78,7 @@ class LoopGain:
     def largest_mu(self) -> float:
         """Return the mu up to which Gamma_y < 1 - gamma_y: 0 if it fails at once, inf if never."""
         safe = 0.0
-        for unsafe in (weight / self._model.penalty_scale for weight in _WEIGHTS):
+        for unsafe in (weight / self._scale for weight in _WEIGHTS):
             if not self._holds(unsafe):
                 break
             safe = unsafe
@@ -89,7 +95,7 @@ class LoopGain:
 
     def _gains(self, mu: float) -> Iterator[float]:
         """Yield the least gain under each reference."""
-        weight = mu * self._model.penalty_scale
+        weight = mu * self._scale
         saturated = []
         for histories, start, reference in self._groups:
             ends = [self._cascade(ys, start, reference, weight) for ys in histories.tolist()]
@@ -102,13 +108,20 @@ class LoopGain:
         if len(saturated) == len(self._groups):
             yield from saturated
 
+    def _coefficients(self, ys: list[float], us: list[float]) -> list[float]:
+        """Return those of the prediction in u[t], lowest power first. `us` starts at u[t-1]."""
+        return [
+            value(*(ys[-v.shift] if v.signal == "y" else us[-v.shift - 1] for v in variables))
+            for value, variables in self._powers
+        ]
+
     def _reference(self, ys: Array, us: Array) -> list[float]:
         """Return what the recorded commands were predicted to reach, newest first."""
         past, outputs, commands = self._past, ys.tolist(), [*us.tolist(), 0.0]
         reference = []
         for lag in range(len(outputs) - past + 1):
             older = commands[lag + 1 : lag + 1 + past]
-            coefficients = self._coefficients(outputs[lag : lag + past], older, 0.0)
+            coefficients = self._coefficients(outputs[lag : lag + past], older)
             reference.append(_value(coefficients, commands[lag]))
         return reference
 
@@ -117,10 +130,21 @@ class LoopGain:
     ) -> tuple[float, float]:
         """Run the law along a history. Return its last command, and the prediction less r."""
         for lag in reversed(range(len(reference))):
-            error = self._coefficients(ys[lag : lag + self._past], us, 0.0)
+            error = self._coefficients(ys[lag : lag + self._past], us)
             error[0] -= reference[lag]
             us = [invert(error, self._low, self._high, us[0], weight, self._zero), *us[:-1]]
         return us[0], _value(error, us[0])
+
+
+def _by_power(polynomial: Polynomial) -> Iterator[Polynomial]:
+    """Yield what multiplies each power of u[t], from 0 to at least 1."""
+    command = Variable("u", 0)
+    for power in range(max(1, *(term.count(command) for term in ((), *polynomial.terms))) + 1):
+        own = {}
+        for term, coefficient in polynomial.items():
+            if term.count(command) == power:
+                own[tuple(v for v in term if v != command)] = coefficient
+        yield Polynomial.sparse(own, own.values())
 
 
 def sample_time_advice(model: Model, y: Array) -> str | None:

@@ -3,142 +3,174 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from nic_ros.identification.options import Options
-from nic_ros.identification.structure.survey import FULL_BAND, Survey
-from nic_ros.identification.tuning.loop_faults import BY_DEAD_ZONE, hunting, loop_fault
-from nic_ros.identification.tuning.rehearsal import Rehearsal
-from nic_ros.identification.validation.forecast import forecast, rms
-from nic_ros.identification.validation.scoring import refit_early
-from nic_ros.identification.validation.stability import sample_time_advice
+from nic_ros.identification.structure.survey import Survey
+from nic_ros.identification.tuning.closed_loop import Fault
+from nic_ros.identification.tuning.linear import Linearised
+from nic_ros.identification.tuning.response import Response
+from nic_ros.identification.tuning.rests import Operation
+from nic_ros.identification.tuning.tuner import Outcome, asked
+from nic_ros.identification.validation import recording
+from nic_ros.identification.validation.recording import called
+from nic_ros.identification.validation.robustness import Robustness
+from nic_ros.identification.validation.warnings import warnings_of
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import COMMAND, Array
+from nic_ros.model.settings import Block
 from nic_ros.model.verdict import Verdict
+from nic_ros.simulation.rig import Change
 
-FEWEST_CHANGES = 5  # of the command
-ONE_TONE = 0.95  # the share of the command's power at one frequency
-MOST_UNEXPLAINED = 0.9  # error with the command over error without it
-MOST_ERROR = 0.6  # held-out error over the output's spread
-MOST_DRIFT = 0.3  # the same over the response time, if it is also far above the fitted error
-MOST_DECAY = 3.0  # held-out error over fitted error
-FEWEST_RESTS = 12  # of 81 levels across the recorded outputs
-CLEAR = 20.0  # the spread of those levels over the noise
+NARROWEST = 0.15  # of the recorded outputs, the share that steady commands must be able to hold
+CLEAR = 60.0  # or else how wide that part is, in deviations of the noise
+LEAST_APART = (
+    0.03  # the weakest direction of the outputs that the commands reach, over the strongest
+)
+_SLOW = np.array([0.002, 0.01])  # radians a sample, at which that is judged
 _SETTINGS = ("order", "command_lags", "degree", "rho", "mu_rate", "offset_gain", "decimation")
 
 
-def judge(model: Model, survey: Survey, rehearsal: Rehearsal, options: Options) -> Verdict:
+def judge(
+    model: Model,
+    survey: Survey,
+    operations: Sequence[Operation],
+    outcomes: Sequence[Outcome],
+    options: Options,
+) -> Verdict:
     """Return the verdict. A fault in the recording hides the faults that only follow from it."""
-    reasons = list(_excitation(survey.scaled.u))
-    reasons = reasons or list(_drift(model, survey, rehearsal.response_time))
-    reasons = reasons or list(_authority(model, survey))
-    reasons = reasons or [
-        *_prediction(model, survey),
-        *_closed_loop(model, rehearsal, options),
-        *_conditions(model),
-    ]
-    warnings = [*_warnings(model, survey, options), *_limits_of_speed(model, rehearsal)]
-    if not reasons and any(hunting(rehearsal, law) for law in _laws(model)):
+    u, y = survey.scaled.u, survey.scaled.y
+    reasons = list(recording.excitation(model, u))
+    reasons = reasons or list(recording.drift(model, u, y))
+    reasons = reasons or [*recording.authority(model, survey)] or [*_latency(model, survey)]
+    if not reasons:
+        reasons += recording.prediction(model, y)
+        for block, operation, outcome in zip(model.blocks, operations, outcomes, strict=True):
+            reasons += _loop(model, block, operation, outcome, options)
+        reasons += _conditions(model)
+    warnings = list(warnings_of(model, survey, options))
+    if not reasons and (faults := [outcome.fault for outcome in outcomes if outcome.fault]):
         warnings.append(
-            "The command may hunt where it has little effect, as in a dead zone. If that matters, "
-            "keep the references clear of that level, or compensate the actuator."
+            f"Without adaptation the command may hunt where it has little effect{_on(faults[0])}. "
+            "Leave adapt on, or keep the references clear of that level."
         )
     return Verdict(not reasons, tuple(reasons), tuple(warnings))
 
 
-def _excitation(u: Array) -> Iterator[str]:
-    known = u[~np.isnan(u)]
-    changes = np.count_nonzero(np.diff(known))
-    if changes < FEWEST_CHANGES:
-        yield (
-            f"The excitation is poor: the command changes only {changes} times. Record again with "
-            "dozens of steps of mixed sizes and lengths."
+def _latency(model: Model, survey: Survey) -> Iterator[str]:
+    latency = min(min(inputs.latencies.values(), default=0) for inputs in survey.inputs.values())
+    taps = [v for e in model.equations.values() for v in e.variables if v.signal == "u"]
+    tuned = model.adapts or model.method == "paper"
+    if tuned and (model.horizon <= latency or not any(-v.shift < model.horizon for v in taps)):
+        late = f": the output first answers after {latency + 1} samples" * (
+            model.horizon <= latency
         )
-    elif _is_one_tone(known):
         yield (
-            "The excitation is poor: the command is a single sinusoid, which shows the plant at "
-            "one frequency only. Record again with random steps, a multisine or a chirp."
-        )
-
-
-def _is_one_tone(u: Array) -> bool:
-    power = np.abs(np.fft.rfft((u - u.mean()) * np.hanning(len(u)))) ** 2
-    peak = int(power.argmax())
-    return peak >= 2 and bool(power[peak - 2 : peak + 3].sum() > ONE_TONE * power.sum())
-
-
-def _authority(model: Model, survey: Survey) -> Iterator[str]:
-    if survey.unexplained > MOST_UNEXPLAINED:
-        yield (
-            "The output seems unrelated to the command: knowing the command takes only "
-            f"{max(1 - survey.unexplained, 0):.0%} off the held-out prediction error. Check that "
-            "these are the right signals and that the actuator was on, or use larger commands."
-        )
-    elif not any(COMMAND in term for term in model.predictor.terms) or (
-        model.horizon <= survey.latency
-    ):
-        late = f": the output first answers after {survey.latency + 1} samples"
-        yield (
-            f"The command has no effect within the horizon of {model.horizon}"
-            f"{late if model.horizon <= survey.latency else ''}. {_looking_further(model)}"
+            f"The command has no effect within the horizon of {model.horizon}{late}. "
+            f"{_looking_further(model)}"
         )
 
 
-def _prediction(model: Model, survey: Survey) -> Iterator[str]:
-    one_step = model.rmse / model.y_range.half / float(np.nanstd(survey.y))
-    if not one_step < MOST_ERROR:
+def _loop(
+    model: Model, block: Block, operation: Operation, outcome: Outcome, options: Options
+) -> Iterator[str]:
+    """Yield the first thing that is wrong with one block's loop."""
+    outputs = called("output", model.outputs, *block.outputs)
+    of = f" of {outputs}" if len(model.blocks) > 1 else ""
+    if together := _inseparable(model, block):
         yield (
-            f"The model predicts held-out data poorly: its error is {one_step:.0%} of the output's "
-            "spread. Record for longer and with larger commands, against less noise, and leave the "
-            "order and the degree to the search."
+            f"The commands cannot steer {called('output', model.outputs, *together)} apart: they "
+            "only move together. Track one of them, and give the others as measured signals."
         )
-
-
-def _drift(model: Model, survey: Survey, response_time: int) -> Iterator[str]:
-    u, y, spread = survey.u, survey.y, float(np.nanstd(survey.y))
-    early, end = refit_early(model.one_step, u, y)
-    errors = forecast(early, u, y, response_time) - y
-    fitted, held_out = rms(errors[: end.start]), rms(errors[end])
-    if held_out > max(MOST_DECAY * fitted, MOST_DRIFT * spread):
+    elif not _can_stand(model, block, operation):
         yield (
-            "The end of the recording does not behave as the rest does: held-out predictions are "
-            f"off by {held_out / spread:.0%} of the output's spread. Record again under steady "
-            "conditions, visiting the whole range several times."
-        )
-
-
-def _closed_loop(model: Model, rehearsal: Rehearsal, options: Options) -> Iterator[str]:
-    # A resonance swings far past what can be held, so a narrow range will do if it is clear.
-    clear = len(rehearsal.rests) > 2 and rehearsal.spread > CLEAR * rehearsal.simulators[0].noise
-    if len(rehearsal.rests) < FEWEST_RESTS and not clear:
-        yield (
-            "No steady command within the limits can hold the output at the levels recorded. Widen "
+            f"No steady command within the limits can hold {outputs} at the levels recorded. Widen "
             "u_min and u_max, or record with longer steps, so that the lasting effect shows."
         )
-        return
-    for law in _laws(model):
-        if fault := loop_fault(rehearsal, law, firm=law is not model):
-            yield f"In simulation the closed loop {fault}. {_loop_remedy(fault, options, model)}"
-            return
+    elif outcome.share != 1.0:
+        yield _margins_missed(model, block, operation, outcome.share, options, of)
+    elif (fault := outcome.fault) and not fault.mild:
+        yield (
+            f"In simulation the closed loop{of} {fault.what}{_on(fault)}. "
+            f"{_loop_remedy(fault, options, model)}"
+        )
 
 
-def _laws(model: Model) -> list[Model]:
-    """Return the model, and one that meets set-points with its law for previews, as that must."""
-    rate, damping = model.mu_rate * model.preview_rate_share, model.preview_damping
-    firm = replace(model, weights=model.preview_weights, mu_rate=rate, damping=damping)
-    return [model] if firm == model else [model, firm]
+def _inseparable(model: Model, block: Block) -> list[int]:
+    count = len(block.outputs)
+    if not 1 < count <= len(block.commands):
+        return []
+    plant = Response(Linearised(model.equations, block, []), _SLOW).plant[0, :, :count]
+    left, sizes, _ = np.linalg.svd(plant / (np.linalg.norm(plant, axis=2, keepdims=True) + 1e-300))
+    if (sizes[:, -1] / sizes[:, 0]).max() > LEAST_APART:
+        return []
+    shares = np.abs(left[0, :, -1])
+    return [i for i, share in zip(block.outputs, shares, strict=True) if share > 0.2 * shares.max()]
 
 
-def _loop_remedy(fault: str, options: Options, model: Model) -> str:
+def _can_stand(model: Model, block: Block, operation: Operation) -> bool:
+    """A resonance swings far past what can be held, so a narrow range will do if it is clear."""
+    noises = np.array(
+        [model.outputs[i].noise / model.outputs[i].recorded.half for i in block.outputs]
+    )
+    wide = (operation.held > NARROWEST * operation.recorded) | (operation.held > CLEAR * noises)
+    return len(operation.points) > 1 and bool(
+        wide.any() if len(block.commands) < len(wide) else wide.all()
+    )
+
+
+def _margins_missed(
+    model: Model, block: Block, operation: Operation, share: float | None, options: Options, of: str
+) -> str:
+    if remedy := _unpinning(options, model):
+        return f"With what is pinned, no loop{of} keeps the margins. {remedy}"
+    growth = Robustness(model, block, operation.points).growth()
+    why, faster = "the plant changes too much across its range", "or identify a part of the range"
+    if growth > 1.01:
+        why = (
+            f"the plant is unstable, and doubles an error in {math.log(2) / math.log(growth):.3g} "
+            "samples"
+        )
+        faster = "or sample faster and with less latency"
+    if share is None:
+        return (
+            f"No loop{of} is well damped with a calm command, since {why} or its sensor is too "
+            f"noisy. Record for longer, with sharp steps over the whole range, {faster}."
+        )
+    kept = asked(options, 1).share(share)
+    gain, delay = math.floor(100 * kept.gain) / 100, math.floor(100 * kept.delay) / 100
+    return (
+        f"The loop{of} cannot keep a gain margin of {options.gain_margin:g} with a delay margin of "
+        f"{options.delay_margin:g}, since {why}. It can keep {gain:g} with {delay:g}: ask for "
+        f"those with gain_margin and delay_margin if they are enough, {faster}."
+    )
+
+
+def _on(fault: Fault) -> str:
+    gain, delay = fault.change.gain, fault.change.delay
+    return (
+        ""
+        if fault.change == Change()
+        else f" on a plant {gain:.3g} times as strong and {delay:.3g} samples later"
+    )
+
+
+def _unpinning(options: Options, model: Model) -> str:
     if options.method == "paper" or options.horizon:
         return _looking_further(model)
-    if pinned := [name for name in _SETTINGS if getattr(options, name) is not None]:
-        return f"Leave {' and '.join(pinned)} to the search."
-    if fault == BY_DEAD_ZONE:
-        return "Compensate the dead zone in the actuator's driver, and record again."
+    pinned = [name for name in _SETTINGS if getattr(options, name) is not None]
+    return f"Leave {' and '.join(pinned)} to the search." if pinned else ""
+
+
+def _loop_remedy(fault: Fault, options: Options, model: Model) -> str:
+    if remedy := _unpinning(options, model):
+        return remedy
+    if fault.change != Change():
+        return (
+            "Large steps saturate the command there. Widen u_min and u_max, or ask for smaller "
+            "margins."
+        )
     return "Record for longer, with sharp steps, both short and long, over the whole range."
 
 
@@ -149,66 +181,15 @@ def _looking_further(model: Model) -> str:
 
 
 def _conditions(model: Model) -> Iterator[str]:
-    if not model.gamma_y < 1:
+    gamma_y = max(sensor.gamma_y for sensor in model.sensors)
+    if not gamma_y < 1:
         yield (
-            f"The paper's first condition fails: gamma_y is {model.gamma_y:.2f}, not below 1, so "
+            f"The paper's first condition fails: gamma_y is {gamma_y:.2f}, not below 1, so "
             "the model's error depends too strongly on the output. Raise the order, the degree, "
             "rho or the noise bound."
         )
-    elif model.method == "paper" and not model.loop_gain < 1 - model.gamma_y:
-        yield f"{_second_condition(model)} {_looking_further(model)}"
-
-
-def _second_condition(model: Model) -> str:
-    return (
-        f"The paper's second condition fails: Gamma_y is {model.loop_gain:.2f}, not below "
-        f"1 - gamma_y = {1 - model.gamma_y:.2f}."
-    )
-
-
-def _warnings(model: Model, survey: Survey, options: Options) -> Iterator[str]:
-    if model.glitches:
-        times = ", ".join(f"{time:g}" for time in model.glitches[:5])
-        more = ", ..." if len(model.glitches) > 5 else ""
-        yield f"Glitches in the output were left out: {len(model.glitches)}, at {times}{more} s."
-    for rail in model.rails:
-        yield f"The output saturates at {rail:g}. Those samples were left out: keep clear of it."
-    if model.decimation > 1:
+    elif model.method == "paper" and not model.loop_gain < 1 - gamma_y:
         yield (
-            f"The model has a longer sample time than the recording, {model.sample_time:g} s: "
-            f"its controller steps once in {model.decimation} outputs."
+            f"The paper's second condition fails: Gamma_y is {model.loop_gain:.2f}, not below "
+            f"1 - gamma_y = {1 - gamma_y:.2f}. {_looking_further(model)}"
         )
-    if model.method == "auto" and survey.bandwidth < FULL_BAND:
-        hertz = survey.bandwidth / model.sample_time
-        yield (
-            f"The command is smooth, and shows nothing above {hertz:.2g} Hz, so the controller is "
-            "cautious. A recording with sharp steps would track better."
-        )
-    if len(np.unique(survey.scaled.u[~np.isnan(survey.u)])) == 2:
-        yield "The command took two levels only, so the model assumes a straight line between them."
-    recorded = model.recorded_commands
-    if max(recorded.low - model.u_min, model.u_max - recorded.high) > 0.2 * recorded.half:
-        yield (
-            f"The limits reach well past the recorded commands, {recorded.low:g} to "
-            f"{recorded.high:g}. Beyond those, the model is a guess."
-        )
-    if options.noise_bound and model.epsilon > 1.01 * options.noise_bound:
-        yield f"The recording refutes the noise bound, so {model.epsilon:.3g} was used instead."
-    if model.method == "auto" and 0 < 1 - model.gamma_y <= model.loop_gain:
-        yield f"{_second_condition(model)} It is only sufficient, so the simulations decide."
-    if model.method == "paper" and (advice := sample_time_advice(model, survey.y)):
-        yield advice
-
-
-def _limits_of_speed(model: Model, rehearsal: Rehearsal) -> Iterator[str]:
-    rival = rehearsal.simulators[-1]
-    limits = {
-        "actuator": rival.slew * model.u_range.half,
-        "output": rival.speed * model.y_range.half,
-    }
-    for what, step in limits.items():
-        if step < math.inf:
-            yield (
-                f"The {what} seems to move by {step / model.sample_time:.2g} a second at most, so "
-                "the controller is cautious. A recording with smaller steps would track better."
-            )

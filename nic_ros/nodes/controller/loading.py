@@ -12,7 +12,7 @@ import subprocess
 import sys
 import threading
 
-from nic_ros.control.supervision.single import Loop
+from nic_ros.control.loop import Loop
 from nic_ros.errors import ConfigError, NicError
 from nic_ros.model.model import Model
 

@@ -11,9 +11,9 @@ from typing import Any
 
 from std_srvs.srv import SetBool
 
+from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.inputs import Readings
 from nic_ros.control.supervision.rules import Commands
-from nic_ros.control.supervision.single import Loop
 from nic_ros.control.supervision.supervisor import TICK, State, Supervisor
 from nic_ros.errors import DataError
 from nic_ros.nodes.common.base import NicNode

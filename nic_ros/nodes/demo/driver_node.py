@@ -15,8 +15,9 @@ from std_msgs.msg import Float64, Float64MultiArray
 from nic_ros.files import write_atomically
 from nic_ros.nodes.common.base import NicNode
 from nic_ros.nodes.common.parameters import Spec
-from nic_ros.simulation.closed_loop import PREVIEW, reference
+from nic_ros.simulation.closed_loop import PREVIEW
 from nic_ros.simulation.plants import find_plant
+from nic_ros.simulation.references import reference
 
 PARAMETERS = (
     Spec("plant", str, "", "The plant, whose usual references are taken."),
@@ -32,7 +33,7 @@ class DriverNode(NicNode):
         super().__init__("demo_driver", PARAMETERS)
         self.declare()
         self._plant = find_plant(self.values["plant"])
-        self._trajectory: list[float] = reference(self._plant, "trajectory").tolist()
+        self._trajectory: list[float] = reference(self._plant, "trajectory")[:, 0].tolist()
         self._outputs: list[float] = []
         self._commands: list[float] = []  # the one in force after each output
         self._command = math.nan

@@ -13,10 +13,11 @@ from std_msgs.msg import Float64
 
 from nic_ros.nodes.common.base import NicNode
 from nic_ros.nodes.common.parameters import Spec
-from nic_ros.simulation.plants import PLANTS, find_plant
+from nic_ros.simulation.plants import find_plant
+from nic_ros.simulation.single import SINGLE
 
 PARAMETERS = (
-    Spec("plant", str, "motor", "The plant.", words=tuple(plant.name for plant in PLANTS)),
+    Spec("plant", str, "motor", "The plant.", words=tuple(plant.name for plant in SINGLE)),
     Spec("seed", int, 0, "The seed of the measurement noise.", low=0),
     Spec("load", float, 0.0, "A disturbance that is added to the command.", live=True),
     Spec(
@@ -59,8 +60,8 @@ class PlantNode(NicNode):
         self.declare()
         plant = find_plant(self.values["plant"])
         self._rig = plant.open(self.values["seed"])
-        self._rig.load = self.values["load"]
-        self._command = plant.rest
+        self._rig.load = [self.values["load"]]
+        self._command = self._rig.rest[0]
         self._stamp, self._sample_ns = _FIRST_STAMP, round(plant.sample_time * 1e9)
         self._pace = plant.sample_time / self.values["speed"]
         self._in_step = False  # commands are answering outputs
@@ -74,11 +75,11 @@ class PlantNode(NicNode):
         self.every(self._pace, self._on_timer)
         self.get_logger().info(
             f"{plant.name}: an output every {plant.sample_time:g} s, "
-            f"commands from {plant.limits[0]:g} to {plant.limits[1]:g}."
+            f"commands from {plant.limits[0][0]:g} to {plant.limits[0][1]:g}."
         )
 
     def reconfigure(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
-        self._rig.load = changes.get("load", self._rig.load)
+        self._rig.load = [changes.get("load", self._rig.load[0])]
         return {}
 
     def _on_command(self, message: Any) -> None:
@@ -101,7 +102,7 @@ class PlantNode(NicNode):
 
     def _step(self) -> None:
         try:
-            self._rig.apply(self._command)
+            self._rig.apply([self._command])
         except OverflowError:
             self.get_logger().error("The plant has diverged.")
             self.finish(1)
@@ -109,7 +110,7 @@ class PlantNode(NicNode):
         self._stamp += self._sample_ns
         if self._clock_out:
             self._clock_out.publish(Clock(clock=Time(nanoseconds=self._stamp).to_msg()))
-        self._output.publish(Float64(data=float(self._rig.measure())))
+        self._output.publish(Float64(data=float(self._rig.measure()[0])))
         if self._in_step:
             self._unanswered += 1
             answer_due = self._unanswered >= self.values["outputs_per_command"]

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from nic_ros.data.dataset import MAX_SIGNALS
 from nic_ros.data.signals import Signal, expanded
 from nic_ros.errors import ConfigError
+from nic_ros.model.channel import MAX_SIGNALS
 from nic_ros.nodes.common.base import NicNode
 from nic_ros.nodes.common.parameters import as_list, for_each
 from nic_ros.nodes.topics.messages import full_type_name

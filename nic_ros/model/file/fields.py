@@ -30,11 +30,12 @@ class Fields:
     def section(self, key: str) -> Fields:
         return Fields(self.value(key), self._prefix + key)
 
-    def only_entry(self, key: str) -> Fields:
+    def entries(self, key: str, least: int, most: int) -> list[Fields]:
         entries = self.value(key)
-        if not isinstance(entries, list) or len(entries) != 1:
-            self.refuse(key, "a list of one entry")
-        return Fields(entries[0], f"{self._prefix}{key}[0]")
+        if not isinstance(entries, list) or not least <= len(entries) <= most:
+            count = f"{least} to {most} entries" if least < most else f"{least}"
+            self.refuse(key, f"a list of {'one entry' if count == '1' else count}")
+        return [Fields(entry, f"{self._prefix}{key}[{n}]") for n, entry in enumerate(entries)]
 
     def flag(self, key: str) -> bool:
         if not isinstance(value := self.value(key), bool):
@@ -65,22 +66,49 @@ class Fields:
             self.refuse(key, "above 0")
         return value
 
-    def unbounded(self, key: str) -> float:
-        """Read a number of at least 0, where null stands for infinity."""
-        return math.inf if self.value(key) is None else self.number(key, least=0)
+    def whole(self, key: str, least: int, most: int) -> int:
+        if (value := self.number(key, least, most)) % 1:
+            self.refuse(key, "a whole number")
+        return int(value)
 
-    def numbers(self, key: str) -> tuple[float, ...]:
-        values = self.value(key)
-        numbers = tuple(map(_as_float, values)) if isinstance(values, list) else (math.nan,)
-        if not all(map(math.isfinite, numbers)):
+    def optional(self, key: str, null: float = math.inf) -> float:
+        """Read a number of at least 0, or null."""
+        return null if self.value(key) is None else self.number(key, least=0)
+
+    def numbers(self, key: str, most: float = math.inf) -> tuple[float, ...]:
+        if (numbers := _as_floats(self.value(key))) is None:
             self.refuse(key, "a list of finite numbers")
+        if len(numbers) > most:
+            self.refuse(key, f"at most {most} numbers")
         return numbers
+
+    def rows(
+        self, key: str, counts: tuple[int, ...], longest: int
+    ) -> tuple[tuple[float, ...], ...]:
+        """Read so many lists of numbers."""
+        given = self.value(key)
+        rows = [_as_floats(row) for row in given] if isinstance(given, list) else [None]
+        sound = tuple(row for row in rows if row is not None and len(row) <= longest)
+        if len(sound) != len(rows) or len(rows) not in counts:
+            self.refuse(key, f"{counts[-1]} lists of at most {longest} finite numbers")
+        return sound
+
+    def columns(self, key: str) -> tuple[int, ...]:
+        """Read signals' numbers, which count from 1, as columns."""
+        if any(number % 1 for number in self.numbers(key)):
+            self.refuse(key, "a list of whole numbers")
+        return tuple(int(number) - 1 for number in self.numbers(key))
 
     def interval(self, key: str) -> tuple[float, float]:
         ends = self.numbers(key)
         if len(ends) != 2 or not 0 < ends[1] - ends[0] < math.inf:
             self.refuse(key, "[low, high] with low below high")
         return ends[0], ends[1]
+
+
+def _as_floats(values: object) -> tuple[float, ...] | None:
+    numbers = tuple(map(_as_float, values)) if isinstance(values, list) else (math.nan,)
+    return numbers if all(map(math.isfinite, numbers)) else None
 
 
 def _as_float(value: object) -> float:

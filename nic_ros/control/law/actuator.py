@@ -1,0 +1,133 @@
+"""One command in the user's units: its settings, its bounds, and its dead-zone compensation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nic_ros.control.law.history import History
+from nic_ros.control.law.solver import Choice
+from nic_ros.model.arithmetic.expression import Value, clamped, smaller, where
+from nic_ros.model.arithmetic.program import Cell, Program
+from nic_ros.model.signals import Command
+
+SETTINGS = ("mu", "mu_rate", "u_min", "u_max", "max_step")
+MAX_PENALTY = 1e15  # keeps the scaled cost finite, also in a C float
+SNAP = 1e-13  # of the scale: a command this near a bound is on it
+RAMP = 10.0  # compensation for each unit of effective command, so that one at rest does not flip
+
+
+class Actuator:
+    def __init__(self, code: Program, j: int, command: Command, snap: float) -> None:
+        self._code, self.column, self._command = code, j, command
+        self._centre, self._half = command.recorded.centre, command.recorded.half
+        self._snap = snap * self._half
+        self._size, self._rate, self._u_min, self._u_max, self._max_step = (
+            code.state(f"{name}{j}", None)
+            for name in ("size", "rate", "u_min", "u_max", "max_step")
+        )
+        self.sent, self.resting = code.state(f"sent{j}"), code.state(f"resting{j}")
+        # The part of the command that is there to cross the dead zone.
+        self._crossing = code.state(f"crossing{j}") if command.dead_zone.half else 0.0
+        self.zero = float(command.scaled(np.zeros(1))[0])
+
+    def configure(self, mu: Value, mu_rate: Value, *bounds: Value) -> None:
+        for cell, penalty in ((self._size, mu), (self._rate, mu_rate)):
+            cell.set(smaller(self._command.penalty_scale * penalty, MAX_PENALTY))
+        for cell, bound in zip((self._u_min, self._u_max, self._max_step), bounds, strict=True):
+            cell.set(bound)
+
+    def bounded(self, u: Value) -> Value:
+        return where(u > self._u_max, self._u_max, where(u > self._u_min, u, self._u_min))
+
+    def effective(self, u: Value) -> Value:
+        """Return a command of someone else's as the equations take it."""
+        return (u - self._taken_up(u) - self._centre) / self._half
+
+    @property
+    def scaled(self) -> Value:
+        """The last command as the equations take it."""
+        return self._scaled(self.sent)
+
+    @property
+    def limited(self) -> Value:
+        """1 if the last command is on a bound, and else 0."""
+        return where((self.sent >= self._u_max) | (self.sent <= self._u_min), 1.0, 0.0)
+
+    def take_over(self, u: Value) -> None:
+        self.sent.set(u)
+        if isinstance(self._crossing, Cell):
+            self._crossing.set(self._taken_up(self.sent))
+
+    def reach(self) -> tuple[Value, Value]:
+        """Return the least and the greatest command that may be sent now."""
+        code = self._code
+        low, high = code.variable("low", self._u_min), code.variable("high", self._u_max)
+        with code.when(self._max_step < float("inf")):
+            low.set(self.bounded(self.sent - self._max_step))
+            high.set(self.bounded(self.sent + self._max_step))
+        return low, high
+
+    def choice(self, history: History, reach: tuple[Value, Value], rate_share: float) -> Choice:
+        low, high = (history.felt(self.column, self._scaled(bound)) for bound in reach)
+        return self._penalised(history, low, high, rate_share)
+
+    def nominal_choice(self, history: History, rate_share: float) -> Choice:
+        """Return the choice of a loop around the model alone, which has no dead zone."""
+        code = self._code
+        low, high = (code.let("bound", self.effective(u)) for u in (self._u_min, self._u_max))
+        last = code.let("last", clamped(history.us[self.column][0], low, high))
+        step = code.let("step", self._max_step / self._half)
+        least, most = (clamped(end, low, high) for end in (last - step, last + step))
+        return self._penalised(history, least, most, rate_share)
+
+    def resting_choice(self) -> Choice:
+        low, high = map(self.effective, (self._u_min, self._u_max))
+        return Choice(low, high, self.zero, 0.0, self.zero)
+
+    def rest_at(self, effective: Value) -> None:
+        u = effective * self._half + self._centre + self._crossing_for(effective)
+        self.resting.set(self.bounded(self._code.let("u", u)))
+
+    def cross(self, effective: Value) -> None:
+        """Move to the side of the dead zone that a command needs, as fast as is allowed."""
+        if isinstance(now := self._crossing, Cell):
+            wanted = self._code.let("wanted", self._crossing_for(effective))
+            now.set(clamped(wanted, now - self._max_step, now + self._max_step))
+
+    def send(self, effective: Value) -> None:
+        self.sent.set(effective * self._half + (self._centre + self._crossing))
+
+    def keep_within(self, reach: tuple[Value, Value]) -> None:
+        """Snapping to a bound hides the rounding of the scale, and turns a NaN into a number."""
+        (low, high), u = reach, self.sent
+        u.set(where(u > high - self._snap, high, where(u > low + self._snap, u, low)))
+
+    def _penalised(self, history: History, low: Value, high: Value, rate_share: float) -> Choice:
+        """The two penalties are one, about a point between zero and the last command."""
+        code, j = self._code, self.column
+        last = code.name("last", history.felt(j, history.us[j][0]))
+        weight, centre = (
+            code.variable("weight", rate_share * self._rate),
+            code.variable("centre", last),
+        )
+        with code.when(self._size > 0.0):
+            size = code.let("size", self._size / (history.gain[j] * history.gain[j]))
+            weight.add(size)
+            centre.add(size / weight * (history.felt(j, self.zero) - last))
+        return Choice(low, high, last, weight, centre)
+
+    def _scaled(self, u: Value) -> Value:
+        return (u - self._crossing - self._centre) / self._half
+
+    def _taken_up(self, u: Value) -> Value:
+        zone = self._command.dead_zone
+        return clamped(u, zone.low, zone.high) - zone.centre if zone.half else 0.0
+
+    def _crossing_for(self, effective: Value) -> Value:
+        zone = self._command.dead_zone
+        if not zone.half:
+            return 0.0
+        ramp = self._code.let(
+            "ramp", RAMP * (effective * self._half + (self._centre - zone.centre))
+        )
+        return where(ramp > zone.half, zone.half, where(ramp > -zone.half, ramp, -zone.half))

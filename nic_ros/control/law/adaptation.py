@@ -1,0 +1,294 @@
+"""Learning how strong and how late the machine is today, by a recursive prediction error method.
+
+The parameters are a gain for each command, and the block's added latency. For each, a copy of the
+observer's linear part runs beside it and gives the sensitivity: how the prediction would differ
+had the parameter always been larger. A Kalman filter regresses the prediction errors on those, and
+the same sensitivities move the observer's state, so that no estimate makes the command jump.
+
+What keeps it honest is the noise that the filter assumes. A load, friction or a glitch shows as an
+error before the command moves, and a changed gain only after. So an error that the sensitivities
+cannot explain counts as noise for a while, which mutes the command's answer to it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+from nic_ros.control.law.history import History, fill
+from nic_ros.control.law.observer import Correction, Disturbances, Filter
+from nic_ros.model.arithmetic.expression import (
+    Condition,
+    Value,
+    dot,
+    inside,
+    larger,
+    size_of,
+    total,
+    where,
+)
+from nic_ros.model.arithmetic.program import Cell, Program
+from nic_ros.model.polynomial import Variable
+from nic_ros.model.settings import Adaptation
+
+GAIN_DOUBT = 0.35  # the standard deviation of a gain at first, and at most
+DELAY_DOUBT = 0.45  # and of the delay, as a share of its bound
+GAIN_MEMORY, DELAY_MEMORY = 26.0, 700.0  # response times in which a doubt grows back in full
+TREND_RATE = 0.48  # errors that keep pointing one way bring the doubt back at once
+TREND_WEIGHT = 0.18
+
+NOISE_WEIGHT = 3.5  # errors come in runs, so each is less evidence than its size suggests
+ERROR_WEIGHT = 1.7  # of the errors' mean square
+ERROR_MEMORY = 1.4  # response times
+UNEXPLAINED_WEIGHT = 1.2  # of the recent peak of what no parameter explains
+OWN_GAIN, OWN_DELAY, OWN_DOUBT = 0.0033, 0.074, 1.5
+EXPLAINED = 4.2  # of a squared sensitivity, how much squared error it may explain
+PEAK_MEMORY = 2.7
+LIMIT_WEIGHT = 0.22  # an actuator may saturate before its command does
+FAINT = 3.2  # noises: a smaller sensitivity may be the loop's own answer to the noise
+STILL_RATE, STILL_NOISES = 0.5, 2.1  # an output that is so near its recent mean stands still,
+STILL_WEIGHT = 2.9  # as on friction, in backlash or at a stop, where no gain describes it
+
+WEAKEST = 0.98  # how far below 1 a gain may be believed at full trust: it makes the loop bolder
+MISFIT_WEIGHT, MISFIT_NOISES = 3.0, 20.0
+RETURN = 0.32  # the share of the way that it goes back in a sample, once trust is lost
+
+
+class Delay:
+    """The added latency, and the share that each whole number of samples has in it."""
+
+    def __init__(self, code: Program, name: str, most: int) -> None:
+        self.most, self.estimate = most, code.state(name)
+        self.shares = [code.state(f"{name}_share{n}", float(n == 0)) for n in range(most + 1)]
+
+    def spread(self) -> None:
+        for n, share in enumerate(self.shares):
+            share.set(1.0 - size_of(self.estimate - n))
+            share.set(larger(share, 0.0))
+
+    def slope(self, series: Sequence[Value]) -> Value:
+        """Return how a series, newest first and read so late, changes with the delay."""
+        changes = [older - newer for newer, older in pairwise(series)][: self.most]
+        slope = changes[-1]
+        for n in reversed(range(len(changes) - 1)):
+            slope = where(self.estimate < n + 1, changes[n], slope)
+        return slope
+
+
+class _Parameter:
+    def __init__(
+        self,
+        history: History,
+        estimate: Cell,
+        bounds: tuple[float, float],
+        doubt: float,
+        life: float,
+    ) -> None:
+        code, name = history.code, estimate.operator
+        self.estimate, self.bounds, self.most, self.drift = (
+            estimate,
+            bounds,
+            doubt * doubt,
+            doubt * doubt / life,
+        )
+        self.variance, self.trend = (
+            code.state(f"{name}_variance", self.most),
+            code.state(f"{name}_trend"),
+        )
+        sizes = {i: len(history.ys[i]) for i in history.equations}
+        self.ys = {i: code.states(f"y{i}_by_{name}", size) for i, size in sizes.items()}
+        self.disturbance = {i: code.state(f"disturbance{i}_by_{name}") for i in sizes}
+        # The part of `disturbance` that the commands in the history account for by themselves.
+        self.in_history: dict[int, Value] = dict.fromkeys(sizes, 0.0)
+
+
+class _Evidence:
+    """How much one sensor's errors can tell."""
+
+    def __init__(self, code: Program, sensor: Filter, response: float) -> None:
+        self._code, self._sensor, self._response = code, sensor, response
+        self.level, self.power, self.excitation, self.unexplained, self.stirred = (
+            code.state(f"{name}{sensor.column}")
+            for name in ("level", "power", "excitation", "unexplained", "stirred")
+        )
+
+    def noise(
+        self, error: Value, by_gains: Value, by_delay: Value, doubted: Value, limited: Value
+    ) -> Value:
+        """Take an error, and return the variance that it has besides the parameters' doing."""
+        code, sensor = self._code, self._sensor
+        square, stir = code.let("square", error * error), code.let("stir", by_gains + by_delay)
+        moved = code.let("moved", sensor.expected + error - self.level)
+        self.level.add(STILL_RATE * moved)
+        still = inside(moved, STILL_NOISES * sensor.noise)
+        left = code.let("left", square + where(still, STILL_WEIGHT * stir, -EXPLAINED * doubted))
+        own = code.let("own", OWN_GAIN * by_gains + OWN_DELAY * by_delay + OWN_DOUBT * doubted)
+        for peak, newest in ((self.unexplained, left), (self.stirred, own)):
+            faded = code.let("faded", peak * (1.0 - 1.0 / (1.0 + PEAK_MEMORY * self._response)))
+            peak.set(larger(newest, faded))
+        noise = NOISE_WEIGHT * sensor.noise * sensor.noise + ERROR_WEIGHT * self.power
+        noise = code.let(
+            "noise", noise + UNEXPLAINED_WEIGHT * self.unexplained + LIMIT_WEIGHT * limited * stir
+        )
+        for mean, newest in ((self.power, square), (self.excitation, by_gains)):
+            mean.add((newest - mean) * (1.0 / (1.0 + ERROR_MEMORY * self._response)))
+        return noise
+
+    @property
+    def misfit(self) -> Value:
+        """The errors' power, beside that of what the commands did."""
+        noise = self._sensor.noise
+        return self.power / (self.excitation + MISFIT_NOISES * noise * noise)
+
+
+class Learner:
+    def __init__(
+        self, history: History, settings: Adaptation, delay: Delay, filters: Sequence[Filter]
+    ) -> None:
+        code, response = history.code, settings.response
+        self._history, self._delay, self._filters = history, delay, filters
+        self.gains = {j: code.state(f"gain{j}", 1.0) for j in history.us}
+        history.gain.update(self.gains)
+        bounds = 1 / settings.gain, settings.gain
+        self._of_gain = {
+            j: _Parameter(history, gain, bounds, GAIN_DOUBT, GAIN_MEMORY * response)
+            for j, gain in self.gains.items()
+        }
+        for j, parameter in self._of_gain.items():
+            parameter.in_history = {i: code.state(f"held{i}_by_gain{j}") for i in history.equations}
+        doubt = DELAY_DOUBT * delay.most
+        self._of_delay = _Parameter(
+            history, delay.estimate, (0, delay.most), doubt, DELAY_MEMORY * response
+        )
+        self._parameters = [*self._of_gain.values(), self._of_delay]
+        self._evidence = [_Evidence(code, sensor, response) for sensor in filters]
+
+    @property
+    def doubt(self) -> Value:
+        """The mean variance of the estimates, as a share of the first."""
+        return total(p.variance * (1 / (p.most * len(self._parameters))) for p in self._parameters)
+
+    @property
+    def stirred(self) -> list[Cell]:
+        """For each sensor, the recent peak of the squared error that the commands may cause."""
+        return [evidence.stirred for evidence in self._evidence]
+
+    def take_command(self, i: int, slopes: Mapping[Variable, Value]) -> None:
+        """Note what the commands' changes did to an equation, which a gain would scale."""
+        for j, parameter in self._of_gain.items():
+            us = self._history.us[j]
+            taps = [(-v.shift, slope) for v, slope in slopes.items() if v.column == j]
+            parameter.disturbance[i].add(total(b * (us[k] - us[k + 1]) for k, b in taps))
+            if isinstance(cell := parameter.in_history[i], Cell):
+                cell.set(total(b * (us[k] - us[0]) for k, b in taps if k))
+
+    def speeds(self) -> list[Value]:
+        """Return how each expected reading changes with the delay. Ask before the history moves."""
+        code = self._history.code
+        return [code.let("speed", self._delay.slope([f.following, *f.ys])) for f in self._filters]
+
+    def learn(
+        self,
+        corrections: Sequence[Correction],
+        speeds: Sequence[Value],
+        excited: Condition,
+        trust: Value,
+        limited: Value,
+        disturbances: Disturbances,
+        owed: Sequence[Cell],
+    ) -> None:
+        """Move the estimates, and add to `owed` what each equation must gain with them."""
+        code, still = self._history.code, [0.0] * len(speeds)
+        rows = [
+            self._sensitivities(p, corrections, speeds if p is self._of_delay else still)
+            for p in self._parameters
+        ]
+        errors, columns = [c.error for c in corrections], list(zip(*rows, strict=True))
+        weights = []
+        for evidence, error, column in zip(self._evidence, errors, columns, strict=True):
+            squares = [code.let("square", s * s) for s in column]
+            doubted = code.let("doubted", dot((p.variance for p in self._parameters), squares))
+            noise = evidence.noise(
+                error, code.name("by_gains", total(squares[:-1])), squares[-1], doubted, limited
+            )
+            weights.append(code.let("weight", 1.0 / (noise + doubted)))
+        with code.when(excited):
+            misfit = total(e.misfit for e in self._evidence) * (MISFIT_WEIGHT / len(errors))
+            weakest = code.let("weakest", 1.0 - WEAKEST * trust / (1.0 + misfit))
+            for parameter, row in zip(self._parameters, rows, strict=True):
+                estimate = self._updated(parameter, row, weights, errors)
+                if parameter is not self._of_delay:
+                    with code.when(estimate < weakest):
+                        estimate.set(larger(estimate, parameter.estimate))
+                        estimate.add(RETURN * (weakest - estimate))
+                self._move(parameter, estimate, disturbances, owed)
+            self._delay.spread()
+        for parameter in self._parameters:
+            with code.when(parameter.variance < parameter.most):
+                parameter.variance.add(parameter.drift)
+
+    def forget(self, disturbances: Disturbances) -> None:
+        """Go back to the machine as recorded, with the command where it is."""
+        for j, gain in self.gains.items():
+            disturbances.inputs[j].add((gain - 1.0) * self._history.us[j][0])
+            gain.set(1.0)
+        self._delay.estimate.set(0.0)
+        self._delay.spread()
+        for parameter in self._parameters:
+            parameter.variance.set(parameter.most)
+            for cells in (*parameter.ys.values(), parameter.disturbance.values()):
+                fill(list(cells), 0.0)
+
+    def _sensitivities(
+        self, parameter: _Parameter, corrections: Sequence[Correction], direct: Sequence[Value]
+    ) -> list[Value]:
+        """Take a step of the parameter's copy of the observer. Return that of each prediction."""
+        code, ys = self._history.code, parameter.ys
+        following = {}
+        for sensor in self._filters:
+            own = total(a * ys[v.column][-v.shift] for v, a in sensor.tangent.items())
+            following[sensor.column] = code.let(
+                "following", own + parameter.disturbance[sensor.column]
+            )
+        found = []
+        for (i, cells), correction, extra in zip(ys.items(), corrections, direct, strict=True):
+            series = [following[i], *cells]
+            found.append(size := code.let("sensitivity", dot(self._delay.shares, series) + extra))
+            for lag in reversed(range(len(cells))):
+                cells[lag].set(series[lag] - correction.outputs[lag] * size)
+            parameter.disturbance[i].set(parameter.disturbance[i] - correction.disturbance * size)
+        return found
+
+    def _updated(
+        self, parameter: _Parameter, row: Sequence[Value], weights: list[Value], errors: list[Value]
+    ) -> Cell:
+        code, variance, trend = self._history.code, parameter.variance, parameter.trend
+        pulls = []
+        for s, weight, sensor in zip(row, weights, self._filters, strict=True):
+            square, faint = code.let("square", s * s), FAINT * FAINT * sensor.noise * sensor.noise
+            pulls.append(code.let("pull", weight * s * square / (square + faint)))
+        evidence, push = code.let("evidence", dot(pulls, row)), code.let("push", dot(pulls, errors))
+        trend.add(TREND_RATE * (push / (evidence + 1.0 / parameter.most) - trend))
+        least = code.variable("least", TREND_WEIGHT * trend * trend)
+        with code.when(least > variance):
+            variance.set(where(least < parameter.most, least, parameter.most))
+        variance.set(variance / (1.0 + variance * evidence))
+        return code.variable("estimate", parameter.estimate + variance * push)
+
+    def _move(
+        self,
+        parameter: _Parameter,
+        estimate: Cell,
+        disturbances: Disturbances,
+        owed: Sequence[Cell],
+    ) -> None:
+        estimate.clamp(*parameter.bounds)
+        change = self._history.code.let("change", estimate - parameter.estimate)
+        parameter.estimate.set(estimate)
+        for (i, sensitivities), cell in zip(parameter.ys.items(), owed, strict=True):
+            for y, sensitivity in zip(self._history.ys[i], sensitivities, strict=True):
+                y.add(sensitivity * change)
+            cell.add((parameter.disturbance[i] - parameter.in_history[i]) * change)
+        for j, own in self._of_gain.items():
+            if own is parameter:
+                disturbances.inputs[j].add(-change * self._history.us[j][0])

@@ -1,0 +1,186 @@
+"""The controller for m commands, p outputs and q measured signals, with sequences everywhere."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from nic_ros.control.inversion import invert
+from nic_ros.control.law.actuator import SETTINGS
+from nic_ros.control.law.step import describe
+from nic_ros.control.preview import Preview
+from nic_ros.errors import ConfigError
+from nic_ros.model.arithmetic.python import compiled
+from nic_ros.model.model import Model
+from nic_ros.model.polynomial import Array
+
+Numbers = tuple[float, ...]
+Setting = float | Sequence[float] | Array | None
+
+
+def one_each(name: str, given: Any, count: int, of: str = "command") -> Numbers:
+    """Return a setting as one number for each signal. A single number serves all."""
+    try:
+        values = [given] if isinstance(given, str) or np.ndim(given) == 0 else list(given)
+        numbers = tuple(map(float, values))
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ConfigError(
+            f"{name} must be a number, or one for each {of}, not {given!r}."
+        ) from error
+    if len(numbers) not in (1, count):
+        raise ConfigError(
+            f"{name} has {len(numbers)} values: give 1, or {count}, one for each {of}."
+        )
+    return numbers * (count // len(numbers))
+
+
+@lru_cache(maxsize=8)
+def _program(model: Model) -> SimpleNamespace:
+    return compiled(describe(model), invert=invert)
+
+
+class Loop:
+    """`sensed` is the outputs, followed by the measured signals. docs/python.md has the rest."""
+
+    mu: Numbers
+    mu_rate: Numbers
+    u_min: Numbers
+    u_max: Numbers
+    max_step: Numbers
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.program = model, _program(model)
+        self.state, self.previews = self.program.State(), Preview(model)
+        self._sent = [f"sent{j}" for j in range(len(model.commands))]
+        self.adapt = False
+        self.reset()
+        self.configure(
+            mu=0.0,
+            mu_rate=model.mu_rate,
+            u_min=model.u_min,
+            u_max=model.u_max,
+            max_step=math.inf,
+            adapt=model.adapts,
+        )
+
+    def step(
+        self, sensed: Sequence[float], references: Sequence[Sequence[float]] | Array
+    ) -> Numbers:
+        """Return u[t]. `references` has the rows r[t+1], r[t+2], ..., of which one is a stream."""
+        state = self.state
+        if len(references) == 1:
+            self.program.follow(state, *sensed, *map(float, references[0]))
+        else:
+            rows = np.asarray(references[: self.previews.length], float)
+            self.program.preview(state, *sensed, *rows[0].tolist(), *self.previews.leads(rows))
+        return tuple([getattr(state, name) for name in self._sent])
+
+    def observe(self, sensed: Sequence[float], commands: Sequence[float]) -> None:
+        """Take in a sample in which `commands` were in force, without computing any."""
+        if not self.program.listen(self.state, *sensed, *commands):
+            shown = commands[0] if len(commands) == 1 else list(commands)
+            raise ConfigError(f"the command in force must be a plausible number, not {shown}.")
+
+    def resting_command(self, sensed: Sequence[float]) -> Numbers:
+        """Return the commands within the bounds that come nearest to holding the sensors steady."""
+        self.program.rest(self.state, *(y if math.isfinite(y) else math.nan for y in sensed))
+        return self._read("resting", range(len(self._sent)))
+
+    def reset(self) -> None:
+        """Forget the history, the disturbances and the estimates."""
+        self.program.forget(self.state)
+
+    def configure(self, *, adapt: bool | None = None, **settings: Setting) -> None:
+        """Change any of SETTINGS, and `adapt`: all that are given, or none if one is refused."""
+        count = len(self._sent)
+        changed = {n: one_each(n, v, count) for n, v in settings.items() if v is not None}
+        values = {name: changed.get(name) or getattr(self, name) for name in SETTINGS}
+        if adapt is not None and not isinstance(adapt, bool | np.bool_):
+            raise ConfigError(f"adapt must be true or false, not {adapt!r}.")
+        rows = list(zip(*values.values(), strict=True))
+        for command, row in zip(self.model.commands, rows, strict=True):
+            _check(f" of {command.channel.name}" if count > 1 else "", *row)
+        vars(self).update(values)
+        for j, row in enumerate(rows):
+            getattr(self.program, f"tune{j}")(self.state, *row)
+        if adapt is not None:
+            self.adapt = bool(adapt) and self.model.adapts
+            self.program.switch(self.state, float(self.adapt))
+
+    @property
+    def history_length(self) -> int:
+        """How many samples `observe` needs to fill the history."""
+        return self.model.past
+
+    @property
+    def prediction(self) -> Numbers:
+        """The next outputs, as predicted. NaN before the first sample."""
+        found = []
+        for output, y in zip(self.model.outputs, self._of_outputs("expected"), strict=True):
+            value, wrap = y * output.recorded.half + output.recorded.centre, output.channel.wrap
+            found.append(math.remainder(value, wrap) if wrap and math.isfinite(value) else value)
+        return tuple(found)
+
+    @property
+    def prediction_error(self) -> Numbers:
+        """The last outputs, less what was predicted for them."""
+        errors = zip(self._of_outputs("error"), self.model.outputs, strict=True)
+        return tuple([error * output.recorded.half for error, output in errors])
+
+    @property
+    def outside(self) -> tuple[bool, ...]:
+        """Whether each output is outside its recorded range."""
+        return tuple([abs(getattr(self.state, f"b{n}_y{i}_0")) > 1.0 for i, n in self._homes()])
+
+    @property
+    def saturated(self) -> tuple[bool, ...]:
+        bounds = zip(self._sent, self.u_min, self.u_max, strict=True)
+        started = bool(self.state.started)
+        return tuple(
+            [started and not low < getattr(self.state, u) < high for u, low, high in bounds]
+        )
+
+    @property
+    def gain_estimate(self) -> Numbers:
+        """How strong each command is today, as a factor on the recording."""
+        return self._read("gain", range(len(self._sent)), 1.0)
+
+    @property
+    def delay_estimate(self) -> Numbers:
+        """By how many samples each output is later today."""
+        return self._read("delay", [n for _, n in self._homes()])
+
+    @property
+    def backed_off(self) -> bool:
+        """Whether an oscillation has made the loop calmer than its margins ask."""
+        return max(self._read("retreat", range(len(self.model.blocks)))) > 0.0
+
+    @property
+    def oscillating(self) -> bool:
+        """Whether the commands swing widely, though the loop is as calm as it can be."""
+        return any(self._read("oscillating", range(len(self.model.blocks))))
+
+    def _homes(self) -> list[tuple[int, int]]:
+        """Return each output's column with the number of its block."""
+        return sorted((i, n) for n, block in enumerate(self.model.blocks) for i in block.outputs)
+
+    def _of_outputs(self, name: str) -> Numbers:
+        return self._read(name, range(len(self.model.outputs)))
+
+    def _read(self, name: str, numbers: Sequence[int], default: float = 0.0) -> Numbers:
+        return tuple([getattr(self.state, f"{name}{n}", default) for n in numbers])
+
+
+def _check(of: str, mu: float, mu_rate: float, u_min: float, u_max: float, step: float) -> None:
+    for name, value in (("mu", mu), ("mu_rate", mu_rate)):
+        if not 0 <= value < math.inf:
+            raise ConfigError(f"{name}{of} must be a finite number of at least 0, not {value}.")
+    if not -math.inf < u_min < u_max < math.inf:
+        raise ConfigError(f"u_min{of} ({u_min:g}) must be below u_max ({u_max:g}), both finite.")
+    if not step > 0:
+        raise ConfigError(f"max_step{of} must be above 0, not {step}.")

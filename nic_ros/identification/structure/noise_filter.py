@@ -1,0 +1,58 @@
+"""The colour of an equation's errors, by the prediction error method.
+
+Sensor noise enters an equation once through each past output, so its errors are far from white,
+and plain least squares is biased unless it has many lags to filter with. Taking the errors as
+e[t] + c[0] e[t-1] + ... keeps that filter out of the plant's equation. It also keeps a controller
+that ran during the recording out of it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nic_ros.identification.validation.forecast import whitened
+from nic_ros.model.polynomial import Array
+
+LARGEST_ROOT = 0.97  # so that the filter forgets its start, and each gap
+_STEP_LENGTHS = (1.0, 0.5, 0.2)
+
+
+def least_squares(table: Array) -> Array:
+    """Return the coefficients with which the other columns best explain the last."""
+    gram = table.T @ table
+    sizes = np.sqrt(np.diag(gram)[:-1]) + 1e-300
+    normal = gram[:-1, :-1] / np.outer(sizes, sizes)
+    return np.asarray(np.linalg.lstsq(normal, gram[:-1, -1] / sizes, rcond=1e-14)[0] / sizes)
+
+
+def errors_of(table: Array) -> Array:
+    return np.asarray(table[:, -1] - table[:, :-1] @ least_squares(table))
+
+
+def refined(table: Array, noise_filter: Array, rounds: int) -> Array:
+    """Return a better filter for the regression in `table`, by steps of Gauss-Newton."""
+    filtered = whitened(table, noise_filter.tolist())
+    errors = errors_of(filtered)
+    for _ in range(rounds):
+        twice = whitened(errors, noise_filter.tolist())
+        lagged = [np.append(np.zeros(n), twice[:-n]) for n in range(1, len(noise_filter) + 1)]
+        step = least_squares(np.column_stack([filtered[:, :-1], *lagged, errors]))[-len(lagged) :]
+        for length in _STEP_LENGTHS:
+            trial = _invertible(noise_filter + length * step)
+            trial_table = whitened(table, trial.tolist())
+            trial_errors = errors_of(trial_table)
+            if (gain := errors @ errors - trial_errors @ trial_errors) > 0:
+                break
+        else:
+            break
+        noise_filter, filtered, errors = trial, trial_table, trial_errors
+        if gain < np.mean(errors**2):  # a chi-square of 1
+            break
+    return noise_filter
+
+
+def _invertible(noise_filter: Array) -> Array:
+    roots = np.roots([1.0, *noise_filter])
+    sizes = np.maximum(np.abs(roots), 1e-12)
+    allowed = np.minimum(np.minimum(sizes, 1 / sizes), LARGEST_ROOT)
+    return np.asarray(np.poly(roots * allowed / sizes).real[1:])

@@ -1,0 +1,84 @@
+"""The margins that a tuned loop has, from the poles of the linearised loop on changed machines."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
+
+import numpy as np
+
+from nic_ros.identification.tuning.linear import Linearised
+from nic_ros.identification.tuning.response import Feedback
+from nic_ros.model.polynomial import Array
+
+MOST_GAIN, MOST_DELAY = 20.0, 40.0  # a margin is sought up to these
+UNSTABLE = 1.0 + 1e-7  # an integrator that nothing moves may sit on the circle
+_GAINS = np.geomspace(1.0, MOST_GAIN, 22)
+_DELAYS = np.concatenate([np.arange(0.0, 4.0, 0.5), np.geomspace(4.0, MOST_DELAY, 12)])
+_HALVINGS = 9
+
+
+def radius(a: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(a)).max()) if np.isfinite(a).all() else math.inf
+
+
+class ClosedLoop:
+    """The controller at one point, around that point's model with changed commands."""
+
+    def __init__(self, system: Linearised, law: Feedback, gains: Array, point: int) -> None:
+        a, b, n = system.a[point], system.b[point], system.disturbances[0]
+        reading = np.eye(system.size)[system.newest]
+        # The state is the machine's, and then the controller's before its correction.
+        corrected = np.hstack([gains @ reading[:, :n], np.eye(system.size) - gains @ reading])
+        self._commands = -law.state_gain[point] @ corrected
+        self._own = np.zeros((n + system.size, n + system.size))
+        self._own[:n, :n], self._own[n:] = a[:n, :n], a @ corrected + b @ self._commands
+        self._inputs = np.vstack([b[:n], np.zeros_like(b)])
+
+    def is_stable(self, changed: Sequence[int], gain: float = 1.0, delay: float = 0.0) -> bool:
+        size, count, (whole, part) = len(self._own), len(changed), divmod(delay, 1.0)
+        queue = count * math.ceil(delay)
+        matrix = np.zeros((size + queue, size + queue))
+        # Each changed command now, a sample ago, and so on, as rows over the state.
+        sent = np.vstack(
+            [np.pad(self._commands[changed], ((0, 0), (0, queue))), np.eye(size + queue)[size:]]
+        )
+        matrix[size:] = sent[:queue]
+        felt = (1 - part) * sent[int(whole) * count :][:count] + part * sent[-count:]
+        matrix[:size, :size] = self._own + self._inputs @ self._commands
+        matrix[:size] += self._inputs[:, changed] @ (gain * felt - sent[:count])
+        return radius(matrix) < UNSTABLE
+
+
+def stability_margins(loops: Sequence[ClosedLoop], commands: int) -> tuple[float, float]:
+    """Return the least gain margin and delay margin, in each command and in all at once."""
+    groups = [list(range(commands)), *([j] for j in range(commands) if commands > 1)]
+    if not all(loop.is_stable(groups[0]) for loop in loops):
+        return 1.0, 0.0
+    gain, delay = MOST_GAIN, MOST_DELAY
+    for loop, group in product(loops, groups):
+        for power in (1, -1):
+            gain = _edge(lambda g: loop.is_stable(group, gain=g**power), _GAINS, gain)  # noqa: B023
+        delay = _edge(lambda d: loop.is_stable(group, delay=d), _DELAYS, delay)  # noqa: B023
+    return gain, delay
+
+
+def _edge(holds: Callable[[float], bool], steps: Array, most: float) -> float:
+    """Return how far from the first step something holds, up to `most`."""
+    good = float(steps[0])
+    for bad in _up_to(steps[1:], most):
+        if not holds(bad):
+            break
+        good = bad
+    else:
+        return most
+    for _ in range(_HALVINGS):
+        middle = (good + bad) / 2
+        good, bad = (middle, bad) if holds(middle) else (good, middle)
+    return good
+
+
+def _up_to(steps: Array, most: float) -> Iterator[float]:
+    yield from steps[steps < most].tolist()
+    yield most

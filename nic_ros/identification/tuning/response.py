@@ -1,0 +1,130 @@
+"""The linearised loop in the frequency domain.
+
+With the model P and the observer's and the law's gains, the controller is u = -Q (y - P u). The
+loop broken at the commands then has the complementary sensitivity T = Q P, and on a machine that
+is `change` times the model it is stable for as long as 1 + (change - 1) T keeps clear of 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nic_ros.identification.tuning.design import Regulator, gradient
+from nic_ros.identification.tuning.linear import FREQUENCIES, Complex, Linearised
+from nic_ros.model.horizon import weights_of
+from nic_ros.model.polynomial import Array
+from nic_ros.model.settings import Gains
+
+
+class Feedback(NamedTuple):
+    """The law at each point: u = -state_gain x + target_gain (the objectives' targets)."""
+
+    state_gain: Array
+    target_gain: Array
+    reference_gain: Array  # the same for references that stand still
+
+
+def weights(system: Linearised, shares: Array) -> Array:
+    """Return the weights of each sensor's coming samples, in the shape of the shares."""
+    sensors = system.block.sensors
+    each = (
+        weights_of(system.equations, dict(zip(sensors, row, strict=True)))
+        for row in shares.tolist()
+    )
+    return np.array([list(found.values()) for found in each])
+
+
+def feedback(system: Linearised, law: Regulator, size: Array | float = 0.0) -> Feedback:
+    """Return the linearised law. `size` is the scaled mu of each command."""
+    rows = gradient(system, law.shares, slice(None))
+    by_state, by_command = rows[..., : system.size], rows[..., system.size :] + law.direct
+    # A sensor that is not tracked has weights that add up to 0, as the controller sees to.
+    outputs, static = len(system.block.outputs), weights(system, law.shares).sum(axis=2)
+    by_state[..., system.newest[outputs:]] -= static[:, outputs:]
+    turned = by_command.swapaxes(1, 2)
+    moves = turned * law.damping @ by_command + np.diag(law.rate)
+    hessian = turned @ by_command + moves + size * np.eye(len(law.rate))
+    inverse = np.linalg.inv(hessian + 1e-14 * np.eye(len(law.rate)))
+    state_gain = inverse @ turned @ by_state
+    state_gain[..., system.last_commands] -= inverse @ moves
+    return Feedback(state_gain, inverse @ turned, inverse @ turned @ static[:, :outputs])
+
+
+def correction(system: Linearised, gains: Sequence[Gains]) -> Array:
+    """Return what the state gains for each sensor's prediction error."""
+    matrix = np.zeros((system.size, len(gains)))
+    for n, (first, own) in enumerate(zip(system.newest, gains, strict=True)):
+        matrix[first : first + len(own.outputs), n] = own.outputs
+        matrix[system.disturbances[n], n] = own.disturbance
+    return matrix
+
+
+def inverse(matrices: Complex) -> Complex:
+    return 1 / matrices if matrices.shape[-1] == 1 else np.asarray(np.linalg.inv(matrices), complex)
+
+
+class Response:
+    """Arrays are (points, frequencies, rows, columns)."""
+
+    def __init__(self, system: Linearised, frequencies: Array = FREQUENCIES) -> None:
+        self.system, self.frequencies = system, frequencies
+        self.z = np.exp(1j * frequencies)[:, None, None]
+        self._resolvent = system.resolvent(frequencies)
+        self._driven = self._resolvent @ system.b[:, None]
+        self.plant: Complex = self._driven[:, :, system.newest]
+        # From an error in each equation to the sensors.
+        self.disturbed: Complex = self._resolvent[:, :, system.newest][..., system.newest]
+
+    def observed(self, gains: Array) -> Complex:
+        """Return how the state's estimate answers y - P u."""
+        points, count, size, _ = self._resolvent.shape
+        moved = self.z * (self._resolvent.reshape(-1, size) @ gains).reshape(
+            points, count, size, -1
+        )
+        newest = self.system.newest
+        return _times(moved, inverse(moved[:, :, newest] + (np.eye(len(newest)) - gains[newest])))
+
+    def regulated(self, law: Feedback) -> Complex:
+        """Return how the commands answer a push on themselves, through the model."""
+        return inverse(
+            np.asarray(np.eye(law.state_gain.shape[1]) + law.state_gain[:, None] @ self._driven)
+        )
+
+    def controller(self, law: Feedback, regulated: Complex, observed: Complex) -> Complex:
+        """Return Q."""
+        return _times(regulated, law.state_gain[:, None] @ observed)
+
+
+def _times(a: Complex, b: Complex) -> Complex:
+    return a * b if a.shape[-1] == 1 else a @ b
+
+
+def channels(complementary: Complex) -> Complex:
+    """Return T for a change in each command alone, and then its modes, for one in all at once."""
+    own = np.diagonal(complementary, axis1=-2, axis2=-1)
+    if own.shape[-1] == 1:
+        return own
+    return np.concatenate([own, np.linalg.eigvals(complementary)], axis=-1)
+
+
+def lateness(frequencies: Array, delay: float) -> Complex:
+    """Return the response of a delay. In a part of a sample, the command before still acts."""
+    whole, part = divmod(delay, 1.0)
+    return np.asarray(
+        np.exp(-1j * frequencies * whole) * (1 - part + part * np.exp(-1j * frequencies))
+    )
+
+
+def clearance(frequencies: Array, modes: Complex, gain: float, delay: float) -> float:
+    """Return how near Nyquist's curve comes to -1, over all gains and delays up to these.
+
+    That is 1 over the largest sensitivity peak that any of those machines has.
+    """
+    delays = np.linspace(0.0, delay, 1 + min(int(np.ceil(3 * delay)), 12))
+    late = np.array([lateness(frequencies, d) for d in delays])[:, None, :, None]
+    loops = late * (modes / (1 - modes))
+    worst = np.clip(-loops.real / (loops.real**2 + loops.imag**2 + 1e-300), 1 / gain, gain)
+    return float(np.abs(1 + worst * loops).min())

@@ -1,0 +1,145 @@
+"""What a recording cannot show. Each check yields what is wrong, and what to change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from nic_ros.identification.options import Options
+from nic_ros.identification.structure.basis import Inputs
+from nic_ros.identification.structure.noise_filter import errors_of, least_squares
+from nic_ros.identification.structure.screening import best_candidate
+from nic_ros.identification.structure.survey import Survey
+from nic_ros.identification.validation.forecast import Equation, forecast, rms
+from nic_ros.identification.validation.scoring import equations_of, refit_early
+from nic_ros.model.model import Model
+from nic_ros.model.polynomial import Array
+from nic_ros.model.signals import Command, Sensor
+
+FEWEST_CHANGES = 5  # of a command
+ONE_TONE = 0.95  # the share of a command's power at one frequency
+LEAST_OWN = 0.08  # the share of a command's spread that the other commands must leave unexplained
+MOST_UNEXPLAINED = 0.9  # error with the commands over error without them
+EVIDENCE = 25.0  # a chi-square
+MOST_ERROR = 0.6  # held-out error over the output's spread
+MOST_DRIFT = 0.3  # the same over DRIFT_WINDOW, if it is also far above the fitted error
+MOST_DECAY = 3.0  # held-out error over fitted error
+DRIFT_WINDOW = 15
+_MOST_SAMPLES = 12_000
+
+
+def called(kind: str, signals: Sequence[Command | Sensor], *columns: int) -> str:
+    """Return "the output" if there is only one, and else "the outputs a and b"."""
+    if len(signals) == 1:
+        return f"the {kind}"
+    *others, last = (signals[n].channel.name for n in columns)
+    return f"the {kind}s {', '.join(others)} and {last}" if others else f"the {kind} {last}"
+
+
+def excitation(model: Model, u: Array) -> Iterator[str]:
+    known = u[~np.isnan(u).any(axis=1)]
+    for j, values in enumerate(known.T):
+        name, changes = called("command", model.commands, j), np.count_nonzero(np.diff(values))
+        if changes < FEWEST_CHANGES:
+            yield (
+                f"The excitation is poor: {name} changes only {changes} times. Record again with "
+                "dozens of steps of mixed sizes and lengths."
+            )
+        elif _is_one_tone(values):
+            yield (
+                f"The excitation is poor: {name} is a single sinusoid, which shows the plant at "
+                "one frequency only. Record again with random steps, a multisine or a chirp."
+            )
+    if together := _moved_together(known):
+        yield (
+            f"In the recording, {called('command', model.commands, *together)} moved together, so "
+            "their effects cannot be told apart. Record again, and move each one by itself too."
+        )
+
+
+def _is_one_tone(u: Array) -> bool:
+    power = np.abs(np.fft.rfft((u - u.mean()) * np.hanning(len(u)))) ** 2
+    peak = int(power.argmax())
+    return peak >= 2 and bool(power[peak - 2 : peak + 3].sum() > ONE_TONE * power.sum())
+
+
+def _moved_together(u: Array) -> list[int]:
+    """Return the first command that the others explain, with those that do."""
+    standard = (u - u.mean(axis=0)) / u.std(axis=0)
+    for j in range(u.shape[1] if u.shape[1] > 1 else 0):
+        others = np.delete(np.arange(u.shape[1]), j)
+        table = standard[:, [*others, j]]
+        if errors_of(table).std() < LEAST_OWN:
+            shares = np.abs(least_squares(table))
+            return sorted([j, *others[shares > 0.2 * shares.max()].tolist()])
+    return []
+
+
+def drift(model: Model, u: Array, y: Array) -> Iterator[str]:
+    early, end = refit_early(equations_of(model), u, y)
+    parts = slice(min(end.start, _MOST_SAMPLES)), slice(end.start, end.start + _MOST_SAMPLES)
+    before, after = (forecast(early, u[part], y[part], DRIFT_WINDOW) - y[part] for part in parts)
+    for i in range(len(model.outputs)):
+        held_out, spread = rms(after[:, i]), float(np.nanstd(y[:, i]))
+        if held_out > max(MOST_DECAY * rms(before[:, i]), MOST_DRIFT * spread):
+            yield (
+                "The end of the recording does not behave as the rest does: held-out predictions "
+                f"are off by {held_out / spread:.0%} of {called('output', model.outputs, i)}'s "
+                "spread. Record again under steady conditions, visiting the whole range several "
+                "times."
+            )
+
+
+def authority(model: Model, survey: Survey) -> Iterator[str]:
+    commands = "the command" + "s" * (len(model.commands) > 1)
+    for i in range(len(model.outputs)):
+        if (left := _unexplained(survey, i)) > MOST_UNEXPLAINED:
+            name = called("output", model.outputs, i)
+            yield (
+                f"{name[0].upper()}{name[1:]} seems unrelated to {commands}: knowing {commands} "
+                f"takes only {max(1 - left, 0):.0%} off the prediction error. Check that these are "
+                "the right signals and that the actuator was on, or use larger commands."
+            )
+    read = {v.column for e in model.equations.values() for v in e.variables if v.signal == "u"}
+    if len(model.commands) > 1 and (idle := sorted(set(range(len(model.commands))) - read)):
+        yield (
+            f"No output answers {called('command', model.commands, *idle)}. Check the name and "
+            "that the actuator was on, use larger commands, or leave it out."
+        )
+
+
+def _unexplained(survey: Survey, i: int) -> float:
+    """Return the error over that of a model without the commands, where they help most."""
+    u, y, best = survey.scaled.u, survey.scaled.y, survey.best[i]
+    disturbances = tuple(k for k in survey.inputs[i].sensors if k not in survey.best)
+    railed = survey.scaled.railed_y, survey.scaled.rail_bounds(i)
+    alone = best_candidate(
+        u, y, Inputs(i, {}, disturbances), Options(degree=min(best.structure.degree, 3)), railed
+    )
+    ratio = best.error / alone.error
+    # Long windows are few, so one can gain by luck. Single steps must show the commands too.
+    if not -2 * min(len(u), _MOST_SAMPLES) * np.log(ratio) > EVIDENCE:
+        return max(ratio, 1.0) if ratio > MOST_UNEXPLAINED else ratio
+
+    def error(equation: Equation, window: int) -> float:
+        us, ys = u[:_MOST_SAMPLES], y[:_MOST_SAMPLES]
+        found = rms(forecast({i: equation}, us, ys, window)[:, i] - ys[:, i])
+        return float(np.clip(found, 1e-5, np.nanstd(y[:, i])))
+
+    if ratio < MOST_UNEXPLAINED:
+        return ratio
+    return min(ratio, *(error(best.equation, n) / error(alone.equation, n) for n in (10, 100)))
+
+
+def prediction(model: Model, y: Array) -> Iterator[str]:
+    for i, output in enumerate(model.outputs):
+        if (
+            not (share := output.rmse / output.recorded.half / float(np.nanstd(y[:, i])))
+            < MOST_ERROR
+        ):
+            yield (
+                f"The model predicts held-out data poorly: its error is {share:.0%} of "
+                f"{called('output', model.outputs, i)}'s spread. Record for longer and with larger "
+                "commands, against less noise, and leave the order and the degree to the search."
+            )

@@ -1,0 +1,87 @@
+"""What a user should know of a model, though it refuses nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nic_ros.identification.options import Options
+from nic_ros.identification.structure.survey import Survey
+from nic_ros.identification.validation.recording import called
+from nic_ros.identification.validation.stability import sample_time_advice
+from nic_ros.model.model import Model
+from nic_ros.model.polynomial import Array
+
+FULL_BAND = 0.25  # cycles a sample: a command that reaches this shows all that matters
+
+
+def warnings_of(model: Model, survey: Survey, options: Options) -> Iterator[str]:
+    if model.glitches:
+        times = ", ".join(f"{time:g}" for time in model.glitches[:5])
+        more = ", ..." if len(model.glitches) > 5 else ""
+        where = "the output" if len(model.sensors) == 1 else "the sensors"
+        yield f"Glitches in {where} were left out: {len(model.glitches)}, at {times}{more} s."
+    if model.decimation > 1:
+        yield (
+            f"The model has a longer sample time than the recording, {model.sample_time:g} s: "
+            f"its controller steps once in {model.decimation} outputs."
+        )
+    yield from _of_sensors(model, options)
+    for j, u in enumerate(survey.scaled.u.T):
+        yield from _of_command(model, j, u)
+    for block in model.blocks:
+        if len(block.commands) < len(block.outputs):
+            yield (
+                f"There are fewer commands than {called('output', model.outputs, *block.outputs)}, "
+                "so the controller finds a best fit to their references, and errors remain."
+            )
+    if model.method == "paper" and (advice := sample_time_advice(model, survey.scaled.y[:, 0])):
+        yield advice
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def _of_sensors(model: Model, options: Options) -> Iterator[str]:
+    for i, output in enumerate(model.outputs):
+        name = _sentence(called("output", model.outputs, i))
+        for rail in output.rails:
+            yield f"{name} saturates at {rail:g}. Those samples were left out: keep clear of it."
+        if options.noise_bound and output.epsilon > 1.01 * options.noise_bound:
+            yield (
+                f"The recording refutes the noise bound, so {output.epsilon:.3g} was used instead."
+            )
+    read = {v.column for e in model.equations.values() for v in e.variables if v.signal == "y"}
+    for i, sensor in enumerate(model.measured, len(model.outputs)):
+        if i not in read:
+            yield f"The measured signal {sensor.channel.name} acts on no output, so it is not used."
+
+
+def _of_command(model: Model, j: int, u: Array) -> Iterator[str]:
+    command, name = model.commands[j], called("command", model.commands, j)
+    if model.method == "auto" and (reach := _bandwidth(u)) < FULL_BAND:
+        yield (
+            f"{_sentence(name)} is smooth, and shows nothing above {reach / model.sample_time:.2g} "
+            "Hz, so the controller is cautious. A recording with sharp steps would track better."
+        )
+    if len(np.unique(u[~np.isnan(u)])) == 2:
+        yield (
+            f"{_sentence(name)} took two levels only, so the model assumes a straight line between "
+            "them."
+        )
+    sent, limits = command.sent, command.limits
+    if max(sent.low - limits.low, limits.high - sent.high) > 0.2 * sent.half:
+        of = f" of {name}" if len(model.commands) > 1 else ""
+        yield (
+            f"The limits{of} reach well past the recorded commands, {sent.low:g} to "
+            f"{sent.high:g}. Beyond those, the model is a guess."
+        )
+
+
+def _bandwidth(u: Array) -> float:
+    """Return the frequency, in cycles a sample, below which 99% of the command's changes lie."""
+    changes = np.nan_to_num(np.diff(u))
+    power = np.cumsum(np.abs(np.fft.rfft(changes)) ** 2)
+    return (int(np.searchsorted(power, 0.99 * power[-1])) + 1) / len(changes)

@@ -1,0 +1,115 @@
+"""The arithmetic of polynomials."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from copy import copy
+from functools import lru_cache, partial
+from itertools import pairwise
+
+from nic_ros.model.arithmetic.expression import Value, total, where
+from nic_ros.model.arithmetic.program import Program
+from nic_ros.model.arithmetic.python import compiled
+from nic_ros.model.polynomial import Polynomial, Term, Variable
+
+CLEARLY_OUT = 1.0001  # a command often sits on the edge, where rounding must not decide
+
+
+class Samples:
+    """The variables of polynomials, each read and clamped to the recorded range only once."""
+
+    def __init__(self, code: Program, read: Callable[[Variable], Value]) -> None:
+        self._code, self._read = code, read
+        self._whole: dict[Variable, Value] = {}
+        self._clamped: dict[Variable, Value] = {}
+        self._moved: Callable[[Variable], Variable] = lambda variable: variable
+
+    def view(self, moved: Callable[[Variable], Variable]) -> Samples:
+        """Return the same samples, where each variable stands for `moved` of it."""
+        view = copy(self)
+        view._moved = moved
+        return view
+
+    def whole(self, variable: Variable) -> Value:
+        variable = self._moved(variable)
+        if variable not in self._whole:
+            self._whole[variable] = self._code.name(variable.identifier, self._read(variable))
+        return self._whole[variable]
+
+    def clamped(self, variable: Variable) -> Value:
+        x, variable = self.whole(variable), self._moved(variable)
+        if variable not in self._clamped:
+            edged = where(x > 1.0, 1.0, where(x < -1.0, -1.0, x))
+            self._clamped[variable] = self._code.let(f"{variable.identifier}_in", edged)
+        return self._clamped[variable]
+
+    def value(self, polynomial: Polynomial) -> Value:
+        linear = total(slope * self.whole(v) for v, slope in polynomial.linear_part().items())
+        return linear + self.horner(polynomial.curved_part().items(), polynomial)
+
+    def slope(self, polynomial: Polynomial, variable: Variable) -> Value:
+        """Return the derivative by one variable."""
+        mean = polynomial.linear_part().get(variable, 0.0)
+        curved = polynomial.curved_part().derivative({variable})
+        local = mean + self.horner(curved.items(), polynomial)
+        if variable not in dict(polynomial.slopes):
+            return local
+        x = self.whole(variable)
+        return where((x > CLEARLY_OUT) | (x < -CLEARLY_OUT), mean, local)
+
+    def horner(self, items: Iterable[tuple[Term, float]], of: Polynomial) -> Value:
+        """Return the sum of some terms of a polynomial, with the commonest factors taken out."""
+        left = list(items)
+        result: Value = sum((coefficient for term, coefficient in left if not term), 0.0)
+        left = [item for item in left if item[0]]
+        while left:
+            common = Counter(v for term, _ in left for v in dict.fromkeys(term)).most_common(1)[0][
+                0
+            ]
+            inner = [(_without(term, common), c) for term, c in left if common in term]
+            left = [item for item in left if common not in item[0]]
+            factor = self.clamped(common) if common in dict(of.slopes) else self.whole(common)
+            result = result + factor * self.horner(inner, of)
+        return result
+
+
+def _without(term: Term, factor: Variable) -> Term:
+    at = term.index(factor)
+    return term[:at] + term[at + 1 :]
+
+
+def ascending(coefficients: Sequence[Value], x: Value) -> Value:
+    """Return the value at x of the polynomial with these coefficients, lowest power first."""
+    result: Value = 0.0
+    for coefficient in reversed(coefficients):
+        result = coefficient + x * result
+    return result
+
+
+def interpolated(
+    code: Program, name: str, x: Value, knots: Sequence[float], rows: Sequence[Sequence[float]]
+) -> list[Value]:
+    """Return the row at x, on straight lines between the rows at the knots. x lies within those."""
+    if len(knots) == 1:
+        return list(rows[0])
+    found = [code.variable(f"{name}_{i}", 0.0) for i in range(len(rows[0]))]
+    with ExitStack() as branches:
+        for (left, before), (right, after) in pairwise(zip(knots, rows, strict=True)):
+            with code.when(right == knots[-1] or x <= right):
+                for cell, a, b in zip(found, before, after, strict=True):
+                    slope = (b - a) / (right - left)
+                    cell.set(a - slope * left + slope * x)
+            branches.enter_context(code.otherwise())
+    return list(found)
+
+
+@lru_cache(maxsize=64)
+def as_function(polynomial: Polynomial) -> Callable[..., float]:
+    """Return the polynomial as a function of its `variables`, in their order."""
+    code, variables = Program(), polynomial.variables
+    with code.function("value", (v.identifier for v in variables), "") as function:
+        given = dict(zip(variables, function.parameters, strict=True))
+        code.give(Samples(code, given.__getitem__).value(polynomial))
+    return partial(compiled(code).value, None)

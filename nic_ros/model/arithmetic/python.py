@@ -1,0 +1,74 @@
+"""A program as Python on plain floats, which is many times faster than numpy at these sizes.
+
+The text that is compiled holds only numbers and names that this package chose.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+from nic_ros.model.arithmetic.printing import Printer
+from nic_ros.model.arithmetic.program import Cell, Program, Statement
+
+_BUILT_IN = {name: getattr(math, name) for name in ("inf", "nan", "sqrt", "pow", "remainder")}
+
+
+def compiled(program: Program, **by_hand: Any) -> SimpleNamespace:
+    """Return the program's functions, each of which takes a `State` first, and that class."""
+    scope: dict[str, Any] = {**_BUILT_IN, "fabs": abs, **by_hand}
+    exec(source(program), scope)
+    slots = tuple(cell.operator for cell, _ in program.cells)
+    functions = {function.name: scope[function.name] for function in program.functions}
+    return SimpleNamespace(State=type("State", (), {"__slots__": slots}), **functions)
+
+
+def source(program: Program) -> str:
+    printer, lines = _Python(), []
+    for function in program.functions:
+        parameters = ", ".join(["s", *map(printer.cell, function.parameters)])
+        lines += [f"def {function.name}({parameters}):", *printer.lines(function.body)]
+    return "\n".join(lines)
+
+
+class _Python(Printer):
+    words: ClassVar = {"not": "not ", "neg": "-"}
+
+    def number(self, value: float) -> str:
+        return repr(value)
+
+    def cell(self, cell: Cell) -> str:
+        return f"s.{cell.operator}" if cell.in_state else cell.operator
+
+    def choice(self, condition: str, then: str, otherwise: str) -> str:
+        return f"{then} if {condition} else {otherwise}"
+
+    def call(self, operator: str, arguments: list[str]) -> str:
+        if operator == "call":
+            operator, arguments = arguments[0], ["s", *arguments[1:]]
+        elif operator == "invert":
+            arguments = [f"({', '.join(arguments[5:])})", *arguments[:5]]
+        return f"{operator}({', '.join(arguments)})"
+
+    def lines(self, body: list[Statement]) -> Iterator[str]:
+        for statement in body:
+            yield "    " + self._head(statement)
+            if statement.kind in ("when", "otherwise", "repeat"):
+                yield from ("    " + line for line in self.lines(statement.body))
+        if not body:
+            yield "    pass"
+
+    def _head(self, statement: Statement) -> str:
+        value = self.text(statement.value)
+        if statement.cell is not None:
+            return f"{self.cell(statement.cell)} = {value}"
+        return {
+            "do": value,
+            "return": f"return {value}",
+            "when": f"if {value}:",
+            "otherwise": "else:",
+            "repeat": f"for _ in range({value.removesuffix('.0')}):",
+            "stop": "break",
+        }[statement.kind]

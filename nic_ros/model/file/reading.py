@@ -1,0 +1,198 @@
+"""The checked model in the document of a file of the current version."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from typing import Any
+
+from nic_ros.errors import ModelError
+from nic_ros.model.channel import MAX_SIGNALS, Channel, Range
+from nic_ros.model.file.fields import Fields
+from nic_ros.model.file.terms import Counts, polynomial_in
+from nic_ros.model.model import Model
+from nic_ros.model.polynomial import MAX_SHIFT, Polynomial
+from nic_ros.model.settings import (
+    MAX_DELAY,
+    STREAM_PACES,
+    Adaptation,
+    Block,
+    Gains,
+    Law,
+    Margins,
+    Objective,
+    Observer,
+)
+from nic_ros.model.signals import FIGURES, Command, DeadZone, Sensor
+from nic_ros.model.verdict import Verdict
+
+_LARGEST = 1e100
+
+
+def model_in(file: Fields) -> Model:
+    commands, outputs = (file.entries(key, 1, MAX_SIGNALS) for key in ("commands", "outputs"))
+    measured, margins = file.entries("measured", 0, MAX_SIGNALS), file.section("margins")
+    counts = {"u": len(commands), "y": len(outputs) + len(measured)}
+    model = Model(
+        **shared_in(file),
+        commands=tuple(
+            command_in(
+                entry,
+                size=entry.whole("message_size", 0, 1_000_000),
+                penalty_scale=entry.positive("penalty_scale"),
+                mu_rate=entry.number("mu_rate", 0),
+            )
+            for entry in commands
+        ),
+        outputs=tuple(_sensor(entry, counts) for entry in outputs),
+        measured=tuple(
+            bare_sensor_in(entry) if entry.value("terms") is None else _sensor(entry, counts)
+            for entry in measured
+        ),
+        blocks=tuple(map(_block, file.entries("blocks", 1, MAX_SIGNALS))),
+        margins=Margins(*(margins.optional(key, math.nan) for key in Margins.__dataclass_fields__)),
+    )
+    _check_blocks(model)
+    return model
+
+
+def shared_in(file: Fields) -> dict[str, Any]:
+    """Return the arguments of a Model that every version keeps in the same place."""
+    verdict, fit = file.section("verdict"), file.section("fit")
+    if file.text("method") not in ("auto", "paper"):
+        file.refuse("method", "auto or paper")
+    return {
+        "method": file.text("method"),
+        "sample_time": file.positive("sample_time"),
+        "decimation": int(file.number("decimation", least=1)),
+        "verdict": Verdict(verdict.flag("ok"), verdict.texts("reasons"), verdict.texts("warnings")),
+        "loop_gain": fit.optional("loop_gain"),
+        "mu_max": fit.optional("mu_max"),
+        "samples": int(fit.number("samples", least=0)),
+        "glitches": fit.numbers("glitches"),
+    }
+
+
+def command_in(entry: Fields, size: int, penalty_scale: float, mu_rate: float) -> Command:
+    zone = () if entry.value("dead_zone") is None else entry.interval("dead_zone")
+    return Command(
+        channel=_channel(entry, None, size),
+        recorded=Range(*entry.interval("recorded")),
+        limits=Range(*entry.interval("limits")),
+        dead_zone=DeadZone(*zone),
+        penalty_scale=penalty_scale,
+        mu_rate=mu_rate,
+    )
+
+
+def bare_sensor_in(entry: Fields, equation: Polynomial | None = None, **fitted: Any) -> Sensor:
+    wrap = None if entry.value("wrap") is None else entry.positive("wrap")
+    return Sensor(
+        channel=_channel(entry, wrap, 0),
+        recorded=Range(*entry.interval("recorded")),
+        rails=entry.numbers("rails"),
+        equation=equation,
+        **fitted,
+    )
+
+
+def _channel(entry: Fields, wrap: float | None, size: int) -> Channel:
+    return Channel(entry.text("name"), entry.text("unit"), entry.text("message_type"), wrap, size)
+
+
+def _sensor(entry: Fields, counts: Counts) -> Sensor:
+    return bare_sensor_in(
+        entry,
+        equation=polynomial_in(entry, counts),
+        noise_filter=entry.numbers("noise_filter", MAX_SHIFT),
+        noise=entry.number("noise", 0, _LARGEST),
+        **{name: entry.section("fit").optional(name) for name in FIGURES},
+    )
+
+
+def _block(entry: Fields) -> Block:
+    commands, outputs, states = map(entry.columns, ("commands", "outputs", "states"))
+    sizes = len(commands), len(outputs), len(outputs) + len(states)
+    tracking = _law(entry.section("tracking"), *sizes)
+    same = entry.value("set_point") is None
+    roughness = entry.rows("roughness", (0, len(outputs)), len(STREAM_PACES))
+    if not all(len(row) == len(STREAM_PACES) and _rises([0.0, *row]) for row in roughness):
+        entry.refuse("roughness", f"lists of {len(STREAM_PACES)} rising numbers above 0")
+    zones = entry.numbers("linear_zones")
+    if len(zones) not in (0, len(outputs)) or not all(0 < zone < _LARGEST for zone in zones):
+        entry.refuse("linear_zones", "empty, or a number above 0 for each output")
+    adapts = entry.value("adaptation") is not None
+    return Block(
+        commands=commands,
+        outputs=outputs,
+        states=states,
+        set_point=tracking if same else _law(entry.section("set_point"), *sizes),
+        tracking=tracking,
+        rollout_steps=entry.whole("rollout_steps", 0, MAX_SHIFT),
+        observers=tuple(map(_observer, entry.entries("observers", sizes[2], sizes[2]))),
+        roughness=roughness,
+        linear_zones=zones,
+        adaptation=_adaptation(entry.section("adaptation")) if adapts else None,
+    )
+
+
+def _law(entry: Fields, commands: int, outputs: int, sensors: int) -> Law:
+    objectives = tuple(
+        Objective(
+            own.rows("shares", (sensors,), MAX_SHIFT),
+            own.rows("references", (outputs,), MAX_SHIFT),
+            own.number("damping", 0, _LARGEST),
+            own.numbers("commands", commands),
+        )
+        for own in entry.entries("objectives", commands, commands)
+    )
+    return Law(objectives, entry.number("rate_share", 0))
+
+
+def _observer(entry: Fields) -> Observer:
+    gains = tuple(
+        Gains(
+            own.number("pace", 0, 1), own.number("disturbance"), own.numbers("outputs", MAX_SHIFT)
+        )
+        for own in entry.entries("gains", 1, 8)
+    )
+    paces = [own.pace for own in gains]
+    if not _rises(paces) or len({len(own.outputs) for own in gains}) > 1:
+        entry.refuse("gains", "of one length, and by rising pace")
+    return Observer(gains, *(entry.number(key, paces[0], paces[-1]) for key in ("quiet", "robust")))
+
+
+def _adaptation(entry: Fields) -> Adaptation:
+    delay = entry.whole("delay", 1, MAX_DELAY)
+    return Adaptation(
+        entry.number("gain", 1, 1e3),
+        delay,
+        entry.number("response", 1, 1e9),
+        entry.number("widening", 1, 1e9),
+    )
+
+
+def _rises(values: list[float]) -> bool:
+    return all(a < b for a, b in pairwise(values))
+
+
+def _check_blocks(model: Model) -> None:
+    """Refuse blocks that do not share out the signals, or that an equation reaches out of."""
+    listed = (
+        sorted(n for b in model.blocks for n in getattr(b, key))
+        for key in ("commands", "outputs", "sensors")
+    )
+    wanted = range(len(model.commands)), range(len(model.outputs)), model.equations
+    if list(listed) != list(map(list, wanted)) or not all(
+        b.commands and b.outputs for b in model.blocks
+    ):
+        raise ModelError("blocks must list each command, output and state once")
+    for block in model.blocks:
+        own = {"u": set(block.commands), "y": set(range(len(model.sensors))) - set(model.equations)}
+        own["y"].update(block.sensors)
+        if any(
+            v.column not in own[v.signal]
+            for i in block.sensors
+            for v in model.equations[i].variables
+        ):
+            raise ModelError("an equation reads a signal of another block")

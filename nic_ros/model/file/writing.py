@@ -1,0 +1,98 @@
+"""A model as the document of its file."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from nic_ros.model.channel import Range
+from nic_ros.model.file.terms import Counts, label
+from nic_ros.model.model import Model
+from nic_ros.model.settings import Block
+from nic_ros.model.signals import FIGURES, Command, Sensor
+
+FORMAT_VERSION = 2
+
+
+def document_of(model: Model) -> dict[str, Any]:
+    counts = {"u": len(model.commands), "y": len(model.sensors)}
+    document = {
+        "format_version": FORMAT_VERSION,
+        "method": model.method,
+        "sample_time": model.sample_time,
+        "decimation": int(model.decimation),
+        "verdict": asdict(model.verdict),
+        "margins": {name: _known(value) for name, value in asdict(model.margins).items()},
+        "commands": [_command(command) for command in model.commands],
+        "outputs": [_sensor(sensor, counts) for sensor in model.outputs],
+        "measured": [_sensor(sensor, counts) for sensor in model.measured],
+        "blocks": [_block(block) for block in model.blocks],
+        # Last, so that a file cut short anywhere lacks a key and is refused.
+        "fit": {
+            "loop_gain": _known(model.loop_gain),
+            "mu_max": _known(model.mu_max),
+            "samples": int(model.samples),
+            "glitches": model.glitches,
+        },
+    }
+    plain: dict[str, Any] = _plain(document)
+    return plain
+
+
+def _command(command: Command) -> dict[str, Any]:
+    channel = command.channel
+    return {
+        **{key: getattr(channel, key) for key in ("name", "unit", "message_type", "message_size")},
+        "recorded": _ends(command.recorded),
+        "limits": _ends(command.limits),
+        "dead_zone": _ends(command.dead_zone) if command.dead_zone.half else None,
+        "penalty_scale": command.penalty_scale,
+        "mu_rate": command.mu_rate,
+    }
+
+
+def _sensor(sensor: Sensor, counts: Counts) -> dict[str, Any]:
+    channel, equation = sensor.channel, sensor.equation
+    described = {
+        **{key: getattr(channel, key) for key in ("name", "unit", "message_type", "wrap")},
+        "recorded": _ends(sensor.recorded),
+        "rails": sensor.rails,
+    }
+    if equation is None:
+        return described | {"terms": None}
+    return described | {
+        "terms": {label(term, counts): c for term, c in equation.items()},
+        "slopes": {label((v,), counts): slope for v, slope in equation.slopes},
+        "noise_filter": sensor.noise_filter,
+        "noise": sensor.noise,
+        "fit": {name: _known(getattr(sensor, name)) for name in FIGURES},
+    }
+
+
+def _block(block: Block) -> dict[str, Any]:
+    document = asdict(block)
+    for key in ("commands", "outputs", "states"):
+        document[key] = [column + 1 for column in document[key]]
+    if block.set_point == block.tracking:
+        document["set_point"] = None
+    for observer in document["observers"]:
+        observer["gains"] = [gains._asdict() for gains in observer["gains"]]
+    return document
+
+
+def _ends(span: Range) -> list[float]:
+    return [float(span.low), float(span.high)]
+
+
+def _known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _plain(value: Any) -> Any:
+    """Return lists for tuples, and Python's own numbers for numpy's."""
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return value.item() if hasattr(value, "item") else value

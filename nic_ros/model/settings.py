@@ -1,0 +1,104 @@
+"""The settings of the control law. docs/auto.md explains them. Signals here are scaled."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+Series = tuple[float, ...]  # one number for each sample
+MAX_DELAY = 8  # samples of added latency that adaptation can follow
+STREAM_PACES = (1.0, 0.6, 0.4, 0.25, 0.15, 0.08)
+
+
+@dataclass(frozen=True)
+class Objective:
+    """One square in the cost: a weighted sum of the coming references, less one of predictions."""
+
+    shares: tuple[Series, ...]  # for each sensor of the block, of its equation at t, t+1, ...
+    references: tuple[Series, ...]  # for each output of the block, of r[t+1], r[t+2], ...
+    damping: float = 0.0  # the penalty on the change that the commands make to the prediction
+    commands: Series = ()  # of the commands themselves, to hold spare ones in place
+
+
+@dataclass(frozen=True)
+class Law:
+    objectives: tuple[Objective, ...]  # one for each command of the block
+    rate_share: float = 1.0  # the share of mu_rate that applies
+
+    @property
+    def horizon(self) -> int:
+        return max(len(series) for o in self.objectives for series in o.shares + o.references)
+
+
+class Gains(NamedTuple):
+    """What the observer adds for each unit of a prediction error."""
+
+    pace: float  # in (0, 1]: about the share of an error that goes in a sample
+    disturbance: float  # to the equation
+    outputs: Series  # to y[t], y[t-1], ...
+
+
+@dataclass(frozen=True)
+class Observer:
+    """A gain schedule. The pace is `quiet` under noise, and rises to `robust` at a surprise.
+
+    Adaptation moves that ceiling between the first and the last of the gains.
+    """
+
+    gains: tuple[Gains, ...] = (Gains(0.0, 0.0, (1.0,)),)  # by rising pace
+    quiet: float = 0.0
+    robust: float = 0.0
+
+    def at(self, pace: float) -> Gains:
+        """Return the gains at a pace, on a straight line between those on either side."""
+        paces = [gains.pace for gains in self.gains]
+        rows = zip(*((gains.disturbance, *gains.outputs) for gains in self.gains), strict=True)
+        disturbance, *outputs = (float(np.interp(pace, paces, row)) for row in rows)
+        return Gains(pace, disturbance, tuple(outputs))
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    gain: float  # the estimate stays within this factor of 1
+    delay: int  # and that of the added latency within so many samples
+    response: float  # samples that the loop takes to answer a disturbance
+    widening: float = 1.0  # of the linear zones, at full trust
+
+
+@dataclass(frozen=True, kw_only=True)
+class Block:
+    """Commands and sensors that act on each other, and on no others. One loop is one block."""
+
+    commands: tuple[int, ...] = (0,)  # their columns
+    outputs: tuple[int, ...] = (0,)
+    states: tuple[int, ...] = ()  # the measured signals that have an equation
+    set_point: Law  # while the reference stands still
+    tracking: Law  # for a preview, and for a stream that moves
+    rollout_steps: int = 0  # outputs that are run ahead, for the nonlinear terms of the horizon
+    observers: tuple[Observer, ...] = (Observer(),)  # one for each sensor
+    # For each output, the roughness of a stream at which its filter has each of STREAM_PACES.
+    # Without these, each value of a stream is a set-point.
+    roughness: tuple[Series, ...] = ()
+    # For each output, if any: an error beyond this counts by its square root.
+    linear_zones: Series = ()
+    adaptation: Adaptation | None = None
+
+    @property
+    def sensors(self) -> tuple[int, ...]:
+        return self.outputs + self.states
+
+
+ONE_STEP = Law((Objective(shares=((1.0,),), references=((1.0,),)),))
+PAPER = Block(set_point=ONE_STEP, tracking=ONE_STEP)
+
+
+@dataclass(frozen=True)
+class Margins:
+    """Of the linearised loop without adaptation: the worst over the range. NaN if not known."""
+
+    gain: float = math.nan  # a factor, up and down
+    delay: float = math.nan  # samples of the recording
+    sensitivity_peak: float = math.nan
