@@ -72,8 +72,7 @@ def identify(
     limits = _limits(data, scaled, u_min, u_max)
 
     report("Screening structures", 0.05)
-    survey = Survey.of(scaled, len(data.outputs))
-    survey = without_dead_zones(survey) if method == "auto" else survey
+    survey = surveyed(scaled, len(data.outputs), options)
 
     report("Solving the linear programs", 0.3)
     chosen = survey.within(options) if method == "auto" else survey
@@ -89,6 +88,11 @@ def identify(
     model = replace(model, verdict=judge(model, survey, operations, outcomes, options))
     report("Done", 1.0)
     return model
+
+
+def surveyed(scaled: Scaled, outputs: int, options: Options) -> Survey:
+    survey = Survey.of(scaled, outputs)
+    return without_dead_zones(survey) if options.method == "auto" else survey
 
 
 def _check(data: Dataset, options: Options) -> None:
