@@ -50,7 +50,7 @@ def test_a_refused_model_is_written_with_its_reasons_and_no_command_to_run_it():
 
 def test_every_keyword_of_identify_has_a_flag():
     keywords = set(inspect.signature(identify).parameters) - {"data", "progress"}
-    assert keywords == {"method", "u_min", "u_max", *PINS}
+    assert keywords == {"method", "u_min", "u_max", "gain_margin", "delay_margin", *PINS}
 
 
 def test_a_recording_that_cannot_be_fitted_writes_nothing():

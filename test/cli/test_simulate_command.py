@@ -45,4 +45,4 @@ def test_a_loop_that_diverges_exits_1_and_is_drawn():
     result = nic("simulate", "model.yaml", "--json", "--plot", "loop.svg")
     assert result.code == 1
     assert result.json()["steps"] == {"rmse": None, "activity": None, "diverged": True}
-    assert "steps: diverges" in Path("loop.svg").read_text()
+    assert "steps, diverges" in Path("loop.svg").read_text()

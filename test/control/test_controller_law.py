@@ -1,11 +1,19 @@
 """What the controller computes, on models whose answer is known."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.models import U0, Y0, linear_model, polynomial_model
+from support.models import (
+    U0,
+    Y0,
+    law_of,
+    linear_model,
+    looking_ahead,
+    polynomial_model,
+    with_block,
+    with_command,
+)
 from support.plants import loop
 
 from nic_ros import Controller, NicError
@@ -19,8 +27,9 @@ def lag(y, u):
 @pytest.mark.parametrize(("mu", "mu_rate"), [(0, 0), (0.3, 0), (0, 0.2), (2.0, 0.5)])
 def test_the_command_minimises_the_cost_in_the_users_units(mu, mu_rate):
     terms = {(): 0.1, (Y0,): 0.4, (U0,): 0.2, (Y0, U0): -0.3, (U0,) * 3: 0.5}
-    scales = {"u_range": Range(2, 10), "y_range": Range(-30, 70), "rho_u": 40.0, "rho_y": 900.0}
-    controller = Controller(polynomial_model(terms, **scales), mu, 3, 9, mu_rate=mu_rate)
+    model = polynomial_model(terms, u_range=Range(2, 10), y_range=Range(-30, 70))
+    model = with_command(model, penalty_scale=900 / 40 * (4 / 50) ** 2)  # rho_y 900, rho_u 40
+    controller = Controller(model, mu, 3, 9, mu_rate=mu_rate)
     grid, last = np.linspace(3, 9, 60001), 5.0
     controller.observe(0.0, last)
     for y, r in np.random.default_rng(0).uniform(-20, 60, (20, 2)):
@@ -32,7 +41,8 @@ def test_the_command_minimises_the_cost_in_the_users_units(mu, mu_rate):
 
 
 def test_a_preview_is_weighted_and_a_short_one_is_held():
-    model = linear_model(a=0, b=1, weights=(1.0,), preview_weights=(0.2, 0.3, 0.5))
+    model = linear_model(a=0, b=1)
+    model = with_block(model, tracking=law_of(model, (0.2, 0.3, 0.5)))
     assert Controller(model).step(0, [0.1, 0.2, 0.4, 9.0]) == pytest.approx(0.28)
     assert Controller(model).step(0, np.array([0.1, 0.2])) == pytest.approx(0.18)
     for set_point in (0.1, [0.1], np.float32(0.1), np.array(0.1), (0.1,)):
@@ -41,7 +51,7 @@ def test_a_preview_is_weighted_and_a_short_one_is_held():
 
 def test_a_horizon_sees_past_a_delay():
     late = {(Y0,): 0.5, (U0._replace(shift=-2),): 0.5}
-    controller = Controller(polynomial_model(late, weights=(0.0, 0.0, 1.0)))
+    controller = Controller(looking_ahead(polynomial_model(late), (0.0, 0.0, 1.0)))
     in_flight = [0.0, 0.0]
 
     def delayed(y, u):
@@ -83,12 +93,6 @@ def test_an_empty_reference_is_refused():
 
 
 def test_damping_slows_the_effect_alike_wherever_the_command_is():
-    controller = Controller(polynomial_model({(U0,) * 3: 1.0}, damping=1.0))
+    controller = Controller(looking_ahead(polynomial_model({(U0,) * 3: 1.0}), (1.0,), damping=1.0))
     outputs, _ = loop(controller, lambda y, u: u**3, [0.8] * 3 + [0.0] * 2)
     assert outputs == pytest.approx([0.4, 0.6, 0.7, 0.35, 0.175])
-
-
-def test_the_resting_command_is_one_that_acts_the_usual_way():
-    folded = polynomial_model({(): 0.3, (U0,): -0.25, (U0,) * 3: 1.0})
-    sloped = replace(folded.one_step, slopes=((U0, 0.75),))
-    assert abs(Controller(replace(folded, one_step=sloped)).resting_command(0.3)) == 0.5

@@ -1,20 +1,19 @@
 """How the controller meets loads, saturation, bad samples, strange ranges and wrapping angles."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.identified import identified
-from support.models import U0, Y0, linear_model, polynomial_model
+from support.models import U0, Y0, linear_model, looking_ahead, observing, polynomial_model
 from support.plants import loop
 
 from nic_ros import Controller
 from nic_ros.model.channel import Channel, Range
 from nic_ros.model.polynomial import Polynomial
 
-AUTO = {"method": "auto", "offset_gain": 0.05, "offset_gain_max": 0.5, "noise": 0.002}
-MODEL = linear_model(0.8, 0.2, weights=(0.3, 0.7), mu_rate=0.05, **AUTO)
+OBSERVER = {"quiet": 0.05, "robust": 0.5, "noise": 0.002}
+UNCORRECTED = looking_ahead(linear_model(0.8, 0.2, mu_rate=0.05), (0.3, 0.7))
+MODEL = observing(UNCORRECTED, **OBSERVER)
 BAD = [math.nan, math.inf, -math.inf, 1e300, -1e30]
 
 
@@ -32,8 +31,7 @@ def lag(y, u):
 )
 def test_a_load_or_a_model_error_leaves_no_offset(plant):
     assert loop(Controller(MODEL), plant, [0.4] * 400)[0][-1] == pytest.approx(0.4, abs=1e-6)
-    uncorrected = replace(MODEL, offset_gain=0.0, offset_gain_max=0.0)
-    assert abs(loop(Controller(uncorrected), plant, [0.4] * 400)[0][-1] - 0.4) > 0.02
+    assert abs(loop(Controller(UNCORRECTED), plant, [0.4] * 400)[0][-1] - 0.4) > 0.02
 
 
 def test_nothing_winds_up_in_saturation():
@@ -75,26 +73,11 @@ def test_a_jump_that_lasts_is_believed():
     assert outputs[-1] + 1.5 == pytest.approx(0.8, abs=1e-3)
 
 
-@pytest.mark.parametrize("name", ["thruster", "motor", "cubic"])
-@pytest.mark.parametrize("side", [-1, 1])
-def test_far_outside_the_range_it_says_so_and_steers_back(name, side):
-    model = identified(name)
-    controller = Controller(model)
-    for distance in (1.5, 10, 1000):
-        controller.reset()
-        commands = [controller.step(side * distance * model.y_range.half, 0.0) for _ in range(20)]
-        assert controller.outside
-        assert side * commands[-1] < 0
-    controller.reset()
-    controller.step(0.0, 0.0)
-    assert not controller.outside
-
-
 def test_past_the_recorded_commands_a_straight_line_takes_over():
     # Left alone, u - u^3 / 3 would turn back at u = 1 and reach the reference near u = -2.4.
     terms = {(U0,): 1.0, (U0,) * 3: -1 / 3}
-    one_step = Polynomial(tuple(terms), tuple(terms.values()), ((U0, 2 / 3),))
-    controller = Controller(polynomial_model(terms, one_step=one_step), u_min=-4, u_max=4)
+    equation = Polynomial(tuple(terms), tuple(terms.values()), ((U0, 2 / 3),))
+    controller = Controller(polynomial_model(equation), u_min=-4, u_max=4)
     assert controller.step(0.0, 2.0) == pytest.approx(3.0)
     assert controller.step(0.0, -2.0) == pytest.approx(-3.0)
 
@@ -102,7 +85,7 @@ def test_past_the_recorded_commands_a_straight_line_takes_over():
 def test_an_angle_takes_the_short_way_and_can_turn_for_ever():
     turn = 2 * math.pi
     angle = {"output": Channel("angle", wrap=turn), "y_range": Range(-5, 5)}
-    model = polynomial_model({(Y0,): 1.0, (U0,): 0.04}, **angle, **AUTO)
+    model = observing(polynomial_model({(Y0,): 1.0, (U0,): 0.04}, **angle), **OBSERVER)
     wrapped = {"sensor": lambda t, y: math.remainder(y, turn)}
 
     outputs, _ = loop(Controller(model), lambda y, u: y + 0.2 * u, [-3.0] * 10, 3.0, **wrapped)

@@ -2,22 +2,15 @@
 
 import numpy as np
 import pytest
-from nic_ros.model.dead_zone import DeadZone
-from support.models import linear_model
+from support.models import linear_model, observing
 from support.plants import loop
 
 from nic_ros import Controller
 from nic_ros.model.channel import Range
+from nic_ros.model.signals import DeadZone
 
-MODEL = linear_model(
-    a=0.5,
-    b=0.4,
-    method="auto",
-    dead_zone=DeadZone(-0.2, 0.2),
-    u_range=Range(-0.8, 0.8),
-    offset_gain=0.3,
-    noise=0.01,
-)
+ZONED = linear_model(a=0.5, b=0.4, dead_zone=DeadZone(-0.2, 0.2), u_range=Range(-0.8, 0.8))
+MODEL = observing(ZONED, quiet=0.3, robust=0.3, noise=0.01)
 
 
 def past_zone(u):

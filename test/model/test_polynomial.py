@@ -2,9 +2,10 @@ import math
 
 import numpy as np
 import pytest
-from nic_ros.model.compiled import compile_coefficients, compile_value, compile_value_and_gain
+from support.models import law_of, polynomial_model
 
-from nic_ros.model.horizon import held_predictor
+from nic_ros.model.arithmetic.polynomials import as_function
+from nic_ros.model.horizon import predictor
 from nic_ros.model.polynomial import (
     Polynomial,
     commands,
@@ -43,38 +44,51 @@ def test_beyond_the_range_a_tamed_polynomial_goes_on_straight():
     assert values == pytest.approx([0.125, 1, 11, -11], rel=0.03)  # the mean of 3 y^2 is 1
 
 
+def value(polynomial, ys, us):
+    """Evaluate the generated code on samples that are given newest first."""
+    samples = ((ys if v.signal == "y" else us)[-v.shift] for v in polynomial.variables)
+    return as_function(polynomial)(*samples)
+
+
+def held_prediction(equation, weights):
+    """Return the predictor under a held command, and what a disturbance adds to it."""
+    model = polynomial_model(equation)
+    (objective,) = law_of(model, weights).objectives
+    return predictor(model.equations, model.blocks[0], objective), sum(objective.shares[0])
+
+
 @pytest.mark.parametrize("size", [0.8, 3.0])
-def test_compiled_forms_equal_the_polynomial(size):
-    polynomial, load = random_polynomial(1), 0.1
-    u, y = size * U, size * Y
-    value = compile_value(polynomial, 3)
-    with_gain = compile_value_and_gain(polynomial, 3)
-    for t, expected in zip(ROWS, polynomial.evaluate(u + load, y, ROWS), strict=True):
-        ys, us = y[t - 2 : t + 1][::-1].tolist(), u[t - 2 : t + 1][::-1].tolist()
-        assert value(ys, us, load) == pytest.approx(expected)
-        assert with_gain(ys, us, load)[0] == pytest.approx(expected)
-        if max(abs(x + load) for x in us) < 1 and max(map(abs, ys)) < 1:
-            slope = (value(ys, us, load + 1e-7) - expected) / 1e-7
-            assert with_gain(ys, us, load)[1] == pytest.approx(slope, abs=1e-5)
-            in_command = compile_coefficients(polynomial, 3)(ys, [*us[1:], 0.0], load)
-            assert np.polyval(in_command[::-1], us[0] + load) == pytest.approx(expected)
+def test_the_generated_code_equals_the_polynomial(size):
+    polynomial, u, y = random_polynomial(1), size * U, size * Y
+    generated = [value(polynomial, y[t::-1], u[t::-1]) for t in ROWS]
+    assert generated == pytest.approx(polynomial.evaluate(u, y, ROWS))
+
+
+@pytest.mark.parametrize("size", [0.8, 3.0])
+def test_the_tangent_is_the_slope_by_each_variable(size):
+    polynomial = random_polynomial(1)
+    at = dict(zip(polynomial.variables, size * U, strict=False))
+    for variable, slope in polynomial.tangent(at).items():
+        moved = at | {variable: at[variable] + 1e-7}
+        rise = as_function(polynomial)(*moved.values()) - as_function(polynomial)(*at.values())
+        assert slope == pytest.approx(rise / 1e-7, abs=1e-5)
 
 
 def test_the_predictor_is_exact_where_only_the_command_is_nonlinear():
     terms = {(): 0.1, (Y0,): 1.2, (Y1,): -0.5, (U0,): 0.1, (U1,): 0.2, product(U0, U0, U1): 0.3}
-    one_step = Polynomial.sparse(terms, terms.values()).tamed(U, Y, ROWS)
+    equation = Polynomial.sparse(terms, terms.values()).tamed(U, Y, ROWS)
     weights = (0.1, -0.2, 0.6, 0.5)
     ys, us, expected = [0.3, -0.2], [0.7, -0.4], 0.0
-    predicted = compile_value(held_predictor(one_step, weights).polynomial, 2)(ys, us, 0.0)
+    predicted = value(held_prediction(equation, weights)[0], ys, us)
     for weight in weights:
-        ys, us = [compile_value(one_step, 2)(ys, us, 0.0), ys[0]], [us[0], us[0]]
+        ys, us = [value(equation, ys, us), ys[0]], [us[0], us[0]]
         expected += weight * ys[0]
     assert predicted == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("y", "u"), [(0.3, -0.6), (2.5, 0.2), (-0.5, 1.7)])
-def test_the_predictor_keeps_every_rest_of_the_one_step_model(y, u):
-    one_step = random_polynomial(2)
-    predictor, bias_gain = held_predictor(one_step, (0.5, 0.9, -0.1, -0.4, 0.1))
-    bias = y - compile_value(one_step, 3)([y] * 3, [u] * 3, 0.0)
-    assert compile_value(predictor, 3)([y] * 3, [u] * 3, 0.0) + bias_gain * bias == pytest.approx(y)
+def test_the_predictor_keeps_every_rest_of_the_equation(y, u):
+    equation = random_polynomial(2)
+    held, gain = held_prediction(equation, (0.5, 0.9, -0.1, -0.4, 0.1))
+    disturbance = y - value(equation, [y] * 3, [u] * 3)
+    assert value(held, [y] * 3, [u] * 3) + gain * disturbance == pytest.approx(y)

@@ -6,7 +6,7 @@ from support.models import U0, Y0, linear_model, polynomial_model
 
 from nic_ros.model.channel import Channel, Range
 from nic_ros.model.polynomial import commands, full_basis, outputs
-from nic_ros.report.equation import equation
+from nic_ros.report.equation import equations
 
 
 def test_the_scaling_is_multiplied_out():
@@ -16,7 +16,7 @@ def test_the_scaling_is_multiplied_out():
         command=Channel("2"),
         output=Channel("/wheel:velocity[left]"),
     )
-    assert equation(model) == [
+    assert equations(model) == [
         "/wheel:velocity[left][t+1] =",
         "  + 0.5 * /wheel:velocity[left][t]",
         '  + 12.5 * "column 2"[t]',
@@ -37,14 +37,16 @@ def test_the_text_computes_what_the_model_does(u_range, y_range):
     coefficients = dict(zip(terms, rng.normal(size=len(terms)), strict=True))
     model = polynomial_model(coefficients, u_range=u_range, y_range=y_range)
     u, y, rows = rng.uniform(-1, 1, 50), rng.uniform(-1, 1, 50), np.arange(1, 50)
-    text = "".join(equation(model, digits=8)[1:]).replace("^", "**")
+    text = "".join(equations(model, digits=8)[1:]).replace("^", "**")
     printed = eval(text, {"u": u_range.unscaled(u), "y": y_range.unscaled(y), "t": rows})
-    assert y_range.scaled(printed) == pytest.approx(model.one_step.evaluate(u, y, rows), abs=1e-4)
+    assert y_range.scaled(printed) == pytest.approx(
+        model.equations[0].evaluate(u, y, rows), abs=1e-4
+    )
 
 
 def test_a_long_equation_keeps_its_largest_terms_and_the_commands():
     model = polynomial_model({(): 0.1, (Y0,): 0.9, (Y0, Y0): -0.2, (U0,): 0.01})
-    assert equation(model, most=3)[1:] == [
+    assert equations(model, most=3)[1:] == [
         "  + 0.9 * y[t]",
         "  - 0.2 * y[t]^2",
         "  + 0.01 * u[t]",
@@ -53,4 +55,4 @@ def test_a_long_equation_keeps_its_largest_terms_and_the_commands():
 
 
 def test_a_model_with_no_term_is_0():
-    assert equation(polynomial_model({})) == ["y[t+1] = 0"]
+    assert equations(polynomial_model({})) == ["y[t+1] = 0"]

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from support.commands import lag
-from support.models import linear_model
+from support.models import linear_model, with_output
 
 from nic_ros import Dataset
 from nic_ros.model.channel import Channel
@@ -42,17 +42,19 @@ def test_every_part_is_in_the_one_file():
     u, y = lag()
     y[100:110], y[50:60] = np.nan, 1.0
     data = replace(Dataset.from_arrays(u, y, 0.01), notes=("There is one gap.",))
-    figures = {"mu_max": 0.125, "eta": 0.0123, "gamma_y": 0.456, "loop_gain": 0.321}
-    model = linear_model(glitches=(2.0,), rails=(1.0,), **figures)
+    model = linear_model(glitches=(2.0,), mu_max=0.125, loop_gain=0.321)
+    model = with_output(model, rails=(1.0,), eta=0.0123, gamma_y=0.456)
     found = Page(page(model, data, "run it"))
     for words in ("Fit to run", "run it", "0.5 * u[t]", "one gap", "0.0123", "0.456", "0.321"):
         assert words in found.text
     assert all(address.startswith("data:") for address in found.addresses)
     parts = [
+        ("loop gain", "loop phase", "sensitivity"),
+        ("as recorded", "as strong", "as weak", "later"),
         ("glitch, left out", "saturated, left out", "gap", "held out"),
         ("never recorded",),
         ("measured", "predicted", "residual"),
-        ("trajectory", "steps", "reference"),
+        ("trajectory", "stream", "steps"),
         ("tracking error", "effort", "largest safe mu: 0.125"),
     ]
     for picture, labels in zip(found.pictures, parts, strict=True):
@@ -69,7 +71,7 @@ def test_names_stay_text():
     found = Page(page(model, replace(Dataset.from_arrays(*lag(), 0.01), notes=(name,)), None))
     assert not found.tags & {"script", "i"}
     assert f"{name} rings" in found.text
-    assert f"output: {name} (<i>)" in found.pictures[0]
+    assert f"output: {name} (<i>)" in " ".join(found.pictures)
 
 
 def test_a_long_recording_and_a_model_that_diverges():
@@ -79,5 +81,5 @@ def test_a_long_recording_and_a_model_that_diverges():
     found = Page(html)
     assert len(html) < 1_500_000
     assert "Not fit to run" in found.text
-    assert "steps: diverges" in found.pictures[3]
+    assert "steps, diverges" in " ".join(found.pictures)
     assert not {"nan", "inf"} & set(found.text.split())

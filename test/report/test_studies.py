@@ -5,19 +5,18 @@ import pytest
 from support.commands import lag
 from support.models import linear_model
 
-from nic_ros import Dataset
 from nic_ros.model.channel import Range
 from nic_ros.report import studies
-from nic_ros.report.plots import thinned
+from nic_ros.report.drawing import thinned
 from nic_ros.simulation.fitted import plant_of
 
 
 def test_coverage_shows_limits_that_are_wider_than_the_recording():
-    data = Dataset.from_arrays(*lag(), 0.01)
-    assert studies.coverage(linear_model(), data).u_share == 1
-    covered = studies.coverage(linear_model(u_min=-2.0, u_max=2.0), data)
-    assert covered.u_share == 0.5
-    assert covered.counts.sum() == len(data)
+    signals = np.column_stack(lag())
+    assert studies.coverage(linear_model(), signals)[0].share == 1
+    command, output = studies.coverage(linear_model(u_min=-2.0, u_max=2.0), signals)
+    assert command.share == 0.5
+    assert command.counts.sum() == output.counts.sum() == len(signals)
 
 
 def test_a_model_slower_than_its_plant_holds_each_command():

@@ -3,9 +3,12 @@
 from dataclasses import replace
 
 from nic_ros.model.channel import Channel, Range
-from nic_ros.model.model import Model, Verdict
+from nic_ros.model.horizon import shares_of
+from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Polynomial, Variable
+from nic_ros.model.settings import Block, Gains, Law, Objective, Observer
 from nic_ros.model.signals import Command, DeadZone, Sensor
+from nic_ros.model.verdict import Verdict
 
 Y0, U0 = Variable("y", 0), Variable("u", 0)
 UNIT = Range(-1.0, 1.0)
@@ -48,3 +51,35 @@ def polynomial_model(
 def linear_model(a=0.5, b=0.5, **changes):
     """Return the model y[t+1] = a y[t] + b u[t], with any of its fields changed."""
     return polynomial_model({(Y0,): a, (U0,): b}, **changes)
+
+
+def with_output(model, **changes):
+    """Return a model of one loop with fields of its output changed."""
+    return replace(model, outputs=(replace(model.outputs[0], **changes),))
+
+
+def with_command(model, **changes):
+    return replace(model, commands=(replace(model.commands[0], **changes),))
+
+
+def with_block(model, **changes):
+    return replace(model, blocks=tuple(replace(block, **changes) for block in model.blocks))
+
+
+def law_of(model, weights, damping=0.0, rate_share=1.0):
+    """Return the law that brings this weighted mean of y[t+1], y[t+2], ... to its reference."""
+    objective = Objective((shares_of(model.equations[0], weights),), (tuple(weights),), damping)
+    return Law((objective,), rate_share)
+
+
+def looking_ahead(model, weights, damping=0.0):
+    """Return a model of one loop with that law for every kind of reference."""
+    law = law_of(model, weights, damping)
+    return replace(model, blocks=(Block(set_point=law, tracking=law),))
+
+
+def observing(model, quiet, robust, noise, smoothing=0.0):
+    """Return a model of one loop with a disturbance observer of these paces."""
+    gains = Gains(0.0, 0.0, (1.0 - smoothing,)), Gains(robust, robust, (1.0,))
+    observed = with_block(model, observers=(Observer(gains, quiet, robust),))
+    return with_output(replace(observed, method="auto"), noise=noise)
