@@ -1,80 +1,184 @@
-"""How far the verdict can be trusted: each model's loop is closed on the true random plant."""
+"""How far the verdict can be trusted: each accepted model's loop is closed on the true plant.
+
+The plant is a random one, changed within the margins, and the loop runs with and without
+adaptation. Groups: `open` is recorded under random levels, `pid` under a PID, `steps` under one to
+three steps, `coupled` has several commands, and `hopeless` cannot be controlled.
+"""
 
 import argparse
+import itertools
+import math
 import sys
-from concurrent.futures import ProcessPoolExecutor
+from collections import deque
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from random_plants import controllable_plant, hopeless_plant
+from scenarios.controllers import law_of
+from scenarios.recordings import GROUPS
+from scenarios.running import add_jobs, each
+from scipy.signal import lfilter
 
 import nic_ros
-from nic_ros.simulation.closed_loop import SCENARIOS, record, run
+from nic_ros.simulation.closed_loop import LOAD, follow
+from nic_ros.simulation.rig import Change
 
-LEAST_ACCEPTED = 0.85
+# For each group: how many plants, and the least and the most share of them to accept
+TARGETS = {
+    "open": (140, 0.85, 1.0),
+    "pid": (105, 0.7, 1.0),
+    "steps": (42, 0.0, 1.0),
+    "coupled": (30, 0.85, 1.0),
+    "hopeless": (30, 0.0, 0.0),
+}
+GAIN_MARGIN, DELAY_MARGIN = 1.5, 1.0  # the defaults of identify
+INSIDE = 0.9  # of a margin that falls short of those. At the margin itself any loop rings.
 MOST_SWING = 0.1  # of the settled output, over the reference's spread, or of the command's range
 MOST_ACTIVITY = 0.15
+LEVELS = (0.15, 1.0, 0.6, 0.0, 0.8, 0.4)  # of the range of the references
+
+
+class Day(NamedTuple):
+    """How the plant differs from its recording."""
+
+    gain: float = 1.0
+    delay: float = 0.0
+    command: int | None = None  # the one that differs; or all
+
+    def __str__(self):
+        where = "" if self.command is None else f" in command {self.command}"
+        return f"gain {self.gain:.2f}, delay {self.delay:.2f}{where}"
+
+
+def days(model, seed):
+    """Return the plant as recorded, at each margin, and at a random place between those."""
+    rng = np.random.default_rng(seed)
+    gain = min(GAIN_MARGIN, model.margins.gain**INSIDE)
+    delay = min(DELAY_MARGIN, model.margins.delay * INSIDE)
+    share, side = rng.random(), rng.choice([-1, 1])
+    edges = [Day(gain), Day(1 / gain), Day(1.0, delay)]
+    found = [Day(), *edges, Day(gain ** (side * share), delay * (1 - share))]
+    if (commands := len(model.commands)) > 1:
+        found += [day._replace(command=int(rng.integers(commands))) for day in edges]
+    return found
+
+
+def references(plant, scenario):
+    """Return levels that span each output's range. But for steps, two lags smooth them."""
+    low, high = np.array(plant.references, float).T
+    shares = np.array([np.roll(LEVELS, i) for i in range(len(low))]).T
+    r, keep = (low + (high - low) * shares).repeat(plant.hold, 0), math.exp(-24 / plant.hold)
+    return r if scenario == "steps" else lfilter([(1 - keep) ** 2], np.poly([keep] * 2), r, axis=0)
+
+
+def closed_loop(plant, model, scenario, day, adapt):
+    law, change = law_of(nic_ros.Controller(model, adapt=adapt), plant), Change(*day[:2])
+    if day.command is not None:
+        (plant, law), change = in_one_command(plant, law, day), None
+    return follow(plant, law, references(plant, scenario), scenario, change, load=LOAD)
+
+
+def in_one_command(plant, law, day):
+    """Return the plant with one command's gain changed, and the law with that command late."""
+    sent = deque([0.0, 0.0], 2)
+
+    def dynamics(x, u):
+        return plant.dynamics(x, [v * day.gain ** (j == day.command) for j, v in enumerate(u)])
+
+    def late(sensed, rows):
+        u = list(law(sensed, rows))
+        sent.appendleft(u[day.command])
+        u[day.command] += day.delay * (sent[1] - sent[0])
+        return u
+
+    return replace(plant, dynamics=dynamics), late
 
 
 def there_and_back(values):
-    """Return how far the values go both up and down. A slow approach is not ringing."""
-    fall = np.max(np.maximum.accumulate(values) - values)
-    return min(fall, np.max(values - np.minimum.accumulate(values)))
+    """Return how far each column goes both up and down. A slow approach is not ringing."""
+    fall = np.max(np.maximum.accumulate(values) - values, axis=0)
+    return np.minimum(fall, np.max(values - np.minimum.accumulate(values), axis=0))
 
 
-def true_fault(plant, model):
-    """Return what is wrong with the loop on the true plant, or None."""
-    for scenario in SCENARIOS:
-        loop = run(plant, nic_ros.Controller(model).step, scenario)
-        if not loop.error < 1:
-            return f"diverges on {scenario}"
-        if loop.activity > MOST_ACTIVITY:
-            return f"chatters on {scenario}"
-        # Without noise, whatever still swings long after a change is the loop's own doing.
-        quiet = replace(plant, noise=0.0, quantum=0.0, hold=2 * plant.hold)
-        loop = run(quiet, nic_ros.Controller(model).step, scenario)
-        settled = slice(quiet.hold * 5 // 8, quiet.hold - model.horizon // 4 - quiet.hold // 8)
-        for name, values in (("output", (loop.y - loop.r) / loop.r.std()), ("command", loop.u / 2)):
-            swing = max(map(there_and_back, values.reshape(-1, quiet.hold)[:, settled]))
-            if swing > MOST_SWING:
-                return f"rings on {scenario}: the {name} swings by {swing:.2f}"
+def noisy_fault(plant, model, scenario, day, adapt):
+    loop = closed_loop(plant, model, scenario, day, adapt)
+    if not loop.error < 1:
+        return f"diverges (error {loop.error:.2f})"
+    return f"chatters (activity {loop.activity:.2f})" if loop.activity > MOST_ACTIVITY else None
+
+
+def quiet_fault(plant, model, scenario, day, adapt):
+    """Without noise, whatever still swings long after a change is the loop's own doing."""
+    quiet = replace(plant, noise=(), quantum=(), hold=2 * plant.hold)
+    loop = closed_loop(quiet, model, scenario, day, adapt)
+    if not loop.error < 1:
+        return f"diverges without noise (error {loop.error:.2f})"
+    # A preview moves the loop before the reference changes.
+    early = min(model.horizon * model.decimation, quiet.hold // 4)
+    settled = slice(quiet.hold * 5 // 8 - early, quiet.hold - early)
+    errors = (loop.y - loop.r) / loop.r.std(axis=0)
+    for name, values in (("output", errors), ("command", loop.u / np.diff(plant.limits)[:, 0])):
+        swings = [there_and_back(part[settled]).max() for part in np.split(values, len(LEVELS))]
+        if max(swings) > MOST_SWING:
+            return f"rings ({name} swings by {max(swings):.2f} at level {np.argmax(swings)})"
     return None
 
 
-def trial(case):
-    """Return the plant's name, the verdict, and the true fault of an accepted model."""
-    make, seed, pins = case
-    plant = make(seed)
-    data = nic_ros.Dataset.from_arrays(*record(plant, seed=seed), plant.sample_time)
-    model = nic_ros.identify(data, u_min=-1, u_max=1, **pins)
-    fault = true_fault(plant, model) if model.verdict.ok else None
-    return plant.name, model.verdict, fault
+def true_fault(plant, model, seed=0):
+    """Return the first thing that is wrong with the loop on the true plant, or None."""
+    scenarios = itertools.cycle(("stream", "steps", "trajectory"))
+    for day, adapt in itertools.product(days(model, seed), (False, True)):
+        checks = (quiet_fault, "steps"), (quiet_fault, "trajectory"), (noisy_fault, next(scenarios))
+        for check, scenario in checks:
+            if fault := check(plant, model, scenario, day, adapt):
+                return f"{fault} on {scenario}, {day}, adapt={adapt}"
+    return None
+
+
+def trial(group, seed):
+    """Return the plant's name, whether its model is accepted, and what went wrong, if anything."""
+    recording = GROUPS[group](seed)
+    try:
+        model = recording.identify()
+    except nic_ros.NicError as error:
+        return recording.plant.name, False, str(error)
+    if not model.verdict.ok:
+        return recording.plant.name, False, model.verdict.reasons[0]
+    if fault := true_fault(recording.plant, model, seed):
+        fault += f"; margins {model.margins.gain:.2f} and {model.margins.delay:.2f}"
+    return recording.plant.name, True, fault
+
+
+def score(group, seeds, jobs):
+    """Print a line for each failure and each refusal, and return whether the targets are met."""
+    (_, least, most), accepted, failed = TARGETS[group], 0, 0
+    results = each(trial, [(group, seed) for seed in seeds], jobs)
+    for seed, (name, ok, fault) in zip(seeds, results, strict=True):
+        accepted, failed = accepted + ok, failed + bool(ok and fault)
+        if ok and (fault or not most):
+            print(f"  FAILS {group} {seed} {name}: {fault or 'accepted'}", flush=True)
+        elif not ok and most:
+            print(f"  refused {group} {seed} {name}: {fault}", flush=True)
+    print(f"{group}: {accepted} of {len(seeds)} accepted, {failed} of those fail", flush=True)
+    return not failed and least <= accepted / len(seeds) <= most
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plants", type=int, default=140)
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help="all by default")
+    parser.add_argument("--plants", type=int, help="in each group")
     parser.add_argument("--first-seed", type=int, default=3000)
+    parser.add_argument("--seeds", type=int, nargs="+", help="only these")
+    add_jobs(parser)
     args = parser.parse_args()
-    seeds = range(args.first_seed, args.first_seed + args.plants)
-    few = seeds[: len(seeds) // 4]
-    groups = {
-        "controllable": [(controllable_plant, seed, {}) for seed in seeds],
-        "controllable, horizon 1": [(controllable_plant, seed, {"horizon": 1}) for seed in few],
-        "hopeless": [(hopeless_plant, seed, {}) for seed in few],
-    }
-    accepted, faults = {}, 0
-    with ProcessPoolExecutor() as pool:
-        for group, cases in groups.items():
-            good = bad = 0
-            for name, verdict, fault in pool.map(trial, cases):
-                good, bad = good + verdict.ok, bad + bool(fault)
-                if fault or (group == "controllable" and not verdict.ok):
-                    warned = " (warned)" * any("may hunt" in text for text in verdict.warnings)
-                    print(f"  {name}: {fault or 'refused: ' + verdict.reasons[0]}{warned}")
-            print(f"{group}: {good} of {len(cases)} accepted, {bad} of those fail", flush=True)
-            accepted[group], faults = good / len(cases), faults + bad
-    return faults == 0 and accepted["controllable"] >= LEAST_ACCEPTED and not accepted["hopeless"]
+    if unknown := set(args.groups) - set(GROUPS):
+        parser.error(f"no group {unknown.pop()!r}. Choose from {', '.join(GROUPS)}.")
+    met = []
+    for group in args.groups or GROUPS:
+        count = args.plants or TARGETS[group][0]
+        seeds = args.seeds or range(args.first_seed, args.first_seed + count)
+        met.append(score(group, seeds, args.jobs))
+    return all(met)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""The plants, recordings and runs that the benchmarks share."""
