@@ -5,7 +5,15 @@ import math
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from support.models import U0, Y0, linear_model, polynomial_model
+from support.models import (
+    U0,
+    Y0,
+    linear_model,
+    looking_ahead,
+    polynomial_model,
+    with_command,
+    with_output,
+)
 
 from nic_ros.identification.validation.stability import LoopGain, least_gain, sample_time_advice
 from nic_ros.model.channel import Range
@@ -40,7 +48,7 @@ def test_equal_histories_with_unlike_predictions_refute_every_gain():
 @pytest.mark.parametrize("mu", [0, 0.01, 0.3, 10])
 @pytest.mark.parametrize(("a", "b"), [(0.5, 0.5), (-0.8, 0.2), (0.99, 0.01)])
 def test_known_answer(a, b, mu):
-    model = linear_model(a, b, rho_y=2.0, rho_u=5.0)
+    model = with_command(linear_model(a, b), penalty_scale=2 / 5)  # rho_y over rho_u
     m = mu * 2 / 5
     gain = LoopGain(model, *recording(a, b))(mu)
     assert gain == pytest.approx(abs(a) * m / (b**2 + m), abs=1e-6)
@@ -60,14 +68,15 @@ def test_known_answer_in_the_users_units():
 
 
 def test_a_horizon_is_the_plant_at_a_longer_step():
-    model = linear_model(0.8, 0.2, weights=(0.0, 0.0, 1.0))
+    model = looking_ahead(linear_model(0.8, 0.2), (0.0, 0.0, 1.0))
     a, b = 0.8**3, 1 - 0.8**3
     assert LoopGain(model, *recording(0.8, 0.2))(0.1) == pytest.approx(a * 0.1 / (b**2 + 0.1))
 
 
 def test_largest_mu_is_where_the_condition_ends():
     def largest(gamma_y):
-        return LoopGain(linear_model(0.9, 0.1, gamma_y=gamma_y), *recording(0.9, 0.1)).largest_mu()
+        model = with_output(linear_model(0.9, 0.1), gamma_y=gamma_y)
+        return LoopGain(model, *recording(0.9, 0.1)).largest_mu()
 
     exact = 0.1**2 * 0.6 / (0.9 - 0.6)
     assert 0.97 * exact < largest(0.4) <= exact
@@ -96,7 +105,9 @@ def test_past_commands_and_gaps():
 
 def test_advises_a_longer_sample_time_only_where_the_output_hardly_moves():
     def advice(a, **changes):
-        return sample_time_advice(linear_model(a, 1 - a, **changes), recording(a, 1 - a)[1])
+        return sample_time_advice(
+            with_output(linear_model(a, 1 - a), **changes), recording(a, 1 - a)[1]
+        )
 
     assert advice(0.5, gamma_y=2.0) is None
     assert advice(0.99) is None

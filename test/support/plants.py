@@ -50,7 +50,8 @@ def law(controller):
 
 def assert_settles(plant, model, change=None, **settings):
     """Without noise, nothing still swings long after a step. A slow approach is no swing."""
-    quiet = replace(plant, noise=(), quantum=(), hold=2 * plant.hold)
+    steady = [((low + high) / 2,) * 2 for low, high in plant.disturbances]
+    quiet = replace(plant, noise=(), quantum=(), disturbances=steady, hold=2 * plant.hold)
     loop = run(quiet, law(nic_ros.Controller(model, **settings)), "steps", change=change)
     assert loop.error < 1
     for values in (loop.y / loop.r.std(axis=0), loop.u / np.ptp(plant.limits, axis=1)):
