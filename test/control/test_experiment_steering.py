@@ -10,22 +10,23 @@ from nic_ros.control.experiment.experiment import Experiment, Plan
 from nic_ros.simulation.plants import find_plant
 
 MOTOR = find_plant("motor")
-CART = replace(MOTOR, dynamics=lambda x, u: [x[1], 0.4 * u - 0.5 * x[1]], noise=1e-3, substeps=1)
+CART = replace(
+    MOTOR, dynamics=lambda x, u: [x[1], 0.4 * u[0] - 0.5 * x[1]], noise=[1e-3], substeps=1
+)
 
 
 def excite(plant, sign, **limits):
     """Return the ended experiment and the outputs that it saw."""
-    low, high = plant.limits
+    ((low, high),), rig = plant.limits, plant.open(0)
     duration = 1500 * plant.sample_time
-    lists = {"u_min": low, "u_max": high, "safe_command": plant.rest} | limits
+    lists = {"u_min": low, "u_max": high, "safe_command": rig.rest[0]} | limits
     plan = Plan(excitation="steps", duration=duration, **{k: (v,) for k, v in lists.items()})
-    experiment, rig = Experiment(plan, ["y"]), plant.open(0)
-    outputs = []
+    experiment, outputs = Experiment(plan, ["y"]), []
     while not experiment.ended:
-        outputs.append(sign * rig.measure())
+        outputs.append(sign * rig.measure()[0])
         now = len(outputs) * plant.sample_time
         command = experiment.on_sensed(outputs[-1:], now)
-        rig.apply(plant.rest if command is None else command[0])
+        rig.apply(command or rig.rest)
         if experiment.started_at is None and not experiment.obstacle(now):
             experiment.start(now)
     return experiment, np.array(outputs)

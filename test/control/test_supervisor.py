@@ -6,10 +6,11 @@ from dataclasses import replace
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.models import U0, Y0, Variable, linear_model, polynomial_model
+from support.models import linear_model
+from support.plants import LAG, discrete_plant, recorded
 from support.supervised import SAFE, Supervised
 
-from nic_ros import NicError
+from nic_ros import NicError, identify
 from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.rules import HOLD, safe_command_for
 from nic_ros.control.supervision.supervisor import State
@@ -94,15 +95,14 @@ def test_the_rate_limit_starts_from_the_command_in_force():
 
 @pytest.mark.parametrize("sample_time", [0.01, 0.03])
 def test_a_new_model_takes_over_a_loaded_plant_without_a_jump(sample_time):
-    model = linear_model(method="auto", offset_gain=0.3, offset_gain_max=0.3, noise=0.01)
-    loop = Supervised(model)
+    other = discrete_plant(lambda x, u: [0.5 * x[0] + 0.3 * x[1] + 0.16 * u, x[0]], (0.0, 0.0))
+    loop = Supervised(identify(recorded(LAG)))
     y, u = 0.0, loop.engage()
-    for _ in range(400):
-        y = 0.5 * y + 0.5 * (u - 0.3)
+    for _ in range(600):
+        y = 0.8 * y + 0.2 * (u - 0.3)
         (u,) = loop.feed(y)
-    assert (y, u) == pytest.approx((0.25, 0.55))
-    lagging = polynomial_model({(Y0,): 0.3, (Variable("y", -2),): 0.2, (U0,): 0.4}).one_step
-    loop.replace(replace(model, one_step=lagging, sample_time=sample_time))
+    assert (y, u) == pytest.approx((0.25, 0.55), abs=1e-3)
+    loop.replace(replace(identify(recorded(other)), sample_time=sample_time))
     assert loop.feed(y, 3)[0] == pytest.approx(u, abs=0.005)
 
 

@@ -106,9 +106,10 @@ def test_a_stale_reference_a_limit_and_enable_each_stop_it(ros):
 
 def test_an_exception_in_a_step_sends_the_safe_command(ros):
     script = (
-        "from nic_ros import Controller; from nic_ros.nodes.controller.__main__ import main\n"
-        "step = Controller.step\n"
-        "Controller.step = lambda self, y, r: step(self, y, r) + 0 / (y - 0.75)\n"
+        "from nic_ros.control.loop import Loop\n"
+        "from nic_ros.nodes.controller.__main__ import main\n"
+        "step = Loop.step\n"
+        "Loop.step = lambda self, y, r: 0 / (y[0] - 0.75) or step(self, y, r)\n"
         "raise SystemExit(main())"
     )
     bench = Bench(ros)

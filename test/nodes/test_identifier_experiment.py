@@ -103,7 +103,7 @@ def test_on_the_shipped_file_it_only_listens_and_fits_any_fields(ros):
 
     model = Model.load(ros.folder / "model.yaml")
     assert (model.method, model.sample_time) == ("paper", pytest.approx(1, rel=0.05))
-    assert model.command.name == "/robot1/cmd_vel:twist.angular.z"
+    assert model.commands[0].channel.name == "/robot1/cmd_vel:twist.angular.z"
     assert "nav_msgs/msg/Odometry" in (ros.folder / "model.params.yaml").read_text()
     (bag,) = ros.folder.glob("model_2*")
     with Reader(bag) as reader:

@@ -21,13 +21,17 @@ class Bench:
     def __init__(self, ros, **parameters):
         self.ros, self.y = ros, 0.0
         self.commands, self.statuses = ros.collect("command"), ros.statuses()
-        sensor = ros.node.create_publisher(Float64, "output", qos_profile_sensor_data)
-        self.timer = ros.node.create_timer(0.01, lambda: sensor.publish(Float64(data=self.y)))
+        self.sensor = ros.node.create_publisher(Float64, "output", qos_profile_sensor_data)
+        ros.node.create_timer(0.01, self.sense)
         settings = {"excitation": "multisine", "u_min": -1, "u_max": 1, "output_timeout": 20}
         self.identifier = ros.start(
             "identifier", autostart=True, safe_command=SAFE, bag="bag", **settings | parameters
         )
         self.wait_for_commands(60)
+
+    def sense(self):
+        if (y := self.y) is not None:  # cancelling the timer from here could end the executor
+            self.sensor.publish(Float64(data=y))
 
     def wait_for_commands(self, count):
         wait_until(lambda: len(self.commands) >= count, f"{count} commands")
@@ -66,7 +70,7 @@ def test_an_output_past_its_limit(ros):
 
 def test_a_silent_sensor(ros):
     bench = Bench(ros, output_timeout=1.5)
-    bench.timer.cancel()
+    bench.y = None
     bench.check_end(2, "no finite output came for 1.5 s")
 
 

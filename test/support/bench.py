@@ -9,11 +9,11 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64
 from std_srvs.srv import SetBool
 from support.models import linear_model
+from support.plants import recorded
 from support.ros import wait_until
 
-from nic_ros import Dataset, identify
+from nic_ros import identify
 from nic_ros.model.verdict import Verdict
-from nic_ros.simulation.closed_loop import record
 from nic_ros.simulation.plants import find_plant
 
 
@@ -159,7 +159,7 @@ def in_real_time(ros, r=0.25, period=0.02, **parameters):
 
 
 def cubic_plant_model():
-    data = Dataset.from_arrays(*record(find_plant("cubic"), 500), sample_time=0.05)
+    data = recorded(find_plant("cubic"), 500)
     return replace(identify(data, method="paper", order=1, degree=5), verdict=Verdict(ok=True))
 
 
