@@ -1,0 +1,1 @@
+"""The controllers and solvers that nic_ros is compared with."""
