@@ -1,19 +1,19 @@
 """The exported controller follows the Python one through faults, settings and wild models."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from nic_ros.model.dead_zone import DeadZone
-from support.c_programs import CPP, build, needs_compilers, serving
-from support.models import U0, Y0, linear_model, polynomial_model
+from support.c_programs import CPP, STATUS, build, needs_compilers, serving
+from support.identified import identified
+from support.models import U0, Y0, law_of, linear_model, observing, polynomial_model, with_block
 
 from nic_ros import Controller
 from nic_ros.errors import ConfigError
 from nic_ros.export.c_header import c_header
 from nic_ros.model.channel import Channel, Range
-from nic_ros.model.polynomial import Variable
+from nic_ros.model.polynomial import Polynomial, Variable
+from nic_ros.model.signals import DeadZone
 
 pytestmark = needs_compilers
 
@@ -24,27 +24,23 @@ FAULTS = (math.nan, math.inf, -math.inf, 1e30, -1e30)
 def auto_model(**changes):
     terms = {(): 0.01, (Y0,): 0.7, (Y1,): -0.1, (U0,): 0.2, (U1,): 0.1}
     terms |= {(Y0, Y0): -0.05, (Y0, U0): 0.04, (U0, U0, U0): 0.1, (U1, U1): 0.03}
+    slopes = ((Y0, 0.65), (U0, 0.3), (U1, 0.1))
     model = polynomial_model(
-        terms,
-        method="auto",
+        Polynomial(tuple(terms), tuple(terms.values()), slopes),
         u_range=Range(-2.0, 6.0),
         y_range=Range(-3.0, 3.1),
         u_min=-4.0,
         u_max=8.0,
-        weights=(0.2, 0.3, 0.5),
-        preview_weights=(0.6, 0.3, -0.1, 0.2),
         mu_rate=0.1,
-        preview_rate_share=0.3,
-        offset_gain=0.1,
-        offset_gain_max=0.6,
-        foresight=2,
-        damping=0.7,
-        preview_damping=0.2,
-        smoothing=0.4,
-        noise=0.01,
+        **changes,
     )
-    slopes = ((Y0, 0.65), (U0, 0.3), (U1, 0.1))
-    return replace(model, one_step=replace(model.one_step, slopes=slopes), **changes)
+    model = with_block(
+        model,
+        set_point=law_of(model, (0.2, 0.3, 0.5), damping=0.7),
+        tracking=law_of(model, (0.6, 0.3, -0.1, 0.2), damping=0.2, rate_share=0.3),
+        rollout_steps=2,
+    )
+    return observing(model, quiet=0.1, robust=0.6, noise=0.01, smoothing=0.4)
 
 
 def wild_model(degree):
@@ -67,72 +63,84 @@ MODELS = {
 }
 
 
+IDENTIFIED = ["motor", "hills"]  # these adapt; a measured disturbance
+
+
+def model_named(name):
+    return identified(name) if name in IDENTIFIED else MODELS[name]
+
+
 @pytest.fixture(scope="module")
 def program(tmp_path_factory):
-    headers = {name: c_header(model, name) for name, model in MODELS.items()}
+    headers = {name: c_header(model_named(name), name) for name in (*MODELS, *IDENTIFIED)}
     headers |= {f"{n}_f": c_header(MODELS[n], f"{n}_f", "float") for n in ("angle", "wild8")}
     return build(tmp_path_factory.mktemp("behaviour"), headers, CPP)
 
 
-def eventful_life(model, controller, faults=FAULTS):
+def eventful_life(controller, faults=FAULTS):
     """Return all that the controller says in a seeded run of every call, with every fault."""
-    rng, said = np.random.default_rng(0), []
-    half, y, limits = model.y_range.half, 0.0, (model.u_min, model.u_max)
+    model, rng, said = controller.model, np.random.default_rng(0), []
+    centres, halves = np.array([(s.recorded.centre, s.recorded.half) for s in model.sensors]).T
+    limits = np.array([(c.limits.low, c.limits.high) for c in model.commands]).T
+    x, p, wrap = np.zeros(len(halves)), len(model.outputs), model.outputs[0].channel.wrap
 
-    def spoiled(value, chance):
-        return float(rng.choice(faults)) if rng.random() < chance else value
+    def spoiled(values, chance, faults=faults):
+        return np.where(rng.random(values.shape) < chance, rng.choice(faults), values)
 
     for t in range(2000):
         # Calm stretches alternate with stormy ones, in which faults also come in a row.
         storm = 0.4 if t % 100 < 15 else 0.01
-        y = 0.98 * y + half * rng.normal() * (2.0 if rng.random() < storm / 2 else 0.1)
-        read = spoiled(math.remainder(y, model.output.wrap or math.inf), storm)
-        preview = [spoiled(y + half * rng.normal(0, 0.5), 0.01) for _ in range(rng.integers(1, 7))]
-        event, result = rng.random(), 0.0
+        x = 0.98 * x + rng.normal(size=len(x)) * (2.0 if rng.random() < storm / 2 else 0.1)
+        y = centres + halves * x
+        read = spoiled(y - wrap * np.round(y / wrap) if wrap else y, storm)
+        preview = y[:p] + halves[:p] * rng.normal(0, 0.5, (rng.integers(1, 7), p))
+        preview = spoiled(preview, 0.01, faults[:3] if wrap else faults)  # 1e30 is no one angle
+        event, result = rng.random(), np.zeros(limits.shape[1])
         try:
             if event < 0.01 or t % 100 == 0:
                 controller.reset()
             elif event < 0.05:
-                bounds = np.sort(rng.uniform(*limits, 2)) if rng.random() < 0.3 else limits
+                drawn = np.sort(rng.uniform(*limits, limits.shape), axis=0)
+                bounds = drawn if rng.random() < 0.3 else limits
                 settings = {
                     "mu": rng.choice([0, 0, 0, 0.01, 1, -1, math.nan]),
                     "mu_rate": rng.choice([0, 0, 0.003, 0.1, math.inf]),
                     "max_step": rng.choice([math.inf, math.inf, 0.2, 0]),
+                    "adapt": model.adapts and rng.random() < 0.8,
                 }
                 u_min, u_max = bounds[::-1] if rng.random() < 0.1 else bounds
                 controller.configure(u_min=u_min, u_max=u_max, **settings)
             elif event < 0.15:
-                controller.observe(read, spoiled(1.2 * rng.uniform(*limits), 0.1))
+                controller.observe(read[:p], spoiled(1.2 * rng.uniform(*limits), 0.1), read[p:])
             elif event < 0.2:
-                result = controller.resting_command(y)
+                result = controller.resting_command(y[:p], y[p:])
             else:
-                result = controller.step(read, preview if event < 0.6 else preview[0])
-                assert limits[0] <= result <= limits[1]
+                result = controller.step(read[:p], preview if event < 0.6 else preview[0], read[p:])
+                assert np.all((limits[0] <= result) & (result <= limits[1]))
         except ConfigError:
-            result = math.nan
-        state = ("prediction", "prediction_error", "outside", "saturated")
-        said.append([result, *(getattr(controller, name) for name in state)])
+            result = result + math.nan
+        said.append(np.hstack([result, *(getattr(controller, name) for name in STATUS)]))
     return np.array(said)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [*MODELS, *IDENTIFIED])
 def test_says_what_python_says(program, name):
-    model = MODELS[name]
-    with serving(program, name) as controller:
-        said = eventful_life(model, controller)
-    np.testing.assert_allclose(said, eventful_life(model, Controller(model)), rtol=1e-7, atol=1e-7)
+    model = model_named(name)
+    with serving(program, name, model) as controller:
+        said = eventful_life(controller)
+    np.testing.assert_allclose(said, eventful_life(Controller(model)), rtol=1e-7, atol=1e-7)
 
 
 @pytest.mark.parametrize("name", ["angle", "wild8"])
 def test_float_stays_near(program, name):
     model, faults = MODELS[name], FAULTS[:3]  # beside 1e30, float has no digits left
-    with serving(program, f"{name}_f") as controller:
-        commands = eventful_life(model, controller, faults)[:, 0]
-    wanted = eventful_life(model, Controller(model), faults)[:, 0]
+    with serving(program, f"{name}_f", model) as controller:
+        commands = eventful_life(controller, faults)[:, 0]
+    wanted = eventful_life(Controller(model), faults)[:, 0]
     np.testing.assert_allclose(commands, wanted, rtol=0, atol=1e-3 * (model.u_max - model.u_min))
 
 
 def test_an_empty_preview_repeats_the_last_command(program):
-    with serving(program, "automatic") as controller:
+    with serving(program, "automatic", MODELS["automatic"]) as controller:
         first = controller.step(0.0, 1.0)
         assert controller.step(0.1, []) == first != controller.step(0.2, 1.0)

@@ -15,6 +15,16 @@ CPP = ("g++", "-std=c++11", "-x", "c++")
 STRICT = ("-Wall", "-Wextra", "-Werror", "-pedantic")
 STRICTER = ("-Wconversion", "-Wdouble-promotion", "-Wshadow")
 SANITIZED = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+STATUS = (
+    "prediction",
+    "prediction_error",
+    "gain_estimate",
+    "delay_estimate",
+    "outside",
+    "saturated",
+    "backed_off",
+    "oscillating",
+)
 
 needs_compilers = pytest.mark.skipif(
     not (shutil.which("gcc") and shutil.which("g++")), reason="needs gcc and g++"
@@ -33,7 +43,7 @@ def build(folder, headers, compiler=C):
     lines = ["#include <string.h>", '#include "c_driver.h"']
     for name, header in headers.items():
         (folder / f"{name}.h").write_text(header)
-        lines += [f'#include "{name}.h"', f"SERVE({name})"]
+        lines += [f'#include "{name}.h"', f"SERVE({name}, {name.upper()})"]
     lines += ["int main(int argc, char **argv) {"]
     lines += [f'if (!strcmp(argv[argc - 1], "{name}")) return {name}_serve();' for name in headers]
     source = "\n".join([*lines, "return 1; }\n"])
@@ -43,42 +53,41 @@ def build(folder, headers, compiler=C):
 
 
 @contextmanager
-def serving(program, name):
+def serving(program, name, model):
     pipe = subprocess.PIPE
     # The leak checker cannot run in some containers, and the controller has no heap.
     quiet = {"ASAN_OPTIONS": "detect_leaks=0"}
     with subprocess.Popen([program, name], stdin=pipe, stdout=pipe, text=True, env=quiet) as child:
-        yield CController(child)
+        yield CController(child, model)
     assert child.returncode == 0
 
 
 class CController:
-    def __init__(self, child):
-        self._child = child
+    def __init__(self, child, model):
+        self._child, self.model = child, model
 
-    def step(self, y, r):
-        return self._ask("p", y, *r) if np.ndim(r) else self._ask("s", y, r)
+    def step(self, y, r, measured=()):
+        return self._ask("s", y, measured, r)
 
-    def force(self, u):
-        """Go on as if the last step had returned u."""
-        self._ask("f", u)
+    def observe(self, y, u, measured=()):
+        self._ask("o", y, measured, u)
 
-    def observe(self, y, u):
-        if not self._ask("o", y, u):
-            raise ConfigError("refused")
-
-    def configure(self, *, mu, mu_rate, u_min, u_max, max_step):
-        if not self._ask("c", mu, mu_rate, u_min, u_max, max_step):
-            raise ConfigError("refused")
+    def configure(self, *, mu, mu_rate, u_min, u_max, max_step, adapt):
+        self._ask("c", np.transpose(np.broadcast_arrays(mu, mu_rate, u_min, u_max, max_step)))
+        self._ask("a", adapt)
 
     def reset(self):
-        self._ask("r")
+        self._ask("r", ())
 
-    def resting_command(self, y):
-        return self._ask("h", y)
+    def resting_command(self, y, measured=()):
+        return self._ask("h", y, measured)
 
-    def _ask(self, operation, *numbers):
-        print(operation, len(numbers), *map(float, numbers), file=self._child.stdin, flush=True)
-        answer = map(float, self._child.stdout.readline().split())
-        result, self.prediction, self.prediction_error, self.outside, self.saturated = answer
-        return result
+    def _ask(self, operation, *parts):
+        numbers = np.concatenate([np.ravel(part) for part in parts], dtype=float).tolist()
+        print(operation, len(numbers), *numbers, file=self._child.stdin, flush=True)
+        answer = self._child.stdout.readline().split(";")
+        (taken,), commands, *status = ([float(x) for x in part.split()] for part in answer)
+        vars(self).update(zip(STATUS, status, strict=True))
+        if not taken:
+            raise ConfigError("refused")
+        return commands

@@ -83,3 +83,32 @@ def observing(model, quiet, robust, noise, smoothing=0.0):
     gains = Gains(0.0, 0.0, (1.0 - smoothing,)), Gains(robust, robust, (1.0,))
     observed = with_block(model, observers=(Observer(gains, quiet, robust),))
     return with_output(replace(observed, method="auto"), noise=noise)
+
+
+def coupled_model(equations):
+    """Return the one-step law on a {term: coefficient} for each output, with as many commands."""
+    columns = tuple(range(len(equations)))
+    rows = [tuple((float(i == j),) for i in columns) for j in columns]
+    law = Law(tuple(Objective(row, row) for row in rows))
+    observers = (Observer(),) * len(columns)
+    return Model(
+        method="paper",
+        sample_time=0.01,
+        commands=tuple(
+            Command(channel=Channel(f"u{j + 1}"), recorded=UNIT, limits=UNIT) for j in columns
+        ),
+        outputs=tuple(
+            Sensor(
+                channel=Channel(f"y{i + 1}"),
+                recorded=UNIT,
+                equation=Polynomial.sparse(e, e.values()),
+            )
+            for i, e in enumerate(equations)
+        ),
+        blocks=(
+            Block(
+                commands=columns, outputs=columns, set_point=law, tracking=law, observers=observers
+            ),
+        ),
+        verdict=Verdict(ok=True),
+    )
