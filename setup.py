@@ -55,7 +55,8 @@ setup(
     extras_require={
         "ros": ros_wheels("7.1.6", "5.3.6", "2.0.3"),  # Jazzy
         "kilted": ros_wheels("9.1.2", "5.5.1", "2.3.0"),
-        "test": ["hypothesis", "pytest>=7,<9.1"],  # launch_testing's plugin crashes pytest 9.1
+        # launch_testing's plugin crashes pytest 9.1
+        "test": ["control", "hypothesis", "pytest>=7,<9.1"],
         "dev": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
         "bench": ["casadi", "sysidentpy"],
     },

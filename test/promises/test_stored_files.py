@@ -1,0 +1,89 @@
+"""Files that a release wrote open whole, and do what they did.
+
+Nothing in release_1/ may be edited. The first release wrote the models and the bag, from the
+example plants, and errors.json holds the errors that its controller had on those.
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from support.plants import error_of
+
+from nic_ros import Controller, Model
+from nic_ros.data.loading import load_dataset
+from nic_ros.simulation.plants import find_plant
+
+FIRST = Path(__file__).with_name("release_1")
+ERRORS = json.loads((FIRST / "errors.json").read_text())
+MODELS = sorted(FIRST.glob("*.yaml"))
+
+ON_A_ROBOT = """
+import sys
+
+class OnlyNumpyAndYaml:
+    def find_spec(name, *_):
+        if name.split(".")[0] not in {*sys.stdlib_module_names, "nic_ros", "numpy", "yaml"}:
+            if not name.startswith("_"):
+                raise ModuleNotFoundError(name)
+
+sys.meta_path.insert(0, OnlyNumpyAndYaml)
+import nic_ros
+
+for path in sys.argv[1:]:
+    model = nic_ros.Model.load(path)
+    y, measured = [0.1] * len(model.outputs), [0.0] * len(model.measured)
+    print(nic_ros.Controller(model).step(y, [y, y], measured))
+"""
+
+
+def test_models_run_with_numpy_and_pyyaml_alone():
+    done = subprocess.run([sys.executable, "-c", ON_A_ROBOT, *MODELS], capture_output=True)
+    assert len(done.stdout.splitlines()) == len(MODELS) > 0, done.stderr
+
+
+@pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
+def test_a_model_keeps_its_figures_and_survives_the_new_format(path, tmp_path):
+    model, old = Model.load(path), yaml.safe_load(path.read_text())
+    ((command,), (output,)), fit, law = (
+        (old["commands"], old["outputs"]),
+        old["fit"],
+        old["controller"],
+    )
+    assert [model.u_min, model.u_max] == command["limits"]
+    assert sorted(model.equations[0].coefficients) == sorted(output["terms"].values())
+    assert (model.rmse, model.eta, model.gamma_y) == (fit["rmse"], fit["eta"], fit["gamma_y"])
+    assert (model.mu_rate, model.offset_gain) == pytest.approx((law["mu_rate"], law["offset_gain"]))
+    assert model.horizon == max(len(law["weights"]), len(law["preview_weights"]))
+    assert list(model.verdict.warnings) == old["verdict"]["warnings"]
+    assert not Controller(model).adapt
+    model.save(tmp_path / "again.yaml")
+    assert Model.load(tmp_path / "again.yaml") == model
+
+
+@pytest.mark.parametrize("name", ERRORS)
+def test_a_model_tracks_within_a_tenth_of_its_old_error(name):
+    model = Model.load(FIRST / f"{name}.yaml")
+    errors = {scenario: error_of(find_plant(name), model, scenario) for scenario in ERRORS[name]}
+    assert errors == pytest.approx(ERRORS[name], rel=0.1)
+
+
+@pytest.mark.parametrize("log", sorted(FIRST.glob("paper_*.csv")), ids=lambda path: path.stem)
+def test_a_paper_model_gives_the_same_commands(log):
+    controller = Controller(Model.load(log.with_suffix(".yaml")))
+    for mu, max_step, y, r, u, prediction in np.loadtxt(log, delimiter=",", skiprows=1):
+        controller.configure(mu=mu, max_step=max_step)
+        found = controller.step(y, r), controller.prediction
+        assert found == pytest.approx((u, prediction), abs=1e-7)
+
+
+def test_a_recording_is_read_whole():
+    data = load_dataset([FIRST / "recording"], ["/u"], ["/y"])
+    u, y, _ = data.joined()
+    assert (data.sample_time, data.notes) == (pytest.approx(0.01), ())
+    assert len(data) >= 39  # the last command has no sample of its own
+    assert y[:, 0].tolist() == (-u[:, 0]).tolist() == list(range(len(data)))
