@@ -42,7 +42,7 @@ int main(void)
 
     wheel_reset(&controller);
     assert(isnan(wheel_prediction(reader)));
-    for (int t = 0; t < 3; t++) u = wheel_step(&controller, 1.2f, -5);
+    u = wheel_step(&controller, 1.2f, -5);
     assert(close_to(u, -0.75) && wheel_outside(reader) && wheel_saturated(reader));
     return 0;
 }
