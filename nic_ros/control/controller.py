@@ -43,10 +43,7 @@ class Controller:
     ) -> None:
         if not isinstance(model, Model):
             raise ConfigError("Controller needs a Model: get one from identify or Model.load.")
-        self._loop = loop = Loop(model)
-        self._outputs, self._measured = len(model.outputs), len(model.measured)
-        self._plain = len(model.sensors) == len(model.commands) == 1
-        self._follow, self._state = loop.program.follow, loop.state
+        self.__setstate__(Loop(model))
         self.configure(
             mu=mu, mu_rate=mu_rate, u_min=u_min, u_max=u_max, max_step=max_step, adapt=adapt
         )
@@ -95,6 +92,15 @@ class Controller:
             )
             warnings.warn(text, stacklevel=2)
 
+    def __getstate__(self) -> Loop:
+        return self._loop
+
+    def __setstate__(self, loop: Loop) -> None:
+        model, self._loop = loop.model, loop
+        self._outputs, self._measured = len(model.outputs), len(model.measured)
+        self._plain = len(model.sensors) == len(model.commands) == 1
+        self._follow, self._state = loop.program.follow, loop.state
+
     @property
     def model(self) -> Model:
         return self._loop.model
@@ -125,8 +131,12 @@ class Controller:
         sensed = _signals("y", y, self._outputs, "output")
         if measured is None and not self._measured:
             return sensed
-        others = () if measured is None else measured
-        return sensed + _signals("measured", others, self._measured, "measured signal")
+        if measured is None:
+            names = ", ".join(signal.channel.name for signal in self.model.measured)
+            raise ConfigError(f"measured is missing: give a value for {names}.")
+        if not self._measured and _array("measured", measured).size:
+            raise ConfigError("this model has no measured signal: leave measured out.")
+        return sensed + _signals("measured", measured, self._measured, "measured signal")
 
     def _rows(self, r: ArrayLike) -> Array:
         rows = _array("r", r)
@@ -144,7 +154,11 @@ class Controller:
 
 def _array(name: str, given: Any) -> Array:
     try:
-        return np.asarray(given, float)
+        values = np.asarray(given)
+        # Objects go one by one, since numpy would take a None for NaN.
+        return np.asarray(
+            np.frompyfunc(float, 1, 1)(values) if values.dtype == object else values, float
+        )
     except (TypeError, ValueError, OverflowError) as error:
         raise ConfigError(f"{name} must hold numbers, in rows of one length: {error}.") from error
 

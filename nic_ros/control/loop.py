@@ -112,6 +112,17 @@ class Loop:
             self.adapt = bool(adapt) and self.model.adapts
             self.program.switch(self.state, float(self.adapt))
 
+    def __getstate__(self) -> tuple[Model, dict[str, Any], dict[str, float]]:
+        """Leave out the generated code, which cannot be pickled."""
+        settings = {name: getattr(self, name) for name in (*SETTINGS, "adapt")}
+        return self.model, settings, {n: getattr(self.state, n) for n in self.state.__slots__}
+
+    def __setstate__(self, saved: tuple[Model, dict[str, Any], dict[str, float]]) -> None:
+        model, settings, cells = saved
+        vars(self).update(vars(Loop(model)) | settings)
+        for name, value in cells.items():
+            setattr(self.state, name, value)
+
     @property
     def history_length(self) -> int:
         """How many samples `observe` needs to fill the history."""

@@ -1,7 +1,7 @@
 """Files that a release wrote open whole, and do what they did.
 
-Nothing in release_1/ may be edited. The first release wrote the models and the bag, from the
-example plants, and errors.json holds the errors that its controller had on those.
+Nothing in release_1/ may be edited. The first release wrote the models and the bag. The models
+are of the example plants, and errors.json holds the errors that its controller had on those.
 """
 
 import json

@@ -1,0 +1,131 @@
+"""Learning how strong and how late the machine is, and backing off where that is not enough."""
+
+import numpy as np
+import pytest
+from support.machines import MACHINES, logged, model_of, rms, wave
+
+from nic_ros import Controller
+from nic_ros.simulation.rig import Change
+
+on_both = pytest.mark.parametrize("name", MACHINES)
+R = wave(1500)
+STEPS = np.repeat(np.random.default_rng(0).uniform(-0.2, 0.2, 15), 100)
+LATE = slice(-300, None)
+
+
+@on_both
+@pytest.mark.parametrize("r", [R, STEPS], ids=["stream", "steps"])
+@pytest.mark.parametrize(("gain", "delay"), [(1, 0), (1.4, 0), (0.7, 0), (1, 1), (1.25, 1)])
+def test_it_learns_the_gain_and_the_delay(name, r, gain, delay):
+    log = logged(name, r, Change(gain=gain, delay=delay))
+    assert np.median(log.gain_estimate[LATE]) == pytest.approx(gain, rel=0.15)
+    assert np.median(log.delay_estimate[LATE]) == pytest.approx(delay, abs=0.4)
+    assert not log.oscillating.any()
+
+
+@on_both
+@pytest.mark.parametrize("change", [Change(gain=1.4), Change(gain=0.7), Change(delay=1)], ids=str)
+def test_what_it_learns_lowers_the_error(name, change):
+    on, off = (logged(name, R, change, adapt=adapt) for adapt in (True, False))
+    assert rms((on.y - R)[LATE]) < 0.8 * rms((off.y - R)[LATE])
+    assert (set(off.gain_estimate), set(off.delay_estimate)) == ({1}, {0})
+
+
+@on_both
+@pytest.mark.parametrize("gain", [0.1, 10])
+def test_the_estimates_stay_within_their_bounds(name, gain):
+    bounds, log = model_of(name).blocks[0].adaptation, logged(name, R, Change(gain, delay=12))
+    assert np.abs(np.log(log.gain_estimate)).max() <= np.log(bounds.gain) + 1e-9
+    assert 0 <= log.delay_estimate.min() <= log.delay_estimate.max() <= bounds.delay
+
+
+@pytest.mark.parametrize("name", ["speed"])
+def test_nothing_drifts_at_rest_under_noise_and_loads(name):
+    loads, move = np.random.default_rng(0).uniform(-0.2, 0.2, 101), 0.1 + wave(400)
+    r = np.concatenate([np.full(50_000, 0.1), move]).tolist()
+    log = logged(name, r, load=lambda t: loads[min(t // 500, 99)])
+    assert np.abs(log.gain_estimate[:50_000] - 1).max() < 0.15
+    assert log.delay_estimate[:50_000].max() < 0.3
+    fresh = logged(name, r[-900:], load=lambda t: loads[99])
+    assert rms(log.y[-400:] - move) < 1.2 * rms(fresh.y[-400:] - move)
+
+
+NO_GAIN = {
+    "loads": {"load": lambda t: 0.15 * (-1) ** (t // 230)},
+    "glitches": {"sensor": lambda t, y: y + (t % 170 == 169) * (0.1, 50, np.nan)[t % 3]},
+    "saturation": {"u_min": -0.1, "u_max": 0.1},
+}
+
+
+@on_both
+@pytest.mark.parametrize("cause", NO_GAIN)
+def test_other_troubles_are_not_taken_for_a_gain(name, cause):
+    log = logged(name, R, **NO_GAIN[cause])
+    assert np.quantile(np.abs(log.gain_estimate[200:] - 1), 0.95) < 0.2
+
+
+@on_both
+def test_learning_does_not_make_the_command_jump(name):
+    change = Change(gain=lambda t: np.interp(t, [500, 900], [1.0, 1.4]))
+    on, off = (logged(name, R, change, adapt=adapt)[100:] for adapt in (True, False))
+    assert on.gain_estimate[-1] > 1.2
+    assert np.abs(np.diff(on.u)).max() < max(1.5 * np.abs(np.diff(off.u)).max(), 0.1)
+
+
+@on_both
+@pytest.mark.parametrize(("before", "after"), [(1, 1.45), (1, 0.7), (0.7, 1), (1.4, 1)])
+def test_a_sudden_change_within_the_margins_is_ridden_out(name, before, after):
+    log = logged(name, R, Change(gain=lambda t: before if t < 1000 else after))
+    assert np.abs(log.y - R)[1000:].max() < 0.25 * 0.2
+    assert rms(np.diff(log.u[LATE])) < 0.05 * 2
+    assert not log.oscillating.any()
+
+
+@on_both
+def test_it_is_switched_off_without_a_jump_and_a_reset_forgets(name):
+    controller, rig = Controller(model_of(name)), MACHINES[name].open(0, Change(gain=1.4))
+    commands = []
+    for t, r in enumerate([*R[:800], *[0.15] * 300]):
+        if t == 1000:
+            assert controller.adapt and controller.gain_estimate > 1.2
+            controller.configure(adapt=False)
+        rig.apply([u := controller.step(rig.truth()[0], r)])
+        commands.append(u)
+    assert np.ptp(commands[990:]) < 0.02
+    assert (controller.adapt, controller.gain_estimate) == (False, 1)
+
+    controller = Controller(model_of(name))
+    first = logged(name, R[:500], Change(gain=1.4), controller=controller)
+    controller.reset()
+    assert np.array_equal(logged(name, R[:500], Change(gain=1.4), controller=controller), first)
+
+
+@pytest.mark.parametrize("name", ["speed"])
+@pytest.mark.parametrize("change", [Change(lag=0.5), Change(jitter=0.4)], ids=["lag", "jitter"])
+def test_a_change_that_it_cannot_describe_leaves_it_calm(name, change):
+    on, off = (logged(name, R, change, adapt=adapt)[200:] for adapt in (True, False))
+    assert rms(on.y - R[200:]) < 1.2 * rms(off.y - R[200:])
+    assert rms(np.diff(on.u)) < 0.05 * 2
+
+
+@on_both
+def test_an_oscillation_makes_it_back_off_and_say_so(name):
+    margins, r = model_of(name).margins, np.repeat([0.0, 0.1], [50, 1450])
+    change = Change(delay=1.5 * margins.delay + 1, lag=0.5)
+    on, off = (logged(name, r, change, adapt=adapt) for adapt in (True, False))
+    assert rms(off.y[LATE] - 0.1) > 0.01
+    assert rms(on.y[LATE] - 0.1) < 0.3 * rms(off.y[LATE] - 0.1)
+    assert on.backed_off[:400].any()
+    assert not off.backed_off.any()
+
+
+@pytest.mark.parametrize("name", ["speed"])
+def test_an_oscillation_that_backing_off_does_not_cure_is_reported(name):
+    log = logged(name, STEPS, Change(gain=12, delay=4))
+    assert log.backed_off[LATE].all()
+    assert log.oscillating[:600].any()
+
+
+@on_both
+def test_the_machine_as_recorded_never_makes_it_back_off(name):
+    assert not logged(name, np.concatenate([STEPS, R]), **NO_GAIN["loads"]).backed_off.any()

@@ -1,0 +1,73 @@
+"""References that come one value at a time. The controller is not told what kind they are."""
+
+import numpy as np
+import pytest
+from support.machines import MACHINES, logged, model_of, rms, wave
+from support.models import with_block
+
+from nic_ros import Controller
+
+on_both = pytest.mark.parametrize("name", MACHINES)
+R = wave(1200)
+
+
+def as_set_points(name):
+    """Return a controller with no stream filter, which meets each value as a step."""
+    return Controller(with_block(model_of(name), roughness=()))
+
+
+@on_both
+def test_a_smooth_stream_is_followed_with_little_lag(name):
+    ours, lagging = logged(name, R), logged(name, R, controller=as_set_points(name))
+    assert rms((ours.y - R)[100:]) < 0.4 * rms((lagging.y - R)[100:])
+
+
+@on_both
+def test_a_stream_is_nearly_as_good_as_a_preview(name):
+    previewed = logged(name, [wave(1300)[t : t + 60] for t in range(len(R))])
+    assert rms((logged(name, R).y - R)[100:]) < 1.5 * rms((previewed.y - R)[100:])
+
+
+@on_both
+@pytest.mark.parametrize("moving", [0, 1], ids=["at rest", "in a stream"])
+def test_a_jump_is_met_as_a_step(name, moving):
+    r = moving * wave(500, 0.05) + 0.1 * (np.arange(500) >= 300)
+    errors = (logged(name, r).y - r)[300:] / 0.1
+    assert errors.max() < 0.15
+    assert np.abs(errors[60:]).max() < 0.1
+
+
+@on_both
+def test_a_ramp_that_stops_comes_to_rest(name):
+    r = np.clip(0.004 * (np.arange(300) - 100), 0, 0.2)
+    errors = logged(name, r).y - r
+    assert abs(errors[135:150].mean()) < 0.004  # under a sample behind
+    assert errors.max() < 0.1 * 0.2
+    assert abs(errors[200:].mean()) < 0.002
+
+
+ROUGH = {
+    "noisy": R + np.random.default_rng(0).normal(0, 0.004, len(R)),
+    "quantised": np.round(R / 0.01) * 0.01,
+    "at half the rate": np.repeat(R[::2], 2),
+    "at a fifth of the rate": np.repeat(R[::5], 5),
+}
+
+
+@pytest.mark.parametrize("name", ["speed"])
+@pytest.mark.parametrize("kind", [kind for kind in ROUGH if kind != "quantised"])
+def test_a_rough_stream_leaves_the_command_calm(name, kind):
+    ours = logged(name, ROUGH[kind])[100:]
+    stepping = logged(name, ROUGH[kind], controller=as_set_points(name))[100:]
+    assert rms(np.diff(ours.u)) < 0.05 * 2
+    assert rms(ours.y - R[100:]) < 1.1 * rms(stepping.y - R[100:])
+
+
+@on_both
+def test_a_stream_recovers_from_values_that_are_no_numbers(name):
+    r = R.copy()
+    r[[300, 301, 400, 500]] = np.nan, np.inf, 1e300, -1e30
+    log = logged(name, r)
+    assert log.u[299] == log.u[300] == log.u[301]
+    assert np.abs(log.u).max() <= 1
+    assert rms((log.y - R)[800:]) < 1.5 * rms((logged(name, R).y - R)[800:])
