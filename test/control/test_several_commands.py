@@ -165,7 +165,7 @@ def test_a_wrong_shape_gets_one_line_and_changes_nothing(call, words):
 
 
 def test_a_measured_signal_cannot_be_left_out():
-    with pytest.raises(NicError, match="measured is missing.*d1"):
+    with pytest.raises(NicError, match=r"measured is missing.*d1"):
         Controller(identified("hills")).step(10.0, 10.0)
 
 
