@@ -58,7 +58,7 @@ setup(
         # launch_testing's plugin crashes pytest 9.1
         "test": ["control", "hypothesis", "pytest>=7,<9.1"],
         "dev": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
-        "bench": ["casadi", "sysidentpy"],
+        "bench": ["casadi", "cma", "sysidentpy", "tinympc"],
     },
     entry_points={
         "console_scripts": [

@@ -1,61 +1,60 @@
-"""How near the C export's commands come to Python's, in double and in float, on the eight plants.
+"""How near the exported C comes to Python, in double and in float, each closing the loop itself."""
 
-In Python's closed loop, C is asked for its command from the same history at every sample. Then
-float closes the loop itself. Exits 1 if double differs by more than rounding.
-"""
-
+import argparse
 import sys
 
 import numpy as np
-from compiled_controller import CompiledController
+from scenarios import tables, trials
+from scenarios.c_controller import CController
+from scenarios.controllers import law_of
+from scenarios.running import add_jobs, each
 
-from nic_ros import Controller, Dataset, identify
-from nic_ros.simulation.closed_loop import SCENARIOS, record, run
-from nic_ros.simulation.plants import PLANTS
+from nic_ros import Controller
+from nic_ros.simulation.plants import PLANTS, find_plant
 
 ROUNDING = 1e-9
 
 
-def differences(plant, model, compiled, scenario):
-    """Return how far each command is from Python's, over the command's range."""
-    python, found = Controller(model), []
-    compiled.start()
+def closed(plant, controller, scenario):
+    """Return a run's error, and its commands over their ranges."""
+    law, commands = law_of(controller, plant), []
 
-    def law(y, r):
-        u = python.step(y, r)
-        found.append(compiled.step(y, r) - u)
-        compiled.force(u)
-        return u
+    def noting(sensed, rows):
+        commands.append(list(law(sensed, rows)))
+        return commands[-1]
 
-    run(plant, law, scenario)
-    return np.abs(found) / np.ptp(plant.limits)
+    return trials.run(trials.Day(plant), noting, scenario).error, commands / np.diff(plant.limits).T
 
 
-def error_change(plant, model, compiled, scenario):
-    compiled.start()
-    theirs, ours = (run(plant, c.step, scenario).error for c in (compiled, Controller(model)))
-    return abs(theirs / ours - 1)
+def measure(name):
+    """Return for each type the median and the worst distance, and the change in the error."""
+    plant, found = find_plant(name), []
+    model = trials.identify(plant, trials.record(plant))
+    python = {s: closed(plant, Controller(model), s) for s in trials.SCENARIOS}
+    for real in ("double", "float"):
+        compiled, distances, changes = CController(model, real), [], []
+        for scenario, (error, commands) in python.items():
+            compiled.start(Controller(model))
+            own_error, own = closed(plant, compiled, scenario)
+            distances += np.abs(own - commands).max(axis=1).tolist()
+            changes.append(own_error / error - 1)
+        found.append((np.median(distances), max(distances), max(changes, key=abs)))
+    return found
 
 
 def main():
-    print("| Plant | double, worst | float, median | float, worst | Change in tracking |")
-    print("|---|---|---|---|---|")
-    met = True
-    for plant in PLANTS:
-        data = Dataset.from_arrays(*record(plant), plant.sample_time)
-        model = identify(data, u_min=plant.limits[0], u_max=plant.limits[1])
-        both = [CompiledController(model, real) for real in ("double", "float")]
-        double, single = (
-            np.concatenate([differences(plant, model, compiled, s) for s in SCENARIOS])
-            for compiled in both
-        )
-        change = max(error_change(plant, model, both[1], s) for s in SCENARIOS)
-        print(
-            f"| {plant.name} | {double.max():.0e} | {np.median(single):.0e} "
-            f"| {single.max():.0e} | {change:.2%} |"
-        )
-        met &= double.max() < ROUNDING
-    return 0 if met else 1
+    parser = argparse.ArgumentParser(description=__doc__)
+    known = [plant.name for plant in PLANTS]
+    parser.add_argument("--machines", nargs="+", choices=known, default=known)
+    add_jobs(parser)
+    args, missed = parser.parse_args(), []
+    distances = "double, median", "double, worst", "float, median", "float, worst"
+    tables.header("Machine", *distances, "Change in the error, float")
+    results = each(measure, [(name,) for name in args.machines], args.jobs)
+    for name, (double, single) in zip(args.machines, results, strict=True):
+        tables.row(name, *(f"{d:.0e}" for d in (*double[:2], *single[:2])), f"{single[2]:+.1%}")
+        missed += [f"{name}: double differs by more than rounding"] * int(double[0] > ROUNDING)
+    return tables.verdict(missed)
 
 
 if __name__ == "__main__":

@@ -1,25 +1,30 @@
 """The time and peak memory of `identify` on defaults, each run in a process of its own.
 
-With --silverbox, also that recording against SysIdentPy's FROLS, which needs the `bench` extra.
-Exits 1 if a target is missed.
+With --silverbox, that recording instead, against SysIdentPy's FROLS from the `bench` extra.
 """
 
 import argparse
 import multiprocessing
+import os
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+from scenarios import tables, trials
+from scenarios.arm import servo_arm
 
 from nic_ros import Dataset, identify
 from nic_ros.model.polynomial import usable_rows
-from nic_ros.simulation.closed_loop import record
-from nic_ros.simulation.plants import find_plant
 
-MEGABYTES = {2_000: 500, 20_000: 500, 200_000: 1000}  # the targets
-FIRST_SECONDS, GROWTH = 10, 5
+# Joints and samples, the case that it is compared with, and the most for the ratio of their times
+CASES = {
+    (1, 3_000): None,
+    (1, 30_000): ((1, 3_000), 3),
+    (6, 3_000): ((1, 3_000), 15),
+    (6, 30_000): ((6, 3_000), 3),
+}
+FIRST_SECONDS, MEGABYTES = 10, 1000
 LAGS, DEGREE, TERMS = 5, 3, 20  # of FROLS
 SKIPPED = 100  # test samples that only fill the history, for both
 
@@ -37,33 +42,46 @@ def with_peak(function, *arguments):
     return result, int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def timed_identify(u, y, sample_time):
-    data, start = Dataset.from_arrays(u, y, sample_time), time.perf_counter()
-    return identify(data), time.perf_counter() - start
+def timed(function, *arguments):
+    """Return the result, and the seconds of the processor: a shared machine's pauses are left out."""
+    start = sum(os.times()[:4])
+    return function(*arguments), sum(os.times()[:4]) - start
 
 
-def scaling(plant):
-    """Print a row for each length, and return whether all meet their targets."""
-    u, y = record(plant, max(MEGABYTES))
-    met, allowed = True, FIRST_SECONDS
-    for samples, megabytes in MEGABYTES.items():
-        (_, seconds), peak = alone(timed_identify, u[:samples], y[:samples], plant.sample_time)
-        print(f"| {plant.name} | {samples:,} | {seconds:.1f} s | {peak:.0f} MB |", flush=True)
-        met &= seconds <= allowed and peak < megabytes
-        allowed = GROWTH * seconds
-    return met
+def fit_arm(joints, recording):
+    model, seconds = timed(trials.identify, servo_arm(joints), recording)
+    return model.verdict.ok, seconds
+
+
+def scaling():
+    """Print a row for each case, and return the targets that are missed."""
+    tables.header("Joints", "Samples", "Time", "Peak memory", "Ratio")
+    times, missed = {}, []
+    for (joints, samples), target in CASES.items():
+        recording = trials.record(servo_arm(joints), samples=samples)
+        (ok, seconds), peak = alone(fit_arm, joints, recording)
+        times[joints, samples], ratio, most = seconds, "", FIRST_SECONDS
+        if target:
+            other, factor = target
+            ratio = f"{seconds / times[other]:.1f} times that of {other[0]} and {other[1]:,}"
+            most = factor * times[other]
+        tables.row(joints, f"{samples:,}", f"{seconds:.1f} s", f"{peak:.0f} MB", ratio)
+        faults = {"refused": not ok, "too slow": seconds > most, "too large": peak > MEGABYTES}
+        missed += [f"{joints} and {samples:,}: {fault}" for fault in faults if faults[fault]]
+    return missed
 
 
 def ours(train, test):
     """Return the seconds of the fit, its terms, and its one-step errors on the test data."""
     t, u, y = train
-    model, seconds = timed_identify(u, y, float(np.median(np.diff(t))))
+    model, seconds = timed(identify, Dataset.from_arrays(u, y, float(np.median(np.diff(t)))))
     if model.decimation != 1:
         raise SystemExit("identify chose a longer sample time, so the errors do not compare.")
-    u, y = model.u_range.scaled(test[1]), model.y_range.scaled(test[2])
+    (command,), (output,) = model.commands, model.outputs
+    u, y = command.scaled(test[1, :, None]), output.recorded.scaled(test[2, :, None])
     rows = usable_rows(u, y, SKIPPED, 1)
-    errors = (model.one_step.evaluate(u, y, rows) - y[rows + 1]) * model.y_range.half
-    return seconds, len(model.one_step.terms), errors
+    errors = (output.equation.evaluate(u, y, rows) - y[rows + 1, 0]) * output.recorded.half
+    return seconds, len(output.equation.terms), errors
 
 
 def frols(train, test):
@@ -79,38 +97,31 @@ def frols(train, test):
         basis_function=Polynomial(degree=DEGREE),
         estimator=LeastSquares(),
     )
-    start = time.perf_counter()
-    peer.fit(X=train[1, :, None], y=train[2, :, None])
-    seconds = time.perf_counter() - start
+    _, seconds = timed(lambda: peer.fit(X=train[1, :, None], y=train[2, :, None]))
     predicted = peer.predict(X=test[1, :, None], y=test[2, :, None], steps_ahead=1)
     return seconds, TERMS, (predicted[:, 0] - test[2])[SKIPPED:]
 
 
 def silverbox(paths):
-    tables = [np.loadtxt(path, delimiter=",", skiprows=1).T for path in paths]
-    print("\n| Silverbox | Time | Peak memory | Terms | One-step RMSE |\n|---|---|---|---|---|")
+    files = [np.loadtxt(path, delimiter=",", skiprows=1).T for path in paths]
+    tables.header("Silverbox", "Time", "Peak memory", "Terms", "One-step RMSE")
     scores = []
     for name, fit in (("identify", ours), ("FROLS", frols)):
-        (seconds, terms, errors), peak = alone(fit, *tables)
+        (seconds, terms, errors), peak = alone(fit, *files)
         rmse = 1e3 * np.sqrt(np.mean(errors**2))
-        print(f"| {name} | {seconds:.1f} s | {peak:.0f} MB | {terms} | {rmse:.3f} mV |", flush=True)
+        tables.row(name, f"{seconds:.1f} s", f"{peak:.0f} MB", terms, f"{rmse:.3f} mV")
         scores.append((seconds, rmse))
-    return all(np.less_equal(*scores))
+    return [] if all(np.less_equal(*scores)) else ["FROLS is faster, or has less error"]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plants", nargs="*", default=["duffing", "motor"], metavar="NAME")
     text = "the official split, as two tables with the header t,u,y, in seconds and volts"
     parser.add_argument("--silverbox", nargs=2, type=Path, metavar=("TRAIN", "TEST"), help=text)
     args = parser.parse_args()
     if missing := [str(path) for path in args.silverbox or () if not path.is_file()]:
         parser.error(f"there is no file {missing[0]}")
-    print("| Plant | Samples | Time | Peak memory |\n|---|---|---|---|")
-    met = [scaling(find_plant(name)) for name in args.plants]
-    if args.silverbox:
-        met.append(silverbox(args.silverbox))
-    return 0 if all(met) else 1
+    return tables.verdict(silverbox(args.silverbox) if args.silverbox else scaling())
 
 
 if __name__ == "__main__":

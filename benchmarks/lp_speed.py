@@ -24,7 +24,7 @@ TARGET = 30
 
 
 def problem():
-    signals = record(find_plant("duffing"), SAMPLES + ORDER)
+    signals = record(find_plant("duffing"), SAMPLES + ORDER)[:2]
     u, y = (Range(v.min(), v.max()).scaled(v) for v in signals)
     rows = usable_rows(u, y, ORDER, 1)
     terms = full_basis(outputs(ORDER) + commands(ORDER), DEGREE)

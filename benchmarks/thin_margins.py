@@ -4,7 +4,7 @@ import argparse
 import sys
 from statistics import geometric_mean
 
-from peers import sharp_pid
+from peers import sharp_pid, stored
 from scenarios import tables, trials
 from scenarios.controllers import law_of
 from scenarios.running import add_jobs, each
@@ -19,8 +19,8 @@ TARGETS = {"trajectory": (0.35, 0.8), "steps": (0.85, 1.1)}
 
 
 def baseline(plant, scenario):
-    gains = sharp_pid.stored_gains()[f"{plant.name}/{scenario}"]
-    return run(plant, sharp_pid.pid(plant, gains), scenario)
+    gains = stored.settings(sharp_pid, plant, scenario)
+    return run(plant, sharp_pid.law_of(plant, gains), scenario)
 
 
 def measure(name, method, seed):
@@ -38,7 +38,7 @@ def measure(name, method, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    known = list(dict.fromkeys(key.partition("/")[0] for key in sharp_pid.stored_gains()))
+    known = list(dict.fromkeys(key.partition("/")[0] for key in stored.load(sharp_pid)))
     parser.add_argument("--plants", nargs="+", choices=known, default=known)
     parser.add_argument("--seed", type=int, default=0, help="of the recording")
     add_jobs(parser)

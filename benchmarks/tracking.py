@@ -9,7 +9,7 @@ import sys
 from statistics import geometric_mean
 from typing import NamedTuple
 
-from peers import pid
+from peers import pid, stored
 from scenarios import tables, trials
 from scenarios.controllers import law_of
 from scenarios.running import add_jobs, each
@@ -62,10 +62,8 @@ class Result(NamedTuple):
 
 def baseline(plant, scenario, day, rough=False):
     """Return the PID's score. On a rough stream it takes the best of its three sets of gains."""
-    gains = pid.stored_gains()
-    laws = [
-        pid.pid(plant, gains[f"{plant.name}/{s}"]) for s in (SCENARIOS if rough else [scenario])
-    ]
+    tunings = SCENARIOS if rough else [scenario]
+    laws = [pid.law_of(plant, stored.settings(pid, plant, tuning)) for tuning in tunings]
     scores = [trials.run(day(plant), law, scenario) for law in laws]
     return min(scores, key=lambda score: trials.cost(score, scenario))
 

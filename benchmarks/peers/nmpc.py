@@ -1,70 +1,88 @@
-"""The peer that knows everything: NMPC on a plant's true equations and its noise-free state."""
+"""The peer that knows everything: NMPC on an arm's true equations and its noise-free state.
+
+It is single shooting with CasADi and IPOPT, warm-started. It predicts through the recorded latency
+of one sample, and estimates a load on each joint from the speeds.
+"""
 
 from dataclasses import replace
+from functools import cache
+from types import FunctionType
 
 import casadi
+import numpy as np
 
-from nic_ros.simulation.closed_loop import run
+from nic_ros.simulation.plants import find_plant
+from peers.lookahead import lookahead
 
 STEPS = 10
-RATE_PENALTY = 1e-7
-WARM_START = {
+IPOPT = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-6,
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-9,
     "warm_start_mult_bound_push": 1e-9,
-    "mu_init": 1e-8,
+    "mu_init": 1e-7,
 }
 
 
-class Nmpc:
-    """Single shooting with IPOPT, for a plant whose state is a position and a speed."""
+def bounds(plant):
+    """log10 of the penalty on changes; the load's gain; the degree that extrapolates a stream."""
+    return [(-5, 0), (0, 1), (0, 2.99)]
 
-    def __init__(self, plant):
-        self._plant = plant
-        x, u = casadi.SX.sym("x", 2), casadi.SX.sym("u")
-        ode = {"x": x, "p": u, "ode": casadi.vertcat(*plant.dynamics([x[0], x[1]], u))}
-        options = {"simplify": True, "number_of_finite_elements": 1}
-        flow = casadi.integrator("flow", "rk", ode, 0, plant.sample_time, options)
-        self._advance = casadi.Function("advance", [x, u], [flow(x0=x, p=u)["xf"]])
-        plan, r = casadi.SX.sym("plan", STEPS), casadi.SX.sym("r", STEPS)
-        load, last = casadi.SX.sym("load"), casadi.SX.sym("last")
-        state, cost = x, RATE_PENALTY * casadi.sumsqr(casadi.diff(casadi.vertcat(last, plan)))
-        for k in range(STEPS):
-            state = self._advance(state, plan[k] + load)
-            cost += (state[0] - r[k]) ** 2
-        problem = {"x": plan, "p": casadi.vertcat(x, load, last, r), "f": cost}
-        quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", **WARM_START}}
-        self._solve = casadi.nlpsol("nmpc", "ipopt", problem, quiet)
-        self.restart()
 
-    def restart(self):
-        """Forget the past, and return the law."""
-        self._plan, self._duals = [0.0] * STEPS, [0.0] * STEPS
-        self._load, self._last, self._speed = 0.0, 0.0, self._plant.start[1]
-        return self.step
+def all_seen(day):
+    """Return the day of a plant whose sensors read its whole state, exactly."""
+    return day._replace(plant=replace(day.plant, sense=list, noise=(), quantum=()))
 
-    def step(self, state, r):
-        self._load += (state[1] - self._speed) / self._plant.sample_time
-        given = [*state, self._load, self._last, *[*r, *[r[-1]] * STEPS][:STEPS]]
-        low, high = self._plant.limits
-        solution = self._solve(x0=self._plan, lam_x0=self._duals, p=given, lbx=low, ubx=high)
-        plan, duals = solution["x"].elements(), solution["lam_x"].elements()
-        self._plan, self._duals = [*plan[1:], plan[-1]], [*duals[1:], duals[-1]]
-        self._last = plan[0]
-        self._speed = float(self._advance(state, self._last + self._load)[1])
-        return self._last
 
-    def close_loop(self, scenario):
-        """Return the run, and the arguments of each step."""
-        states, calls = [], []
+@cache
+def problem(name):
+    """Return the plant's map over a sample, and the solver."""
+    plant = find_plant(name)
+    m, halves = len(plant.limits), np.diff(plant.limits)[:, 0] / 2
+    symbolic = FunctionType(plant.dynamics.__code__, {"math": casadi})
+    x, u = casadi.SX.sym("x", 2 * m), casadi.SX.sym("u", m)
+    rate = casadi.vertcat(*symbolic(casadi.vertsplit(x), casadi.vertsplit(halves * u)))
+    options = {"simplify": True, "number_of_finite_elements": 1}
+    flow = casadi.integrator(
+        "flow", "rk", {"x": x, "p": u, "ode": rate}, 0, plant.sample_time, options
+    )
+    advance = casadi.Function("advance", [x, u], [flow(x0=x, p=u)["xf"]])
+    plan, r = casadi.SX.sym("plan", m, STEPS), casadi.SX.sym("r", m, STEPS)
+    load, last, penalty = casadi.SX.sym("load", m), casadi.SX.sym("last", m), casadi.SX.sym("rate")
+    cost = penalty * casadi.sumsqr(plan - casadi.horzcat(last, plan[:, :-1]))
+    state = advance(x, last + load)
+    for k in range(STEPS):
+        state = advance(state, plan[:, k] + load)
+        cost += casadi.sumsqr(state[:m] - r[:, k])
+    given = casadi.vertcat(x, load, last, penalty, casadi.vec(r))
+    program = {"x": casadi.vec(plan), "p": given, "f": cost}
+    solve = casadi.nlpsol("nmpc", "ipopt", program, {"print_time": False, "ipopt": IPOPT})
+    # The next speeds, and the loads that would explain an error in them
+    speeds = advance(x, u)[m:]
+    return casadi.Function(
+        "speeds", [x, u], [speeds, casadi.inv(casadi.jacobian(speeds, u))]
+    ), solve
 
-        def output(state):
-            states.append(state)
-            return self._plant.output(state)
 
-        def law(_, r):
-            calls.append((states[-1], r.tolist()))
-            return self.step(*calls[-1])
+def law_of(plant, settings):
+    (predict, solve), (m, halves) = (
+        problem(plant.name),
+        (len(plant.limits), np.diff(plant.limits).T / 2),
+    )
+    penalty, gain, rows_of = 10 ** settings[0], settings[1], lookahead(STEPS + 1, int(settings[2]))
+    plan, duals, load, last = np.zeros(m * STEPS), np.zeros(m * STEPS), np.zeros(m), np.zeros(m)
+    expected, explain = np.zeros((m, 1)), np.zeros((m, m))
 
-        self.restart()
-        return run(replace(self._plant, output=output), law, scenario), calls
+    def law(state, rows):
+        nonlocal plan, duals, load, last, expected, explain
+        load = load + gain * explain @ (state[m:] - expected[:, 0])
+        given = np.concatenate([state, load, last, [penalty], rows_of(rows)[1:].ravel()])
+        solution = solve(x0=plan, lam_x0=duals, p=given, lbx=-1, ubx=1)
+        expected, explain = (part.full() for part in predict(state, last + load))
+        found = [solution[name].full().ravel() for name in ("x", "lam_x")]
+        (plan, duals), last = (np.append(v[m:], v[-m:]) for v in found), found[0][:m].clip(-1, 1)
+        return (halves[0] * last).tolist()
+
+    return law

@@ -6,13 +6,10 @@ gains were searched for each scenario on the very runs that it is scored on, und
 fixed conditions at once.
 """
 
-import json
 import math
-from pathlib import Path
 
 import numpy as np
 
-GAINS = Path(__file__).with_name("pid_gains.json")
 # Each output has ten gains: log10 of P, I and D; the derivative's filter and set-point weight;
 # feed-forward; asinh of that of speed and acceleration; the look-ahead of feedback and of
 # feed-forward. Then each other signal has, for each command, asinh of P and D.
@@ -26,8 +23,9 @@ MIXERS = {  # commands by outputs
 }
 
 
-def stored_gains():
-    return json.loads(GAINS.read_text())
+def bounds(plant):
+    outputs, sensors = len(plant.references), len(plant.open(0).measure())
+    return OWN * outputs + OTHER * (sensors - outputs) * len(plant.limits)
 
 
 def axis(gains, scale, origin):
@@ -49,7 +47,7 @@ def axis(gains, scale, origin):
     return law
 
 
-def pid(plant, gains):
+def law_of(plant, gains):
     outputs, (low, high) = len(plant.references), np.array(plant.limits, float).T
     own = np.reshape(gains[: len(OWN) * outputs], (outputs, -1)).tolist()
     other = np.sinh(gains[len(OWN) * outputs :]).reshape(-1, len(low), 2).T

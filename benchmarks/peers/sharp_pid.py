@@ -1,19 +1,15 @@
 """A PID with no margins, tuned on the true plant just as it was recorded."""
 
-import json
-from pathlib import Path
-
-GAINS = Path(__file__).with_name("sharp_pid_gains.json")
 MOST_ACTIVITY = 0.1  # RMS change of the command per sample, over its range
 # log10 of P, I and D; derivative filter; set-point weight; feed-forward; look-ahead in samples
 BOUNDS = [(-2, 2), (-4, 0.5), (-3, 2.7), (0, 0.9), (0, 1), (-1, 1), (0, 20)]
 
 
-def stored_gains():
-    return json.loads(GAINS.read_text())
+def bounds(plant):
+    return BOUNDS
 
 
-def pid(plant, gains):
+def law_of(plant, gains):
     """Return a PID with feed-forward, look-ahead, a filtered derivative and anti-windup."""
     ((low, high),), ((least, most),) = plant.limits, plant.references
     unit = (high - low) / (most - least)
