@@ -63,7 +63,7 @@ MODELS = {
 }
 
 
-IDENTIFIED = ["motor", "hills"]  # these adapt; a measured disturbance
+IDENTIFIED = ["motor", "base", "hills"]  # these adapt; two commands; a measured disturbance
 
 
 def model_named(name):

@@ -49,8 +49,6 @@ def test_double_gives_the_same_commands(built, scenario):
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_float_starts_alike_and_tracks_as_well(built, scenario):
     """The two loops part at the first encoder count that they round differently."""
-    if len(built[0].limits) > 1:
-        pytest.skip("the joint solver does not yet allow for the rounding of float")
     python, single, apart = both(built, "float", scenario)
     assert apart[:5].max() < 1e-3
     if built[1].verdict.ok:

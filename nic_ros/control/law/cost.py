@@ -15,7 +15,7 @@ from nic_ros.model.horizon import predictor
 from nic_ros.model.polynomial import Polynomial, Variable
 from nic_ros.model.settings import Law, Objective
 
-_SPARE_WEIGHT = 1e-9  # of several commands that hold a rest, the smallest are taken
+_SPARE_WEIGHT = 1e-3  # of several commands that hold a rest, the smallest are taken
 
 
 def best_commands(
@@ -64,5 +64,5 @@ def resting_commands(
     residuals = [
         residual_of(code, Polynomial.mixed(drifts, row.tolist()), samples, free) for row in mixing
     ]
-    weight = _SPARE_WEIGHT if len(free) > 1 else 0.0
+    weight = _SPARE_WEIGHT if np.linalg.matrix_rank(gains) < len(free) > 1 else 0.0
     return minimum(code, residuals, [choice._replace(weight=weight) for choice in choices])

@@ -31,6 +31,7 @@ from nic_ros.model.polynomial import Polynomial, Term, Variable
 
 EDGE = 0.9999  # a minimum past this is on the edge of the recorded range, but for rounding
 SETTLED = 1e-5  # of a command, after which Newton's next step is far smaller
+NO_WORSE = 1.0 + 1e-5  # near a minimum only rounding tells costs apart, most of all in a C float
 RIDGE = 1e-12  # keeps a command that has no effect where it is
 STEPS_PER_COMMAND, MORE_STEPS = 4, 8
 
@@ -131,7 +132,7 @@ def _by_newton(code: Program, residuals: list[Residual], choices: list[Choice]) 
         offs = [code.let("off", x - c.centre) for x, c in zip(xs, choices, strict=True)]
         penalty = total(c.weight * off * off for c, off in zip(choices, offs, strict=True))
         cost = code.let("cost", dot(values, values) + penalty)
-        with code.when(affine or cost <= least):
+        with code.when(affine or cost <= least * NO_WORSE):
             least.set(cost)
             _copy(best, xs)
             slopes = [
@@ -216,7 +217,10 @@ def _release(
     """Free each held command that the cost pulls inward. Stop if there is none."""
     released = code.variable("released", 0.0)
     for x, pull, cell, c in zip(xs, gradient, free, choices, strict=True):
-        with code.when(cell < 1.0), code.when(where(x < c.high, -pull, pull) > 0.0):
+        with (
+            code.when((cell < 1.0) & (c.low < c.high)),
+            code.when(where(x < c.high, -pull, pull) > 0.0),
+        ):
             cell.set(1.0)
             released.set(1.0)
     with code.when(released < 1.0):
