@@ -43,7 +43,7 @@ def with_peak(function, *arguments):
 
 
 def timed(function, *arguments):
-    """Return the result, and the seconds of the processor: a shared machine's pauses are left out."""
+    """Return the result, and the processor's seconds, which leave out a machine's pauses."""
     start = sum(os.times()[:4])
     return function(*arguments), sum(os.times()[:4]) - start
 

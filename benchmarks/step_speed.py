@@ -1,4 +1,4 @@
-"""A whole Controller.step, with adaptation, against the bare inversion of a cubic by numpy.roots."""
+"""A whole Controller.step, with adaptation, against the inversion of a cubic by numpy.roots."""
 
 import argparse
 import sys

@@ -1,4 +1,4 @@
-"""Search on from a peer's stored settings by CMA-ES, on the true machine. Needs the `bench` extra."""
+"""Improve a peer's stored settings by CMA-ES, on the true machine. Needs the `bench` extra."""
 
 import argparse
 from functools import partial

@@ -10,7 +10,7 @@ SERVO_RATE, SERVO_DAMPING = 14.0, 0.7  # rad/s, of a joint that moves alone
 
 
 def servo_arm(joints):
-    """Return a chain of point masses that hangs in gravity. The commands are the servos' targets."""
+    """Return a chain of point masses that hangs in gravity. The commands are target angles."""
     masses = 2.0 * 0.7 ** np.arange(joints)
     beyond, chain = masses[::-1].cumsum()[::-1], np.tri(joints)  # chain sums the joints' angles
     shared = LINK**2 * np.minimum.outer(beyond, beyond)

@@ -17,7 +17,8 @@ static m_controller c;
 void start(const m_real *s)
 {
     m_settings settings[M_COMMANDS];
-    for (int j = 0; j < M_COMMANDS; j++, s += 5) settings[j] = (m_settings){s[0], s[1], s[2], s[3], s[4]};
+    for (int j = 0; j < M_COMMANDS; j++, s += 5)
+        settings[j] = (m_settings){s[0], s[1], s[2], s[3], s[4]};
     m_init(&c);
     m_configure_all(&c, settings);
 }

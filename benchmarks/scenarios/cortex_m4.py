@@ -7,7 +7,25 @@ from pathlib import Path
 
 from nic_ros.export.c_header import c_header
 
-COMPILER = ["arm-none-eabi-gcc", "-std=c99", "-Os", "-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "-Wall", "-Wextra", "-Werror", "-pedantic", "-ffunction-sections", "-fdata-sections", "-fcallgraph-info=su", "--specs=nano.specs", "-nostartfiles", "-Wl,--gc-sections,--entry=control"]
+COMPILER = [
+    "arm-none-eabi-gcc",
+    "-std=c99",
+    "-Os",
+    "-mcpu=cortex-m4",
+    "-mthumb",
+    "-mfloat-abi=hard",
+    "-mfpu=fpv4-sp-d16",
+    "-Wall",
+    "-Wextra",
+    "-Werror",
+    "-pedantic",
+    "-ffunction-sections",
+    "-fdata-sections",
+    "-fcallgraph-info=su",
+    "--specs=nano.specs",
+    "-nostartfiles",
+    "-Wl,--gc-sections,--entry=control",
+]
 # The program can start the controller and step it, with or without a preview.
 PROGRAM = """
 #include "m.h"
