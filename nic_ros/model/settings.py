@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 Series = tuple[float, ...]  # one number for each sample
+Matrix = tuple[Series, ...]
 MAX_DELAY = 8  # samples of added latency that adaptation can follow
 STREAM_PACES = (1.0, 0.6, 0.4, 0.25, 0.15, 0.08)
 
@@ -65,7 +66,25 @@ class Adaptation:
     gain: float  # the estimate stays within this factor of 1
     delay: int  # and that of the added latency within so many samples
     response: float  # samples that the loop takes to answer a disturbance
-    widening: float = 1.0  # of the linear zones, at full trust
+
+
+@dataclass(frozen=True)
+class Braking:
+    """A regulator of the shortfall."""
+
+    gains: Matrix  # the commands' shortfall, from the state and from what is overlooked of it
+    linear_zones: Series  # for each output: a shortfall beyond this counts by its square root
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """The matrices of `control.law.recovery`, by rows. Its `variables_of` lists the state."""
+
+    after_jump: Braking  # it spares the actuators
+    after_limit: Braking  # and this one only hurries
+    offsets: Matrix  # of the targets, from the state and the commands' shortfall
+    withheld: Matrix  # what the commands lack, from the misses of the targets
+    steady: Matrix  # the state at rest, for a unit of each output
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,15 +94,14 @@ class Block:
     commands: tuple[int, ...] = (0,)  # their columns
     outputs: tuple[int, ...] = (0,)
     states: tuple[int, ...] = ()  # the measured signals that have an equation
-    set_point: Law  # while the reference stands still
-    tracking: Law  # for a preview, and for a stream that moves
+    set_point: Law  # for references that come one at a time
+    tracking: Law  # for a preview. The two differ only in a model of version 1.
     rollout_steps: int = 0  # outputs that are run ahead, for the nonlinear terms of the horizon
     observers: tuple[Observer, ...] = (Observer(),)  # one for each sensor
     # For each output, the roughness of a stream at which its filter has each of STREAM_PACES.
     # Without these, each value of a stream is a set-point.
     roughness: tuple[Series, ...] = ()
-    # For each output, if any: an error beyond this counts by its square root.
-    linear_zones: Series = ()
+    recovery: Recovery | None = None
     adaptation: Adaptation | None = None
 
     @property

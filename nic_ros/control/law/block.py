@@ -11,6 +11,7 @@ from nic_ros.control.law.cost import best_commands, resting_commands
 from nic_ros.control.law.dead_zone import NominalLoop
 from nic_ros.control.law.history import History, fill, push
 from nic_ros.control.law.observer import ABSURD, Disturbances, Filter, period_of, unwound
+from nic_ros.control.law.recovery import Shortfall
 from nic_ros.control.law.reference import References
 from nic_ros.model.arithmetic.expression import Value, differs, dot, every, inside, some, where
 from nic_ros.model.arithmetic.program import Cell, Function, Program
@@ -42,12 +43,9 @@ class BlockLaw:
         if settings and self._delay:
             self._learner = Learner(history, settings, self._delay, self._filters)
             self._caution = Caution(code, self._name, settings.response, self._filters)
-        self._references = References(
-            model,
-            history,
-            self._delay.estimate if self._delay else 0.0,
-            self._caution.trust if self._caution else 0.0,
-        )
+        self._shortfall = Shortfall(history, self._name, block.recovery) if block.recovery else None
+        late = self._delay.estimate if self._delay else 0.0
+        self._references = References(model, history, late, self._shortfall)
         zoned = any(model.commands[j].dead_zone.half for j in block.commands)
         self._nominal = NominalLoop(model, history, f"nominal{number}_") if zoned else None
         self._tracking = self._law("track", block.tracking)
@@ -113,13 +111,16 @@ class BlockLaw:
         own = [references[i] for i in self._block.outputs]
         with self._code.when((self._usable > 0.0) & every(inside(r, float("inf")) for r in own)):
             self._note(own, previewed=False)
-            still = [0.0] * len(self._actuators)
-            with self._code.when(self._references.moving):
-                self._aim(
-                    self._tracking, self._block.tracking, own, self._references.stream_leads()
+            code, law = self._code, self._block.set_point
+            if self._shortfall:
+                self._shortfall.take_jumps(
+                    [code.let("jump", s.jump) for s in self._references.streams]
                 )
-            with self._code.otherwise():
-                self._aim(self._set_point, self._block.set_point, own, still)
+            leads = [code.variable("lead", 0.0) for _ in self._actuators]
+            with code.when(self._references.moving):
+                for cell, lead in zip(leads, self._references.stream_leads(law), strict=True):
+                    cell.set(lead)
+            self._aim(self._set_point, law, own, leads)
         with self._code.otherwise():
             self._hold()
 
@@ -144,6 +145,10 @@ class BlockLaw:
                 actuator.take_over(u)
             if self._nominal:
                 self._nominal.forget()
+            if self._shortfall:
+                self._shortfall.forget()
+            for stream, i in zip(self._references.streams, self._block.outputs, strict=False):
+                stream.stand_at(self._history.ys[i][0])
 
     def advance(self) -> None:
         """Take the commands in force until the next sample, and predict that sample."""
@@ -189,6 +194,7 @@ class BlockLaw:
         parameters = (f"target{n}" for n in range(len(actuators)))
         comment = "Invert the model: choose the commands whose prediction meets the targets."
         with self._code.function(name + self._name, parameters, comment) as function:
+            moves = self._shortfall.regulate(function.parameters) if self._shortfall else []
             if self._nominal:
                 self._nominal.cross(law, function.parameters, actuators)
             reaches = [actuator.reach() for actuator in actuators]
@@ -196,8 +202,15 @@ class BlockLaw:
                 a.choice(history, r, law.rate_share)
                 for a, r in zip(actuators, reaches, strict=True)
             ]
-            found = best_commands(history, law, function.parameters, choices)
+            found, misses = best_commands(history, law, function.parameters, choices)
             for actuator, felt, reach in zip(actuators, found, reaches, strict=True):
                 actuator.send(history.commanded(actuator.column, felt))
                 actuator.keep_within(reach)
+            if self._shortfall:
+                ends = zip(actuators, reaches, strict=True)
+                with self._code.when(
+                    some((a.sent <= low) | (a.sent >= high) for a, (low, high) in ends)
+                ):
+                    self._shortfall.take_misses(moves, misses())
+                self._shortfall.advance(moves)
         return function

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -20,10 +20,11 @@ _SPARE_WEIGHT = 1e-3  # of several commands that hold a rest, the smallest are t
 
 def best_commands(
     history: History, law: Law, targets: Sequence[Value], choices: Sequence[Choice]
-) -> list[Value]:
+) -> tuple[list[Value], Callable[[], list[Value]]]:
     """Minimise, with f for each objective's prediction and with the penalties in `choices`,
 
     the sum of (target - f(u))^2 + damping (f(u) - f(last u))^2. Commands are as they are felt.
+    Return them, and what works out by how much each target would have to move to be met.
     """
     code, block = history.code, history.block
     samples = history.rolled_out(block.rollout_steps)
@@ -40,9 +41,19 @@ def best_commands(
         residual = residual._replace(constant=code.let("miss", residual.constant - aim))
         eased = objective.damping / (1.0 + objective.damping) * residual.at(last, edged)
         residuals.append(residual._replace(constant=residual.constant - eased))
-    return minimum(
+    residuals = [r._replace(constant=code.name("constant", r.constant)) for r in residuals]
+    best = minimum(
         code, residuals, [c._replace(start=x) for c, x in zip(choices, last, strict=True)]
     )
+
+    def misses() -> list[Value]:
+        edged = [code.let("best_in", clamped(x, -1.0, 1.0)) for x in best]
+        pairs = zip(law.objectives, residuals, strict=True)
+        return [
+            code.let("missed", math.sqrt(1.0 + o.damping) * r.at(best, edged)) for o, r in pairs
+        ]
+
+    return best, misses
 
 
 def _disturbed(history: History, objective: Objective) -> Value:

@@ -47,7 +47,7 @@ class NominalLoop:
                     cell.set(machine.felt(j, u))
         choices = [actuator.nominal_choice(own, law.rate_share) for actuator in actuators]
         for actuator, best in zip(
-            actuators, best_commands(own, law, targets, choices), strict=True
+            actuators, best_commands(own, law, targets, choices)[0], strict=True
         ):
             actuator.cross(best)
             push(own.us[actuator.column], best)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from nic_ros.control.law.history import History
 from nic_ros.control.law.observer import ABSURD, period_of
+from nic_ros.control.law.recovery import Shortfall
 from nic_ros.control.law.stream import Stream
 from nic_ros.model.arithmetic.expression import (
     Condition,
@@ -14,11 +15,8 @@ from nic_ros.model.arithmetic.expression import (
     dot,
     remainder,
     size_of,
-    smaller,
     some,
-    sqrt,
     total,
-    where,
 )
 from nic_ros.model.model import Model
 from nic_ros.model.settings import Law, Series
@@ -30,9 +28,11 @@ def moment(weights: Series, order: int) -> float:
 
 
 class References:
-    def __init__(self, model: Model, history: History, delay: Value, trust: Value) -> None:
+    def __init__(
+        self, model: Model, history: History, delay: Value, shortfall: Shortfall | None
+    ) -> None:
         self._history, self._delay, block = history, delay, history.block
-        self._trust = trust
+        self._shortfall = shortfall
         self._periods = [period_of(model.outputs[i]) for i in block.outputs]
         self.streams = [
             Stream(history.code, i, levels, period, _lag(block.tracking, n))
@@ -45,7 +45,7 @@ class References:
     def moving(self) -> Condition:
         return some(stream.moving > 0.0 for stream in self.streams)
 
-    def stream_leads(self) -> list[Value]:
+    def stream_leads(self, law: Law) -> list[Value]:
         """Return what each objective's target gains over that of references which stand still."""
         code, delay = self._history.code, self._delay
         states = [
@@ -61,7 +61,7 @@ class References:
                 dot((moment(weights, n) / math.factorial(n) for n in range(3)), state)
                 for weights, state in zip(objective.references, states, strict=False)
             )
-            for objective in self._history.block.tracking.objectives
+            for objective in law.objectives
         ]
 
     def targets(self, law: Law, references: Sequence[Value], leads: Sequence[Value]) -> list[Value]:
@@ -69,31 +69,18 @@ class References:
         return [dot(map(math.fsum, objective.references), aims) + lead for objective, lead in pairs]
 
     def _aims(self, references: Sequence[Value]) -> list[Value]:
-        """Return each r[t+1] on the output's turn, and nearer to the output if it is far.
-
-        That is a square-root controller. Far from its reference, a machine with inertia heads for
-        it at a speed from which it can still stop. Near it, the law is left as it is.
-        """
-        code, block, aims = self._history.code, self._history.block, []
-        widening = block.adaptation.widening if block.adaptation else 1.0
-        zones = block.linear_zones or [math.inf] * len(references)
-        for i, r, zone, period in zip(block.outputs, references, zones, self._periods, strict=True):
-            now, before = self._history.ys[i][:2]
-            aims.append(
-                aim := code.variable("aim", now + remainder(r - now, period) if period else r)
+        """Return each r[t+1], on the turn that its output is heading for."""
+        code, aims = self._history.code, []
+        for i, r, period in zip(
+            self._history.block.outputs, references, self._periods, strict=True
+        ):
+            bound_for = self._history.ys[i][0] - (
+                self._shortfall.of_output(i) if self._shortfall else 0.0
             )
-            aim.clamp(-ABSURD, ABSURD)
-            if zone < math.inf:
-                error = code.let("error", aim - now - (1.0 - self._delay) * (now - before))
-                with code.when((error > zone) | (error < -zone)):
-                    trusted = (widening - 1.0) * smaller(self._trust, 1.0)
-                    width, size = (
-                        code.let("width", zone * (1.0 + trusted)),
-                        code.let("size", size_of(error)),
-                    )
-                    with code.when(size > width):
-                        root = code.let("root", sqrt(width * (2.0 * size - width)))
-                        aim.add(where(error > 0.0, root, -root) - error)
+            aims.append(
+                code.variable("aim", bound_for + remainder(r - bound_for, period) if period else r)
+            )
+            aims[-1].clamp(-ABSURD, ABSURD)
         return list(aims)
 
 

@@ -46,6 +46,15 @@ class Stream:
         self._roughness = code.state(f"roughness{i}")  # how much one miss differs from the last
         self._miss, self._jump = code.state(f"miss{i}"), code.state(f"jump{i}")
 
+    @property
+    def jump(self) -> Value:
+        """By how much the newest value jumped, if it came in this sample."""
+        return where(self._age > 0.0, 0.0, self._jump)
+
+    def stand_at(self, r: Value) -> None:
+        self.set_aside(r)
+        self._stand()
+
     def change(self, r: Value) -> Value:
         return self._code.let("change", remainder(r - self.last, self._period))
 

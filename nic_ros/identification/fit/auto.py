@@ -12,7 +12,8 @@ from nic_ros.identification.fit.algorithm import FIRST_RHO, Fit, fit_basis
 from nic_ros.identification.fit.refit import refit
 from nic_ros.identification.fit.regression import RESOLUTION, Regression
 from nic_ros.identification.structure.basis import spread_rows
-from nic_ros.identification.validation.forecast import Equation, whitened
+from nic_ros.identification.structure.screening import Candidate
+from nic_ros.identification.validation.forecast import whitened
 from nic_ros.model.polynomial import Array, Indices, Variable, design_matrix, usable_rows
 
 _TRIAL_ROWS = 4000  # on which rho and the refit are chosen
@@ -26,7 +27,7 @@ class _Recipe(NamedTuple):
 
 
 def fit_auto(
-    u: Array, y: Array, i: int, screened: Equation, epsilon: float | None, rho: float | None
+    u: Array, y: Array, i: int, screened: Candidate, epsilon: float | None, rho: float | None
 ) -> Fit:
     """Return coefficients for the screened terms of a sensor that meet the paper's (a) and (b).
 
@@ -39,19 +40,23 @@ def fit_auto(
     fit = problem.solve(rows, phi, target, rho)
     if recipe.rho != rho and recipe.rho is not None:
         fit = problem.solve(rows, phi, target, recipe.rho * _least_squares_rho(phi, target, fit))
-    return dict(_refits(phi, target, fit)).get(recipe.refit, fit)
+    fit = dict(_refits(phi, target, fit)).get(recipe.refit, fit)
+    return replace(fit, coefficients=fit.coefficients / problem.sizes)
 
 
 class _Problem:
     def __init__(
-        self, u: Array, y: Array, i: int, screened: Equation, epsilon: float | None
+        self, u: Array, y: Array, i: int, screened: Candidate, epsilon: float | None
     ) -> None:
         self.u, self.y, self._column, self._epsilon = u, y, i, epsilon
-        self._polynomial, self._noise_filter = screened.polynomial, screened.noise_filter
-        self.past = screened.polynomial.past
+        self._polynomial, self._noise_filter, _ = screened.equation
+        self._terms, self.past = screened.terms, self._polynomial.past
+        # Differences are small, and the l1 norm would hold that against them.
+        columns = design_matrix(self._terms, u, y, spread_rows(u, y, self.past))
+        self.sizes = np.maximum(np.abs(columns).max(axis=0), 1e-12)
 
     def table(self, rows: Indices) -> tuple[Array, Array]:
-        phi = design_matrix(self._polynomial.terms, self.u, self.y, rows)
+        phi = design_matrix(self._terms, self.u, self.y, rows) / self.sizes
         target = self.y[rows + 1, self._column]
         return whitened(phi, self._noise_filter), whitened(target, self._noise_filter)
 

@@ -14,11 +14,12 @@ from nic_ros.identification.options import Options, Progress
 from nic_ros.identification.preprocess.scaling import Scaled
 from nic_ros.identification.structure.basis import spread_rows
 from nic_ros.identification.structure.blocks import blocks_of
+from nic_ros.identification.structure.differences import expanded
 from nic_ros.identification.structure.survey import Survey
 from nic_ros.identification.validation.forecast import Equation, usual_size
 from nic_ros.model.channel import Range
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import Array, Polynomial
+from nic_ros.model.polynomial import Array
 from nic_ros.model.signals import Command, Sensor
 
 
@@ -73,10 +74,10 @@ def _with_equation(
         )
         equation = Equation(fit.polynomial)
     else:
-        screened = survey.best[i].equation
+        screened = survey.best[i]
         fit = fit_auto(u, y, i, screened, epsilon, options.rho)
-        polynomial = Polynomial.sparse(screened.polynomial.terms, fit.coefficients)
-        equation = screened._replace(
+        polynomial = expanded(screened.terms, fit.coefficients.tolist())
+        equation = screened.equation._replace(
             polynomial=polynomial.tamed(u, y, spread_rows(u, y, polynomial.past))
         )
     rows = spread_rows(u, y, equation.polynomial.past)

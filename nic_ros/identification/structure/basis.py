@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
+from nic_ros.identification.structure.differences import speed
 from nic_ros.model.polynomial import (
     Array,
     Indices,
@@ -21,6 +22,7 @@ from nic_ros.model.polynomial import (
 
 MOST_ROWS = 9000  # that screening looks at
 _STRETCHES = 6  # into which those are spread
+_MOST_SPEEDS = 3  # in one term: its coefficients in samples grow as a power
 _FEW_SIGNALS = 3  # with more acting, each command gets products only of its first lags
 
 
@@ -70,31 +72,51 @@ def pruned_basis(inputs: Inputs, structure: Structure, sensors: int) -> list[Ter
         if 0 < n < structure.past(inputs)
     ]
     terms += [(v,) * power for power in range(2, degree + 1) for v in ys[:4]]
-    terms += full_basis(ys[:3], min(degree, 3)) + full_basis(ys[:2], min(degree, 5))
+    motion = [ys[0], speed(inputs.column)][:order]
+    terms += _curved(full_basis(ys[:3], min(degree, 3)) if order > 2 else [])
+    terms += _curved(full_basis(motion, min(degree, 5)))
     crowded = len(inputs.latencies) + len(inputs.sensors) > _FEW_SIGNALS
     for j in inputs.latencies:
         us = structure.taps(inputs, j)
         terms += [(v,) * power for power in range(2, degree + 1) for v in us[:10]]
         for lag in range(min(len(us), 2 if crowded else 5)):
             terms += full_basis(us[lag : lag + 2], min(degree, 3))
-            terms += _products([us[lag]], ys[:2], min(degree, 3 if crowded else 5))
+            terms += _products([us[lag]], motion, min(degree, 3 if crowded else 5))
     return list(dict.fromkeys(terms + _cross_terms(inputs, structure, sensors)))
 
 
 def _cross_terms(inputs: Inputs, structure: Structure, sensors: int) -> list[Term]:
-    """Return products with other sensors. Two may act by their product alone, as Coriolis's do."""
-    degree, lags = min(structure.degree, 3), min(structure.order, 2)
+    """Return products with other sensors, as mechanics has them: at most quadratic in the speeds.
+
+    Two sensors may act by their product alone, so a few are offered whether they act or not.
+    """
+    few = sensors <= _FEW_SIGNALS
+    offered = range(sensors) if few else sorted([inputs.column, *inputs.sensors])
+    if len(offered) == 1:
+        return []
+    degree = min(structure.degree, 5 if few else 3)
+    levels = [Variable("y", 0, k) for k in offered]
+    speeds = [speed(k) for k in offered if structure.order > 1]
+    pairs = [term for pair in combinations(levels, 2) for term in full_basis(pair, degree)]
+    powers = [(), *((y,) * power for y in levels for power in range(1, degree))]
     firsts = [v for j in inputs.latencies for v in structure.taps(inputs, j)[:2]]
-    offered = range(sensors) if sensors <= _FEW_SIGNALS else inputs.sensors
-    others = [k for k in offered if k != inputs.column]
-    terms: list[Term] = []
-    for k in others:
-        terms += [term for term in full_basis(outputs(lags, k), degree) if len(term) > 1]
-        terms += _products(outputs(lags, k), outputs(lags, inputs.column), degree)
-        terms += _products(outputs(1, k), firsts, degree)
-    for a, b in combinations(others, 2):
-        terms += _products(outputs(lags, a), outputs(lags, b), min(degree, 2))
-    return terms
+    terms = pairs + _products(levels, firsts, min(degree, 3))
+    terms += [product(v, *term) for v in firsts for term in powers]
+    terms += [product(v, *term) for v in speeds for term in (pairs if few else powers)]
+    terms += [
+        product(*both, *term)
+        for both in combinations_with_replacement(speeds, 2)
+        for term in powers
+    ]
+    return _curved([term for term in terms if len(term) <= degree])
+
+
+def _curved(terms: list[Term]) -> list[Term]:
+    return [
+        term
+        for term in terms
+        if len(term) > 1 and sum(v.signal == "dy" for v in term) <= _MOST_SPEEDS
+    ]
 
 
 def _products(first: list[Variable], second: list[Variable], degree: int) -> list[Term]:

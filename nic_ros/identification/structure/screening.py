@@ -18,6 +18,7 @@ from nic_ros.identification.structure.basis import (
     pruned_basis,
     spread_rows,
 )
+from nic_ros.identification.structure.differences import expanded
 from nic_ros.identification.structure.noise_filter import least_squares, refined
 from nic_ros.identification.structure.stepwise import stepwise
 from nic_ros.identification.validation.forecast import Equation, forecast, rms, whitened
@@ -41,10 +42,7 @@ class Candidate(NamedTuple):
     structure: Structure
     equation: Equation
     error: float  # one sample ahead, cross-validated
-
-    @property
-    def terms(self) -> tuple[Term, ...]:
-        return self.equation.polynomial.terms
+    terms: tuple[Term, ...]  # as they were fitted, with differences
 
 
 class Screen:
@@ -92,10 +90,12 @@ class Screen:
         for fold in np.array_split(np.arange(len(table)), FOLDS):
             others = least_squares(np.delete(table, fold, axis=0))
             errors.append(table[fold, -1] - table[fold, :-1] @ others)
-        polynomial = Polynomial(tuple(terms), tuple(least_squares(table).tolist()))
+        polynomial = expanded(terms, least_squares(table).tolist())
         tamed = polynomial.tamed(self.u, self.y, self.rows[:: 1 + len(self.rows) // 1000])
         error = max(rms(np.concatenate(errors)), _FLOOR)
-        return Candidate(structure, Equation(tamed, tuple(noise_filter.tolist())), error)
+        return Candidate(
+            structure, Equation(tamed, tuple(noise_filter.tolist())), error, tuple(terms)
+        )
 
     def rough_fit(self, structure: Structure) -> Polynomial:
         """Return a fit with no noise filter, which needs more lags and far less time."""

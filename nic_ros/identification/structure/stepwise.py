@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.blas import dger
 
 from nic_ros.model.polynomial import Array, Indices
 
@@ -44,7 +45,7 @@ def stepwise(gram: Array, rows: int, start: Iterable[int], prices: Array) -> Ind
 def _sweep(matrix: Array, inside: NDArray[np.bool_], column: int) -> None:
     """Move a column into the fit, or out of it, by the symmetric sweep operator."""
     pivot, line = matrix[column, column], matrix[column].copy()
-    matrix -= np.outer(line, line / pivot)
+    dger(-1 / pivot, line, line, a=matrix.T, overwrite_a=True)  # less the outer product, in place
     matrix[column] = matrix[:, column] = line / abs(pivot)
     matrix[column, column] = -1 / pivot
     inside[column] = not inside[column]

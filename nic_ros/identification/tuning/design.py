@@ -2,10 +2,10 @@
 
 The law is the linear quadratic regulator that minimises, over all coming samples,
 
-    |e|^2 + lead^2 |change of e|^2 + effort |change of u|^2,
+    |e|^2 + lead^2 |change of e|^2 + poise^2 |change of s|^2 + effort |change of u|^2,
 
-for the errors e. Its first move minimises one square for each command, in a weighted sum of the
-coming errors, and those squares are what the controller inverts the nonlinear model for.
+for the errors e and the measured states s. Its first move minimises one square for each command, in
+a weighted sum of the coming errors. The controller inverts the nonlinear model for those squares.
 """
 
 from __future__ import annotations
@@ -62,14 +62,16 @@ class Designer:
         n, self._outputs = self._moving, len(system.block.outputs)
         self._a, self._b = system.a[0, :n, :n], system.b[0, :n]
         z = np.exp(1j * FREQUENCIES)[:, None, None]
-        plant = np.linalg.solve(z * np.eye(n) - self._a, self._b[None])[
-            :, system.newest[: self._outputs]
-        ]
-        self._reach = np.linalg.norm(plant / (z - 1), axis=1)  # of each command's change
+        plant = np.linalg.solve(z * np.eye(n) - self._a, self._b[None])[:, system.newest]
+        # What each command's change does to the outputs, to their changes, and to the states'.
+        outputs, states = np.split(plant, [self._outputs], axis=1)
+        self._effects = np.array(
+            [np.linalg.norm(x, axis=1) for x in (outputs / (z - 1), outputs, states)]
+        )
 
-    def effort(self, bandwidths: Array, lead: float) -> Array:
+    def effort(self, bandwidths: Array, lead: float, poise: float) -> Array:
         """Return each command's effort, at which it costs as much as the error at its bandwidth."""
-        seen = self._reach * np.hypot(1.0, lead * 2 * np.sin(FREQUENCIES / 2))[:, None]
+        seen = np.linalg.norm(self._effects * np.array([1.0, lead, poise])[:, None, None], axis=0)
         # Made to fall, so that a resonance or a notch does not give two efforts one bandwidth.
         falling = np.maximum.accumulate((seen * FREQUENCIES[:, None])[::-1])[::-1] + 1e-12
         at = [
@@ -78,12 +80,19 @@ class Designer:
         ]
         return np.asarray((np.array(at) / bandwidths) ** 2)
 
-    def regulator(self, effort: Array, lead: float, horizon: int | None) -> Regulator:
+    def regulator(self, effort: Array, lead: float, poise: float, horizon: int | None) -> Regulator:
         system, b = self._system, self._b
         a = self._a.copy()
         a[:, system.last_commands] += b  # the input is the change of the commands
-        now = np.eye(len(a))[system.newest[: self._outputs]]
-        errors = np.vstack([now, lead * (now - np.roll(now, 1, axis=1))])
+        now = np.eye(len(a))[system.newest]
+        changes = now - np.roll(now, 1, axis=1)
+        errors = np.vstack(
+            [
+                now[: self._outputs],
+                lead * changes[: self._outputs],
+                poise * changes[self._outputs :],
+            ]
+        )
         value = riccati(a, b / effort @ b.T, errors.T @ errors)
         closed = a - b @ np.linalg.solve(np.diag(effort) + b.T @ value @ b, b.T @ value @ a)
         moves = b

@@ -51,7 +51,7 @@ def reference_weights(system: Linearised, law: Regulator, longest: int) -> Array
 def _tracking_series(system: Linearised, law: Regulator) -> list[Array]:
     """Return Taylor's series, in s for z = exp(s), of the outputs' answer to the targets."""
     n, outputs = system.disturbances[0], len(system.block.outputs)
-    state_gain, target_gain, _ = (gain[0] for gain in feedback(system, law))
+    state_gain, target_gain, *_ = (gain[0] for gain in feedback(system, law))
     b = system.b[0, :n]
     settled = np.linalg.pinv(np.eye(n) - system.a[0, :n, :n] + b @ state_gain[:, :n])
     states = [settled @ b @ target_gain[:, :outputs]]
@@ -77,7 +77,7 @@ def as_law(law: Regulator, references: Array) -> Law:
                 _series(shares), _series(own), damping, tuple(direct.tolist()) * bool(direct.any())
             )
             for shares, own, damping, direct in objectives
-        )
+        ),
     )
 
 

@@ -7,7 +7,7 @@ is `change` times the model it is stable for as long as 1 + (change - 1) T keeps
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ class Feedback(NamedTuple):
     state_gain: Array
     target_gain: Array
     reference_gain: Array  # the same for references that stand still
+    hessian: Array  # of the cost, by the commands
 
 
 def weights(system: Linearised, shares: Array) -> Array:
@@ -50,7 +51,7 @@ def feedback(system: Linearised, law: Regulator, size: Array | float = 0.0) -> F
     inverse = np.linalg.inv(hessian + 1e-14 * np.eye(len(law.rate)))
     state_gain = inverse @ turned @ by_state
     state_gain[..., system.last_commands] -= inverse @ moves
-    return Feedback(state_gain, inverse @ turned, inverse @ turned @ static[:, :outputs])
+    return Feedback(state_gain, inverse @ turned, inverse @ turned @ static[:, :outputs], hessian)
 
 
 def correction(system: Linearised, gains: Sequence[Gains]) -> Array:
@@ -102,12 +103,11 @@ def _times(a: Complex, b: Complex) -> Complex:
     return a * b if a.shape[-1] == 1 else a @ b
 
 
-def channels(complementary: Complex) -> Complex:
-    """Return T for a change in each command alone, and then its modes, for one in all at once."""
-    own = np.diagonal(complementary, axis1=-2, axis2=-1)
-    if own.shape[-1] == 1:
-        return own
-    return np.concatenate([own, np.linalg.eigvals(complementary)], axis=-1)
+def channels(complementary: Complex) -> Iterator[Complex]:
+    """Yield T for a change in each command alone, and then its modes, for one in all at once."""
+    yield np.diagonal(complementary, axis1=-2, axis2=-1)
+    if complementary.shape[-1] > 1:
+        yield np.asarray(np.linalg.eigvals(complementary), complex)
 
 
 def lateness(frequencies: Array, delay: float) -> Complex:

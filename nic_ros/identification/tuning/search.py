@@ -27,6 +27,7 @@ from nic_ros.identification.tuning.response import (
     clearance,
     correction,
     feedback,
+    lateness,
 )
 from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import Gains
@@ -34,12 +35,20 @@ from nic_ros.model.signals import Sensor
 
 BANDWIDTHS = (0.004, 3.0)  # radians a sample
 LEADS = (0.05, 40.0)  # samples
-CALMS = (0.05, 10.0)
+POISES = (0.05, 300.0)
+CALMS = (0.05, 100.0)
 STEP_WEIGHT = 2.0
 UPSET = 1e-4
 PENALTY = 40.0  # on the logarithm of the error, for that of a limit's excess
+USUAL_PEAK, PEAK_PRICE = 5.0, 4.0  # a higher peak must buy much, as on a balancing machine
+MOST_PEAK = 12.0
 HOPELESS = 1e6
 SLACK = 0.03  # an excess that counts as none
+# What the scan tries: the law's bandwidths, and the observer's with a damping.
+_LAWS = ((2.0,), (0.8, 0.3, 0.1, 0.03))
+_OBSERVERS = [(w, 1.0) for w in (0.01, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0)] + [
+    (w, w / rate) for w in (0.5, 1.0, 2.5) for rate in (0.025, 0.06, 0.15)
+]
 
 
 class Limits(NamedTuple):
@@ -54,7 +63,7 @@ class Limits(NamedTuple):
 
 
 class Knobs(NamedTuple):
-    law: tuple[float, ...]  # each command's bandwidth, and the lead
+    law: tuple[float, ...]  # each command's bandwidth, the lead and the poise
     observer: tuple[float, ...]  # each sensor's bandwidth, and the damping
 
 
@@ -63,7 +72,7 @@ class Figures(NamedTuple):
     noise_error: Array  # each output's variance under the recorded noise
     disturbance_error: Array
     activity: float
-    modes: Complex
+    complementary: Complex  # T at each rest
 
 
 class Pins(NamedTuple):
@@ -73,7 +82,11 @@ class Pins(NamedTuple):
 
 
 class Search:
-    def __init__(self, system: Linearised, sensors: Sequence[Sensor], pins: Pins) -> None:
+    def __init__(
+        self, system: Linearised, sensors: Sequence[Sensor], reaches: Array, pins: Pins
+    ) -> None:
+        """`reaches` is half the range that each scaled command may use."""
+        self.reaches = reaches
         self.system, self.response, self._pins = system, Response(system), pins
         self._designer = Designer(system)
         response, self._outputs = self.response, len(system.block.outputs)
@@ -87,8 +100,8 @@ class Search:
         self._sensed = np.maximum(own, sizes)[:, :, None, :]
         self._steps = response.plant / (response.z - 1)
         self._shares = np.gradient(response.frequencies) / np.pi
-        self._law, self._observer = lru_cache(16)(self._new_law), lru_cache(16)(self._new_observer)
-        self.figures = lru_cache(64)(self._new_figures)
+        self._law, self._observer = lru_cache(16)(self._new_law), lru_cache(32)(self._new_observer)
+        self.figures, self.peak = lru_cache(64)(self._new_figures), lru_cache(64)(self._new_peak)
 
     def law(self, knobs: Knobs) -> Regulator:
         return self._law(knobs.law)[0]
@@ -101,46 +114,67 @@ class Search:
         if (figures := self.figures(knobs)) is None:
             return HOPELESS
         frequencies = self.response.frequencies
-        clear = clearance(frequencies, figures.modes, limits.gain, limits.delay)
-        excess = max(-math.log(limits.peak * clear + 1e-300), 0.0)
+        excess = max(math.log(self.peak(knobs, limits.gain, limits.delay) / limits.peak), 0.0)
         if excess > 0:
-            # Once the curve is past -1 the clearance says nothing, so nearer machines lead back.
-            for share in (0.5, 0.0):
-                nearer = clearance(
-                    frequencies, figures.modes, limits.gain**share, limits.delay * share
-                )
-                excess = min(excess, 1.0) + max(
-                    -math.log(limits.peak * (1 - share / 2) / 2 * nearer + 1e-300), 0.0
-                )
+            # Once the curve is past -1 the clearance says nothing. The small-gain test leads back.
+            change = np.abs(limits.gain * lateness(frequencies, limits.delay) - 1)[:, None]
+            reach = float(np.abs(np.diagonal(figures.complementary, 0, 2, 3) * change).max())
+            excess = min(excess, 0.7) * (1 + math.log(max(reach, 1.0)))
         return excess + max(math.log(figures.activity / limits.activity + 1e-300), 0.0)
 
     def cost(self, knobs: Knobs, limits: Limits) -> float:
         if (figures := self.figures(knobs)) is None:
             return HOPELESS
-        return figures.error + PENALTY * self.excess(knobs, limits)
+        peak = min(self.peak(knobs, limits.gain, limits.delay), limits.peak)
+        ringing = PEAK_PRICE * max(math.log(peak / USUAL_PEAK), 0.0)
+        return figures.error + ringing + PENALTY * self.excess(knobs, limits)
 
-    def scanned(self, limits: Limits) -> Knobs:
-        commands, sensors = len(self.system.block.commands), len(self.system.block.sensors)
+    def _new_peak(self, knobs: Knobs, gain: float, delay: float) -> float:
+        """Return the largest sensitivity peak of any machine within these margins."""
+        if (figures := self.figures(knobs)) is None:
+            return math.inf
+        clear = math.inf
+        for modes in channels(figures.complementary):
+            if clear * MOST_PEAK >= 1:  # else the dearer test can change nothing
+                clear = min(clear, clearance(self.response.frequencies, modes, gain, delay))
+        return 1 / (clear + 1e-300)
+
+    def best(self, limits: Limits) -> Knobs:
+        """Return the better of two local minima: the law may be the quicker, or the observer."""
+        found = (self.refined(self._scanned(w, limits), limits, with_law=True) for w in _LAWS)
+        return min(found, key=lambda knobs: self.cost(knobs, limits))
+
+    def _scanned(self, bandwidths: Sequence[float], limits: Limits) -> Knobs:
+        block = self.system.block
         scan = (
-            Knobs((*[law] * commands, lead), (*[observer] * sensors, 0.0))
-            for law, lead in product(
-                np.log([0.03, 0.1, 0.3, 1.0, 2.0]).tolist(), np.log([1.0, 4.0]).tolist()
+            Knobs(
+                _logs(*[w] * len(block.commands), lead, poise),
+                _logs(*[own] * len(block.sensors), calm),
             )
-            for observer in np.log(np.geomspace(0.01, 1.0, 9)).tolist()
+            for w in bandwidths
+            for lead, poise in product((1.0, 2.5 / w), (1.0, 30.0) if block.states else (1.0,))
+            for own, calm in _OBSERVERS
         )
         return min(scan, key=lambda knobs: self.cost(knobs, limits))
 
     def refined(self, start: Knobs, limits: Limits, with_law: bool) -> Knobs:
         """Return a local minimum. All bandwidths of a kind move together, and then each alone."""
         split, size = len(start.law), len(start.law) + len(start.observer)
-        ranges = [*[BANDWIDTHS] * (split - 1), LEADS, *[BANDWIDTHS] * (size - split - 1), CALMS]
+        ranges = [
+            *[BANDWIDTHS] * (split - 2),
+            LEADS,
+            POISES,
+            *[BANDWIDTHS] * (size - split - 1),
+            CALMS,
+        ]
         low, high = np.log(ranges).T
         axes = np.eye(size)
         together = [axes[split:-1].sum(axis=0), axes[-1]]
         alone = list(axes[split:-1]) if size - split > 2 else []
         if with_law:
-            together += [axes[: split - 1].sum(axis=0), axes[split - 1]]
-            alone += list(axes[: split - 1]) if split > 2 else []
+            together += [axes[: split - 2].sum(axis=0), axes[split - 2]]
+            together += [axes[split - 1]] if self.system.block.states else []
+            alone += list(axes[: split - 2]) if split > 3 else []
 
         def knobs(point: Array) -> Knobs:
             values = np.clip(point, low, high).round(9).tolist()
@@ -153,10 +187,10 @@ class Search:
         return knobs(_compass(cost, point, alone) if alone else point)
 
     def _new_law(self, knobs: tuple[float, ...]) -> tuple[Regulator, Feedback, Complex, bool]:
-        *bandwidths, lead = np.exp(knobs).tolist()
+        *bandwidths, lead, poise = np.exp(knobs).tolist()
         system, pins = self.system, self._pins
-        effort = self._designer.effort(np.array(bandwidths), lead)
-        law = normalised(system, self._designer.regulator(effort, lead, pins.horizon))
+        effort = self._designer.effort(np.array(bandwidths), lead, poise)
+        law = normalised(system, self._designer.regulator(effort, lead, poise, pins.horizon))
         if pins.rate is not None:
             law = law._replace(rate=pins.rate, damping=law.damping * (pins.rate > 0).all())
         gains, n = feedback(system, law), system.disturbances[0]
@@ -179,7 +213,7 @@ class Search:
             if not (stable and converges):
                 return None
             q = self.response.controller(gains, regulated, observed)
-            modes = channels(q[1:] @ self.response.plant[1:])
+            complementary = q[1:] @ self.response.plant[1:]
         except np.linalg.LinAlgError:
             return None
         plant, z = self.response.plant[:, :, : self._outputs], self.response.z
@@ -189,18 +223,25 @@ class Search:
         pushed, noisy = (np.exp(np.log(v + 1e-300).mean(axis=0)) for v in (pushed, noisy))
         # Where a command has next to no effect, the slope says little of how far noise moves it.
         activity = np.sqrt(
-            np.quantile(self._variance((1 - 1 / z) * q * self._sensed), 0.75, axis=0).max()
-        )
+            np.quantile(self._variance((1 - 1 / z) * q * self._sensed), 0.75, axis=0)
+            / self.reaches**2
+        ).max()
         missed = np.eye(self._outputs) - z * plant @ regulated @ gains.reference_gain[:, None]
         stepped = np.log(self._variance(missed / (z - 1)) + 1.0).mean()
         error = float(np.log(pushed + noisy / UPSET).mean() + STEP_WEIGHT * stepped)
         return (
-            Figures(error, noisy, pushed, float(activity), modes) if math.isfinite(error) else None
+            Figures(error, noisy, pushed, float(activity), complementary)
+            if math.isfinite(error)
+            else None
         )
 
     def _variance(self, response: Complex) -> Array:
         """Return each row's variance at each rest."""
         return np.asarray(self._shares @ (response.real**2 + response.imag**2)[1:].sum(axis=-1))
+
+
+def _logs(*values: float) -> tuple[float, ...]:
+    return tuple(map(math.log, values))
 
 
 def _is_stable(matrices: Array) -> bool:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,6 @@ import numpy as np
 from nic_ros.control.loop import Loop
 from nic_ros.identification.tuning.linear import Linearised
 from nic_ros.identification.tuning.rests import Rest
-from nic_ros.identification.tuning.search import Limits
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array, Polynomial
 from nic_ros.model.settings import Block
@@ -23,8 +21,6 @@ from nic_ros.simulation.rig import Change
 SIZES = (0.1, 0.3, 0.45, 0.0, 0.9, 0.9)
 RESPONSES, TRAVELS = 4.0, 2.5  # a step lasts for so many of the loop's and of the plant's times
 SHORTEST, LONGEST = 30, 300  # samples
-ACTIVITY_WEIGHT = 0.75  # what the command's activity counts for, beside the error
-WIDEST_ZONE, ZONE_FACTOR, MOST_ZONES = 1.0, 0.6, 14
 
 
 class Steps:
@@ -37,11 +33,8 @@ class Steps:
         rests: Sequence[Rest],
         truth: Mapping[int, Polynomial],
     ) -> None:
-        self._model, middle, outputs = (
-            _with_equations(model, model.equations),
-            rests[0],
-            list(block.outputs),
-        )
+        self._model = _with_equations(model, model.equations)
+        middle, outputs = rests[0], list(block.outputs)
         own = {i: truth[i] for i in block.sensors}
         self._plant = plant_of(_with_equations(model, own), middle.u.tolist(), middle.y.tolist())
         ways = [rest.y[outputs] - middle.y[outputs] for rest in rests[1:3]] or [
@@ -49,7 +42,11 @@ class Steps:
         ]
         levels = np.tile(middle.y, (len(SIZES), 1))
         levels[:, outputs] += [size * ways[n % len(ways)] for n, size in enumerate(SIZES)]
-        self._levels = np.column_stack(
+        # Both scaled, and from the middle rest: the set-points, and the commands' limits.
+        self.levels = (levels - middle.y)[:, outputs]
+        ends = [c.scaled(np.array([c.limits.low, c.limits.high], float)) for c in model.commands]
+        self.room = (np.transpose(ends) - middle.u)[:, list(block.commands)]
+        self._set_points = np.column_stack(
             [o.recorded.unscaled(levels[:, i]) for i, o in enumerate(model.outputs)]
         )
         response = block.adaptation.response if block.adaptation else 5.0
@@ -70,7 +67,7 @@ class Steps:
         loop.configure(adapt=adapt)
         plant = self._plant if noisy else replace(self._plant, noise=())
         run = follow(
-            plant, loop.step, self._levels.repeat(stretch * self.hold, axis=0), change=change
+            plant, loop.step, self._set_points.repeat(stretch * self.hold, axis=0), change=change
         )
         outputs, commands = list(block.outputs), list(block.commands)
         return run._replace(r=run.r[:, outputs], y=run.y[:, outputs], u=run.u[:, commands])
@@ -96,42 +93,3 @@ def _travel(system: Linearised, ways: Array) -> int:
         if np.all(reached >= 0.6 * ways):
             return samples
     return LONGEST
-
-
-def with_zones(steps: Steps, block: Block, saturating: Array, kept: Limits) -> Block:
-    """Return the block with the linear zones that meet the steps best at the margins' corners.
-
-    They are in proportion to each output's `saturating` error. Adaptation may widen them.
-    """
-    ladder = [
-        saturating / saturating.max() * WIDEST_ZONE * ZONE_FACTOR**n for n in range(MOST_ZONES)
-    ]
-    corners = [Change(gain=gain, delay=kept.delay) for gain in (kept.gain, 1 / kept.gain)]
-
-    def narrowed(zones: Array, widening: float = 1.0) -> Block:
-        adaptation = block.adaptation and replace(block.adaptation, widening=widening)
-        return replace(block, linear_zones=tuple(zones.tolist()), adaptation=adaptation)
-
-    def cost(candidate: Block, changes: Sequence[Change], adapt: bool) -> float:
-        runs = [steps.run(candidate, change, adapt=adapt) for change in changes]
-        return float(
-            np.mean([math.log(r.error * r.activity**ACTIVITY_WEIGHT + 1e-12) for r in runs])
-        )
-
-    # While the commands saturate far, the cost is too erratic to stop on.
-    sure = sum(zones.max() > 2 * saturating.max() for zones in ladder)
-    n = _least((cost(narrowed(zones), corners, False) for zones in ladder), sure)
-    wider = [narrowed(ladder[n], ZONE_FACTOR**-k) for k in range(n + 1)]
-    return wider[_least((cost(own, [Change(), corners[0]], True) for own in wider), 0)]
-
-
-def _least(costs: Iterable[float], sure: int) -> int:
-    """Return where the costs are least. From `sure` on, two clearly worse ones end the search."""
-    best, least, worse = 0, math.inf, 0
-    for n, cost in enumerate(costs):
-        worse = worse + 1 if cost > least + 0.03 and n >= sure else 0
-        if cost < least - 0.003:
-            best, least = n, cost
-        if worse == 2:
-            break
-    return best

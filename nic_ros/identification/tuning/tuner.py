@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +16,27 @@ from nic_ros.identification.structure.blocks import rollout_steps
 from nic_ros.identification.tuning.closed_loop import Fault, loop_fault
 from nic_ros.identification.tuning.feed_forward import as_law, reference_weights, stream_roughness
 from nic_ros.identification.tuning.linear import Linearised
-from nic_ros.identification.tuning.response import feedback
+from nic_ros.identification.tuning.recovery import Candidates
 from nic_ros.identification.tuning.rests import Rest
 from nic_ros.identification.tuning.schedule import observers
-from nic_ros.identification.tuning.search import SLACK, Knobs, Limits, Pins, Search
-from nic_ros.identification.tuning.steps import Steps, with_zones
+from nic_ros.identification.tuning.search import (
+    MOST_PEAK,
+    SLACK,
+    USUAL_PEAK,
+    Knobs,
+    Limits,
+    Pins,
+    Search,
+)
+from nic_ros.identification.tuning.steps import Steps
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import MAX_SHIFT, Array, Polynomial
+from nic_ros.model.polynomial import MAX_SHIFT, Polynomial
 from nic_ros.model.settings import MAX_DELAY, Adaptation, Block
 
-# Of the sensitivity, on any machine within the margins. The next is tried if large steps ring.
-PEAKS = (5.0, 3.2, 2.3, 1.8)
-ACTIVITY = 0.04  # of a scaled command under the recorded noise: 2% of its range in a sample
+# Where steps on the nonlinear model ring, the next of these is tried: a share of the peak that
+# was reached, and what the commands' wear costs the recovery.
+RETRIES = ((1.0, 0.5, 0.4), (1.0, 0.3, 0.0), (0.64, 0.3, 0.0), (0.46, 0.0, 0.0), (0.36, 0.0, 0.0))
+ACTIVITY = 0.03  # of a scaled command under the recorded noise: 2% of its range in a sample
 SHARES = (1.0, 0.8, 0.6, 0.45, 0.3, 0.15, 0.0)  # of the margins, tried until one can be kept
 LEAST_BOUNDS = (2.0, 2)  # adaptation reaches this gain and delay, or twice as far as the margins
 
@@ -36,7 +47,7 @@ class Outcome(NamedTuple):
 
 
 def asked(options: Options, decimation: int) -> Limits:
-    return Limits(options.gain_margin, options.delay_margin / decimation, PEAKS[0], ACTIVITY)
+    return Limits(options.gain_margin, options.delay_margin / decimation, MOST_PEAK, ACTIVITY)
 
 
 def tune(
@@ -49,9 +60,8 @@ def tune(
     """Return the model with one block tuned at these rests. `truth` stands for the plant."""
     limits = asked(options, model.decimation)
     search = _search(model, model.blocks[number], rests, limits, options)
-    knobs = search.scanned(limits)
     for share in SHARES:
-        knobs = search.refined(knobs, kept := limits.share(share), with_law=True)
+        knobs = search.best(kept := limits.share(share))
         if possible := search.excess(knobs, kept) < SLACK:
             break
     if search.figures(knobs) is None:
@@ -74,15 +84,20 @@ def _validated(
     options: Options,
 ) -> Iterator[tuple[Model, Fault | None]]:
     """Yield the model with this block alone, and its fault: ever better damped, while it can be."""
-    for peak in PEAKS:
-        if peak < kept.peak:
-            knobs = search.refined(knobs, kept := kept._replace(peak=peak), with_law=True)
+    reached, last = min(max(search.peak(knobs, kept.gain, kept.delay), USUAL_PEAK), kept.peak), None
+    for share, retries in groupby(RETRIES, key=itemgetter(0)):
+        kept = kept._replace(peak=share * reached)
+        if share < 1:
+            knobs = search.refined(knobs, kept, with_law=True)
             if search.excess(knobs, kept) > SLACK:
                 return
         tuned, block = _with_law(model, search, knobs, kept, options)
         steps = Steps(tuned, block, search.system.rests, truth)
-        block = with_zones(steps, block, _saturating(search, knobs), kept)
-        yield replace(tuned, blocks=(block,)), loop_fault(tuned, block, steps, kept)
+        candidates = Candidates(search, knobs, kept, steps)
+        for _, *prices in retries:
+            if (block := replace(block, recovery=candidates.best(*prices))) != last:
+                yield replace(tuned, blocks=(block,)), loop_fault(tuned, block, steps, kept)
+            last = block
 
 
 def _among(blocks: Sequence[Block], tuned: Block) -> tuple[Block, ...]:
@@ -103,9 +118,9 @@ def _search(
         None if options.mu_rate is None else options.mu_rate * scales,
         options.offset_gain,
     )
-    return Search(
-        Linearised(model.equations, block, rests), [model.sensors[i] for i in block.sensors], pins
-    )
+    sensors = [model.sensors[i] for i in block.sensors]
+    reaches = [model.commands[j].limits.half / model.commands[j].sent.half for j in block.commands]
+    return Search(Linearised(model.equations, block, rests), sensors, np.array(reaches), pins)
 
 
 def _with_law(
@@ -135,9 +150,3 @@ def _with_law(
         own = rate / commands[j].penalty_scale if options.mu_rate is None else options.mu_rate
         commands[j] = replace(commands[j], mu_rate=float(own))
     return replace(model, commands=tuple(commands)), block
-
-
-def _saturating(search: Search, knobs: Knobs) -> Array:
-    """Return the error of each output that moves a command by half its recorded range."""
-    pushes = feedback(search.system, search.law(knobs)).reference_gain[0]
-    return np.asarray(1 / np.abs(pushes).max(axis=0).clip(1e-9))

@@ -17,16 +17,19 @@ from nic_ros.model.settings import (
     STREAM_PACES,
     Adaptation,
     Block,
+    Braking,
     Gains,
     Law,
     Margins,
     Objective,
     Observer,
+    Recovery,
 )
 from nic_ros.model.signals import FIGURES, Command, DeadZone, Sensor
 from nic_ros.model.verdict import Verdict
 
 _LARGEST = 1e100
+_LONGEST_STATE = 4 * MAX_SIGNALS * MAX_SHIFT
 
 
 def model_in(file: Fields) -> Model:
@@ -118,9 +121,6 @@ def _block(entry: Fields) -> Block:
     roughness = entry.rows("roughness", (0, len(outputs)), len(STREAM_PACES))
     if not all(len(row) == len(STREAM_PACES) and _rises([0.0, *row]) for row in roughness):
         entry.refuse("roughness", f"lists of {len(STREAM_PACES)} rising numbers above 0")
-    zones = entry.numbers("linear_zones")
-    if len(zones) not in (0, len(outputs)) or not all(0 < zone < _LARGEST for zone in zones):
-        entry.refuse("linear_zones", "empty, or a number above 0 for each output")
     adapts = entry.value("adaptation") is not None
     return Block(
         commands=commands,
@@ -131,7 +131,9 @@ def _block(entry: Fields) -> Block:
         rollout_steps=entry.whole("rollout_steps", 0, MAX_SHIFT),
         observers=tuple(map(_observer, entry.entries("observers", sizes[2], sizes[2]))),
         roughness=roughness,
-        linear_zones=zones,
+        recovery=None
+        if entry.value("recovery") is None
+        else _recovery(entry.section("recovery"), *sizes[:2]),
         adaptation=_adaptation(entry.section("adaptation")) if adapts else None,
     )
 
@@ -162,13 +164,29 @@ def _observer(entry: Fields) -> Observer:
     return Observer(gains, *(entry.number(key, paces[0], paces[-1]) for key in ("quiet", "robust")))
 
 
+def _recovery(entry: Fields, commands: int, outputs: int) -> Recovery:
+    return Recovery(
+        _braking(entry.section("after_jump"), commands, outputs),
+        _braking(entry.section("after_limit"), commands, outputs),
+        entry.rows("offsets", (commands,), _LONGEST_STATE),
+        entry.rows("withheld", (commands,), commands),
+        entry.rows("steady", (outputs,), _LONGEST_STATE),
+    )
+
+
+def _braking(entry: Fields, commands: int, outputs: int) -> Braking:
+    zones = entry.numbers("linear_zones")
+    if len(zones) != outputs or not all(0 < zone < _LARGEST for zone in zones):
+        entry.refuse("linear_zones", "a number above 0 for each output")
+    return Braking(entry.rows("gains", (commands,), _LONGEST_STATE), zones)
+
+
 def _adaptation(entry: Fields) -> Adaptation:
     delay = entry.whole("delay", 1, MAX_DELAY)
     return Adaptation(
         entry.number("gain", 1, 1e3),
         delay,
         entry.number("response", 1, 1e9),
-        entry.number("widening", 1, 1e9),
     )
 
 
