@@ -137,9 +137,22 @@ def test_a_sensor_that_comes_in_bursts_starts_and_each_burst_is_answered(size, s
         for newer in reversed(range(size)):
             loop.now += 1e-4
             answers[-1].append(loop.sense(0.0, newer * queued))
-    assert all(0.5 in burst and SAFE not in burst for burst in answers[30:])
+    assert all(any(burst) and SAFE not in burst for burst in answers[30:])
     if stride == 1:
-        assert all(burst[-1] == 0.5 for burst in answers[30:])  # the freshest output counts
+        assert all(burst[-1] for burst in answers[30:])  # the freshest output counts
+
+
+@pytest.mark.parametrize("size", [2, 3, 4])
+def test_a_command_that_lasts_for_a_whole_burst_does_not_ring(size):
+    loop = Supervised(linear_model(a=0.95, b=0.5))  # whose law, held for 3 samples, diverges
+    ys, u = [0.0], loop.engage(r=0.0)
+    for burst in range(150):
+        loop.aim(0.25 * (burst > 100))
+        for _ in range(size):
+            ys.append(0.95 * ys[-1] + 0.5 * u)
+        loop.now += size * loop.period
+        u = [loop.sense(ys[-1 - newer], newer) for newer in reversed(range(size))][-1]
+    assert ys[-40 * size :] == pytest.approx([0.25] * 40 * size, abs=1e-3)
 
 
 @pytest.mark.parametrize(("tolerance", "stops"), [(0.15, False), (0.05, True)])

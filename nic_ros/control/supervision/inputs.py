@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from nic_ros.control.loop import Loop
+from nic_ros.control.supervision.bursts import Bursts
 from nic_ros.control.supervision.rules import Commands
 from nic_ros.data.sampling.sampler import Sampler
 
@@ -97,15 +98,18 @@ class Backlog:
 
     def __init__(self, real_time: bool) -> None:
         self._real_time = real_time  # a simulator's clock may tick once in many samples
+        self.bursts = Bursts()
         self._catching_up = False
         self._paid_until = -math.inf
 
     def is_old(self, now: float, newer: int, due: bool, sampler: Sampler) -> bool:
         """`newer` outputs wait behind this one. `due` says that it would be stepped on."""
         sample_time, stride = sampler.sample_time, sampler.stride or 1
+        if due and self._real_time:
+            self.bursts.take(now, sample_time)
         if newer < stride:  # no later step waits
             self._catching_up = False
-        elif newer * sample_time > CATCH_UP * stride:
+        elif newer * sample_time > CATCH_UP * stride or self.bursts.hold > 1:
             self._catching_up = True
         if self._catching_up:
             return True

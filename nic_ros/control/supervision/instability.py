@@ -19,6 +19,8 @@ SWINGS = 30  # in a row make a limit cycle. A law that can back off has had its 
 _TRAVEL = 0.6  # of the command's range: the least that counts as a swing
 _EDGE = 0.1  # of that range: this near a limit is at it
 _BUSY = 0.2  # of a period at the limits. Less is a loop that comes to rest between kicks.
+# A law that still oscillates at its calmest has nothing left to try, so less is needed.
+_CALMEST_SWINGS, _CALMEST_TRAVEL = 12, 0.2
 _ASKED = 0.5  # a reference with this share of the output's ripple has asked for the swings
 
 _RETREAT = 0.1  # of an output's recorded range, away from its reference
@@ -27,11 +29,22 @@ _LONGEST = 120
 _REVERSED = 0.8  # on a scale of 0 for a command that acts as modelled, 0.5 dead, and 1 reversed
 _CLEAR = 3.0  # the two must differ by this many standard errors
 
+_SWINGING = (
+    "keeps swinging. The machine is stronger or later than it was recorded: record it again, or "
+    "raise mu_rate"
+)
+_RUNNING_AWAY = (
+    "is on its limit, and the machine runs away the wrong way. Check for swapped leads, a sensor "
+    "of the wrong sign, a load that is too much for the actuator, or far more latency than recorded"
+)
+
 
 class Swings:
     """Counts one command's wide swings, with hysteresis."""
 
-    def __init__(self) -> None:
+    def __init__(self, travel: float, busy: float) -> None:
+        """A swing covers the share `travel` of the range, with `busy` of its time at a limit."""
+        self._travel, self._least_busy = travel, busy
         self.count = 0  # those in a row that nobody asked for
         self._low, self._high = math.inf, -math.inf
         self._rising: bool | None = None
@@ -46,14 +59,14 @@ class Swings:
             self._low = share
         if share > self._high:
             self._high = share
-        rising = share - self._low > _TRAVEL and self._rising is not True
-        if not (rising or (self._high - share > _TRAVEL and self._rising is not False)):
+        rising = share - self._low > self._travel and self._rising is not True
+        if not (rising or (self._high - share > self._travel and self._rising is not False)):
             return 0
         samples, busy = self._samples + self._samples_before, self._busy + self._busy_before
         self._samples_before, self._busy_before = self._samples, self._busy
         self._samples = self._busy = 0
         self._low, self._high, self._rising = share, share, rising
-        if busy < _BUSY * samples:
+        if busy < self._least_busy * samples:
             self.count = 0
             return 0
         return samples
@@ -64,7 +77,8 @@ class Instability:
 
     def __init__(self, loop: Loop) -> None:
         self._loop, self._model = loop, loop.model
-        self._swings = [Swings() for _ in loop.model.commands]
+        self._swings = [Swings(_TRAVEL, _BUSY) for _ in loop.model.commands]
+        self._calmest = [Swings(_CALMEST_TRAVEL, 0.0) for _ in loop.model.commands]
         self._on_limit = [0] * len(self._swings)  # samples in a row, on the same one
         self._shares = [0.5] * len(self._swings)  # each command's last place in its range
         self._retreats = [0.0] * len(loop.model.outputs)  # from the reference, since it was nearest
@@ -84,23 +98,23 @@ class Instability:
             share = (u - lows[index]) / (highs[index] - lows[index])
             stays = not 0 < share < 1 and abs(share - self._shares[index]) < 0.5
             self._on_limit[index], self._shares[index] = stays * (self._on_limit[index] + 1), share
-            swings = self._swings[index]
-            if period := swings.period(share):
-                swings.count = swings.count // 2 if self._was_asked(period) else swings.count + 1
-                if swings.count >= SWINGS:
-                    return index, (
-                        "keeps swinging between its limits. The machine is stronger or later "
-                        "than it was recorded: record it again, or raise mu_rate"
-                    )
+            if self._keeps_swinging(index, share):
+                return index, _SWINGING
         self._rest -= 1
         if retreating and self._rest <= 0 and max(self._on_limit) >= _SHORTEST:
             self._rest = _SHORTEST
             if (culprit := self._reversed_command()) is not None:
-                return culprit, (
-                    "is on its limit, and the machine runs away the wrong way. Check for swapped "
-                    "leads, a sensor of the wrong sign, or a load that is too much for the actuator"
-                )
+                return culprit, _SWINGING if self._loop.oscillating else _RUNNING_AWAY
         return None
+
+    def _keeps_swinging(self, index: int, share: float) -> bool:
+        wide, calmest = self._swings[index], self._calmest[index]
+        if period := wide.period(share):
+            wide.count = wide.count // 2 if self._was_asked(period) else wide.count + 1
+        if period := calmest.period(share):
+            counts = self._loop.oscillating and not self._was_asked(period)
+            calmest.count = calmest.count + 1 if counts else calmest.count // 2
+        return wide.count >= SWINGS or calmest.count >= _CALMEST_SWINGS
 
     def _follow_outputs(self, sensed: Sequence[float], aims: Sequence[float]) -> bool:
         """Say whether an output has moved far away from its reference, by its own motion."""
@@ -159,9 +173,8 @@ class Instability:
         rows = np.arange(past - 1, length - 1) + length * np.arange(count + 1)[:, None]
         errors, contrasts = [], []
         for column, output in enumerate(self._model.outputs):
-            predicted = (
-                self._model.equations[column].evaluate(us, ys, rows.ravel()).reshape(rows.shape)
-            )
+            assert output.equation is not None
+            predicted = output.equation.evaluate(us, ys, rows.ravel()).reshape(rows.shape)
             unit = max(output.rmse / output.recorded.half, 1e-4)
             errors.append((y[past:, column] - predicted[0]) / unit)
             contrasts.append((predicted[1:] - predicted[0]).T / unit)

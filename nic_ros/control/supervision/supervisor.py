@@ -9,6 +9,7 @@ from operator import le
 
 from nic_ros.control.law.observer import ABSURD
 from nic_ros.control.loop import Loop
+from nic_ros.control.supervision.bursts import held_step
 from nic_ros.control.supervision.inputs import Backlog, History, Newest, Readings
 from nic_ros.control.supervision.instability import Instability
 from nic_ros.control.supervision.reference import References
@@ -69,6 +70,11 @@ class Supervisor:
     def is_commanding(self) -> bool:
         """Whether the plant is owed a safe command."""
         return self.state is State.CONTROLLING or self._repeats > 0
+
+    @property
+    def hold(self) -> int:
+        """For how many samples a command lasts: more than 1 if the outputs come in bursts."""
+        return self._backlog.bursts.hold
 
     @property
     def unreferenced(self) -> int | None:
@@ -268,7 +274,12 @@ class Supervisor:
                 read = [kept if y is None else y for y, kept in zip(readings, sensed, strict=True)]
                 loop.observe(read, commands)
             else:
-                commands = loop.step(sensed, rows)
+                hold = self.hold
+                commands = (
+                    held_step(loop, sensed, rows, commands, hold)
+                    if hold > 1
+                    else loop.step(sensed, rows)
+                )
                 if not (all(map(le, loop.u_min, commands)) and all(map(le, commands, loop.u_max))):
                     raise ArithmeticError(f"the commands would have been {commands}")
                 self.steps += 1

@@ -27,6 +27,7 @@ from nic_ros.nodes.topics.listener import Listener, ReferenceListener
 from nic_ros.nodes.topics.ports import check_roles, ports_of, resolved
 
 _LONGEST_TICK = 0.025
+_GATHERING = 0.002  # seconds for the rest of a burst to arrive, and at most a fifth of a sample
 
 
 class ControllerNode(NicNode):
@@ -149,6 +150,8 @@ class ControllerNode(NicNode):
         self._send(self._supervisor.tick(self._now()))
         if not self._supervisor.is_commanding:
             self._commander.release()
+        patience = min(_GATHERING, self._supervisor.sampler.sample_time / 5)
+        self._sensors[0].patience = patience if self._supervisor.hold > 1 else 0.0
         self._go_on_loading()
 
     def _on_enable(self, request: Any, response: Any) -> Any:

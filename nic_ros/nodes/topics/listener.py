@@ -40,6 +40,7 @@ class Listener(Link):
     ) -> None:
         self._callback, self._width = callback, width
         self._reliable, self._fell_back = reliable, False
+        self.patience = 0.0  # seconds to wait, after a message, for the rest of its burst
         self.skipped = 0  # messages that were of no use
         self.refusal: str | None = None  # of the latest message
         self._refused_at = 0.0
@@ -70,6 +71,8 @@ class Listener(Link):
         return values is not None and values[place] is not None
 
     def _receive(self, message: Any) -> None:
+        if self.patience:
+            time.sleep(self.patience)
         self._deliver([message, *take_waiting(self._endpoint, _DEPTH)])
 
     def _deliver(self, messages: list[Any]) -> None:
