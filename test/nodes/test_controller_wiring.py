@@ -76,6 +76,12 @@ def test_a_joint_trajectory_is_followed_and_a_bad_one_is_refused_aloud(ros):
         assert bench.step(0) == pytest.approx(2 * 0.005 * sample, abs=1e-6)  # u = 2 r[t+1]
 
 
+def test_all_of_a_trajectorys_points_are_no_reference_and_the_log_says_what_is(ros):
+    bench = Bench(ros, reference=Wire("traj", JointTrajectory)).start(reference="/traj:points")
+    bench.process.wait_for_log("Name a joint, as in /traj:positions[elbow]")
+    assert bench.process.stop() == 0 and "Traceback" not in bench.process.log
+
+
 def children_of(process):
     files = Path(f"/proc/{process.pid}/task").glob("*/children")
     return [int(pid) for file in files for pid in file.read_text().split()]

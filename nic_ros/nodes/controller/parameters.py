@@ -39,6 +39,14 @@ PARAMETERS = (
     _of_the_model(
         "mu_rate", "The penalty on the command's change. It leaves no steady error.", low=0
     ),
+    Spec(
+        "adapt",
+        bool,
+        None,
+        "Learn how strong and how late the machine is today, while it runs.",
+        live=True,
+        fallback="true if the model can",
+    ),
     _of_the_model("u_min", "The least command."),
     _of_the_model("u_max", "The greatest command."),
     *(

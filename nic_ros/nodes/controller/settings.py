@@ -11,6 +11,7 @@ from nic_ros.control.supervision.supervisor import TICK
 from nic_ros.data.signals import Signal
 from nic_ros.errors import ConfigError
 from nic_ros.model.channel import Channel
+from nic_ros.model.model import Model
 from nic_ros.nodes.common.loop_parameters import safe_commands
 from nic_ros.nodes.common.parameters import for_each, one_or_list
 from nic_ros.nodes.controller.parameters import PARAMETERS, SHORTEST_TIMEOUT, TIMEOUT_SAMPLES
@@ -21,7 +22,7 @@ from nic_ros.nodes.topics.ports import signals_in
 class Settings:
     """Parameters that have been checked against each other and against a model."""
 
-    def __init__(self, given: Mapping[str, Any], model: Any) -> None:
+    def __init__(self, given: Mapping[str, Any], model: Model) -> None:
         if not model.verdict.ok and not given.get("allow_unfit_model"):
             raise ConfigError(
                 f"{given.get('model_file')} is not fit to run: {' '.join(model.verdict.reasons)} "
@@ -48,7 +49,7 @@ class Settings:
             stop_if_unstable=values["stop_if_unstable"],
         )
         steps = tuple(rate * model.sample_time or math.inf for rate in each.pop("rate_limit"))
-        self.tuning: dict[str, Any] = {**each, "max_step": steps}
+        self.tuning: dict[str, Any] = {**each, "max_step": steps, "adapt": values["adapt"]}
         sizes = [
             command.channel.message_size * _is_recorded_as(signal, command.channel)
             for signal, command in zip(commands, model.commands, strict=True)
@@ -65,6 +66,10 @@ class Settings:
                 f"mu ({mu:g}) is above {model.mu_max:.3g}, the largest for which the "
                 "model's estimate of stability holds."
             )
+        if self.values["adapt"] and not model.adapts:
+            warnings.append(
+                "adapt is set, but this model cannot adapt. Identify it again, with method auto."
+            )
         if "safe_command" not in given and any(self.rules.safe_command):
             listed = ", ".join(f"{safe:g}" for safe in self.rules.safe_command)
             warnings.append(
@@ -80,19 +85,25 @@ class Settings:
         return warnings
 
 
-def _defaults(model: Any) -> dict[str, Any]:
+def _defaults(model: Model) -> dict[str, Any]:
     return {spec.name: spec.default for spec in PARAMETERS} | {
         "mu_rate": one_or_list([float(command.mu_rate) for command in model.commands]),
         "u_min": one_or_list([float(command.limits.low) for command in model.commands]),
         "u_max": one_or_list([float(command.limits.high) for command in model.commands]),
+        "adapt": model.adapts,
         "output_timeout": max(TIMEOUT_SAMPLES * model.sample_time, SHORTEST_TIMEOUT),
     }
 
 
-def _signals(values: Mapping[str, Any], model: Any) -> list[Signal]:
+def _signals(values: Mapping[str, Any], model: Model) -> list[Signal]:
     """Check that the signals are as many as the model's, and in its order. Return the commands."""
-    roles = {"output": model.outputs, "measured": model.measured, "reference": model.outputs}
-    for role, parts in {**roles, "command": model.commands}.items():
+    roles: dict[str, Sequence[Any]] = {
+        "output": model.outputs,
+        "measured": model.measured,
+        "reference": model.outputs,
+        "command": model.commands,
+    }
+    for role, parts in roles.items():
         signals, channels = signals_in(role, values[role]), [part.channel for part in parts]
         names = ", ".join(channel.name for channel in channels) or "none"
         if len(signals) != len(channels):

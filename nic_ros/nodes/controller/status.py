@@ -7,8 +7,6 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from std_msgs.msg import Float64, Float64MultiArray
-
 from nic_ros.control.supervision.health import Health
 from nic_ros.control.supervision.supervisor import State, Supervisor
 from nic_ros.nodes.common.base import NicNode
@@ -16,6 +14,7 @@ from nic_ros.nodes.common.diagnostics import ERROR, OK, WARN, Diagnostics
 from nic_ros.nodes.controller.settings import Settings
 from nic_ros.nodes.topics.commander import Commander
 from nic_ros.nodes.topics.listener import Listener
+from nic_ros.nodes.topics.plain import kind_for, message_of
 
 _PERIOD = 1.0
 _CLOCK_PATIENCE = 1.5  # seconds of wall time
@@ -38,7 +37,7 @@ class Status:
         self._sensors, self._references, self._outlets = sensors, references, commander.outlets
         self.state = supervisor.state
         self._diagnostics = Diagnostics(node)
-        kind = Float64MultiArray if supervisor.references[1:] else Float64
+        kind = kind_for(len(supervisor.references))
         self._error = node.create_publisher(kind, "~/error", 10)
         self._prediction = node.create_publisher(kind, "~/prediction", 10)
         self._plotted = False
@@ -79,8 +78,8 @@ class Status:
         self._health.record(errors, seconds)
         if self._plotted:
             misses = loop.prediction_error[: len(errors)]
-            self._error.publish(_plot(errors))
-            self._prediction.publish(_plot([y - e for y, e in zip(ys, misses, strict=False)]))
+            self._error.publish(message_of(errors))
+            self._prediction.publish(message_of([y - e for y, e in zip(ys, misses, strict=False)]))
 
     def state_changed(self) -> None:
         before, self.state = self.state, self._supervisor.state
@@ -125,7 +124,13 @@ class Status:
             "invalid_values": supervisor.invalid,
             "skipped_messages": sum(listener.skipped for listener in listeners),
         }
-        values = {"state": supervisor.state.value, **self._figures, **counts}
+        loop = supervisor.loop
+        estimates = {
+            "gain_estimate": loop.gain_estimate,
+            "delay_estimate": loop.delay_estimate,
+            "backed_off": str(loop.backed_off).lower(),
+        }
+        values = {"state": supervisor.state.value, **self._figures, **estimates, **counts}
         self._diagnostics.publish(level, " ".join([text, *problems, *warnings]), values)
 
     def _describe_state(self) -> tuple[bytes, str]:
@@ -180,6 +185,12 @@ class Status:
             f"{1 / supervisor.sampler.sample_time:.4g} Hz. Control stops past rate_tolerance.": (
                 abs(supervisor.sampler.excess) > _OFF_RATE
             ),
+            "The outputs arrive in bursts, so the loop is calmer and slower than it could be.": (
+                supervisor.hold > 1
+            ),
+            "The loop began to oscillate, and has backed off. If that lasts, record it again.": (
+                supervisor.loop.backed_off
+            ),
             "The prediction error has outgrown the identified one: the plant has changed.": (
                 self._health.plant_changed and self._is_wired_well()
             ),
@@ -196,8 +207,3 @@ class Status:
 
 def _topics(links: Sequence[Any]) -> str:
     return ", ".join(link.topic for link in links)
-
-
-def _plot(values: Sequence[float]) -> Any:
-    numbers = list(map(float, values))
-    return Float64MultiArray(data=numbers) if numbers[1:] else Float64(data=numbers[0])
