@@ -27,6 +27,7 @@ from nic_ros.nodes.common.written import (
     check_keys,
     check_names,
     is_boolean,
+    later_list,
     written_in,
 )
 
@@ -158,9 +159,10 @@ class NicNode(Node):
         return overrides
 
     def _read_overrides(self, written: Sequence[Written]) -> dict[str, Any]:
-        given = {}
+        given, node = {}, self.get_fully_qualified_name()
         for name, value in self._overrides.items():
             if spec := self._specs.get(name):
+                value = later_list(name, value, [entry for entry in written if entry.is_for(node)])
                 if spec.kind is str and not isinstance(value, str):
                     value = as_written(name, value, written)
                 given[name] = spec.read(value)

@@ -152,6 +152,21 @@ def as_written(name: str, value: Any, written: Sequence[Written]) -> Any:
     return spellings.pop() if len(spellings) == 1 else value
 
 
+def later_list(name: str, value: Any, written: Sequence[Written]) -> Any:
+    """Return the list that was written over the single `value`, if one was: ROS drops that.
+
+    `written` holds the entries that are for the node.
+    """
+    entries = [entry for entry in written if entry.name == name]
+    if not (entries[1:] and isinstance(value, str | float | int)):
+        return value
+    *earlier, last = entries
+    rivals = [e.text for e in earlier if e.key.lstrip("/") == last.key.lstrip("/")]
+    is_list = isinstance(last.text, list) or str(last.text).startswith("[")
+    replaced = any(isinstance(t, str) and (t == value or _means(t, value)) for t in rivals)
+    return last.text if is_list and replaced else value
+
+
 def is_boolean(text: Any) -> bool:
     return str(text).lower() in _TRUE + _FALSE
 
