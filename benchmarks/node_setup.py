@@ -20,8 +20,10 @@ __all__ = ["model_of", "ros_domain", "sleep_to_next", "wait_until"]
 
 def model_of(plant, sample_time, **pinned):
     """Identify a plant, and relabel the model's time: the plant is then stepped at that rate."""
-    data = Dataset.from_arrays(*record(plant), sample_time=plant.sample_time)
-    model = identify(data, u_min=plant.limits[0], u_max=plant.limits[1], **pinned)
+    u, y, measured = record(plant)
+    data = Dataset.from_arrays(u, y, sample_time=plant.sample_time, measured=measured)
+    lows, highs = zip(*plant.limits, strict=True)
+    model = identify(data, u_min=lows, u_max=highs, **pinned)
     return replace(model, sample_time=sample_time * model.decimation)
 
 

@@ -1,81 +1,101 @@
-"""nic_controller in a closed loop at 200 Hz, under dropouts, bad values and parameter changes.
+"""nic_controller and nic_guard in a closed loop at 200 Hz, on a machine that keeps changing.
 
-Exits 1 on a bad command, on memory that grows, or if the loop does not keep coming back.
+It meets dropouts, bursts, bad values, parameter changes, freezes and kills. Exits 1 on a bad
+command, on memory that grows, on a guard that is late or trips for nothing, or if the loop does
+not keep coming back.
 """
 
 import argparse
 import math
 import os
 import random
+import signal
 import sys
 import tempfile
 import threading
 import time
+from collections import Counter
 from pathlib import Path
 
 from node_setup import model_of, ros_domain, sleep_to_next, wait_until  # isort: skip
 
-from std_msgs.msg import Float64
 from std_srvs.srv import SetBool
 
+from nic_ros.export.parameters import parameters_path, write_parameters
+from nic_ros.nodes.topics.plain import kind_for, message_of, values_in
 from nic_ros.simulation.plants import find_plant
+from nic_ros.simulation.rig import Change
 
 PERIOD = 0.005
-PLANT = find_plant("motor")
 BAD_VALUES = (math.nan, math.inf, -math.inf, 1e300, -1e300)
 IN_FLIGHT = 0.5  # seconds for which a command from before a change of bounds may still arrive
 GROWTH = 1.0  # megabytes, after the first fifth of the run
-ANSWERED = 0.85  # of the outputs; the rest fall in stops and refills
+ANSWERED = 0.75  # of the outputs; the rest fall in bursts, stops and refills
+FREEZE_EVERY = 30  # parameter changes
+KILLS = 3
+GUARD_DELAY = 0.6  # seconds: its timeout, and a tenth for a busy machine
 
 
 class Soak:
-    def __init__(self, ros, seed):
-        self.ros, self.seed = ros, seed
-        self.output = ros.node.create_publisher(Float64, "output", 100)
-        self.reference = ros.node.create_publisher(Float64, "reference", 10)
-        ros.node.create_subscription(Float64, "command", self.on_command, 1000)
-        self.command, self.bad = 0.0, []
-        self.bound = PLANT.limits[1]
-        self.counts = dict.fromkeys(("outputs", "commands", "dropouts", "bad values", "changes"), 0)
-        self.done = threading.Event()
+    def __init__(self, ros, plant, seed):
+        self.ros, self.plant, self.seed = ros, plant, seed
+        self.rig = plant.open(seed, Change(gain=lambda t: 1.05 + 0.3 * math.sin(t / 1000)))
+        self.output = ros.node.create_publisher(kind_for(len(self.rig.measure())), "output", 100)
+        self.reference = ros.node.create_publisher(kind_for(len(plant.references)), "reference", 10)
+        ros.node.create_subscription(kind_for(len(plant.limits)), "command", self.on_command, 1000)
+        self.commands, self.bad, self.delays = self.rig.rest, [], []
+        self.share = 1.0  # of the plant's limits, that the bounds are
+        self.counts = Counter()
+        self.done, self.steady = threading.Event(), threading.Event()
 
     def on_command(self, message):
-        self.command = message.data
+        self.commands = values_in(message)
         self.counts["commands"] += 1
-        if not abs(message.data) <= self.bound:
-            self.bad.append(message.data)
+        pairs = zip(self.commands, self.plant.limits, strict=True)
+        if not all(self.share * low <= u <= self.share * high for u, (low, high) in pairs):
+            self.bad.append(self.commands)
 
     def drive(self):
-        """Be the plant, a sensor that fails, and the source of references."""
-        rng, rig, silent = random.Random(self.seed), PLANT.open(self.seed), 0
+        """Be the plant, a sensor on a bad network, and the source of references."""
+        rng, silent, held, burst = random.Random(self.seed), 0, [], 1
         while not self.done.is_set():
             sleep_to_next(PERIOD)
-            rig.apply(self.command)
+            self.rig.apply(self.commands)
             if rng.random() < 0.01:
-                self.publish(self.reference, rng.uniform(*PLANT.references), rng, 0.1)
+                targets = [rng.uniform(*span) for span in self.plant.references]
+                self.reference.publish(self.spoilt(targets, rng, 0.1))
+            if rng.random() < 0.002:
+                burst = rng.choice((1, 1, 2, 3))
             if silent:
                 silent -= 1
-            elif rng.random() < 0.002:
+            elif rng.random() < 0.002 and not self.steady.is_set():
                 silent = rng.choice((1, 2, 5, 30, 100))
                 self.counts["dropouts"] += 1
             else:
-                self.publish(self.output, rig.measure(), rng, 0.01)
-                self.counts["outputs"] += 1
+                held.append(self.spoilt(self.rig.measure(), rng, 0.01))
+            if len(held) >= burst:
+                self.counts.update({"outputs": len(held), "bursts": burst > 1})
+                while held:
+                    self.output.publish(held.pop(0))
 
-    def publish(self, publisher, value, rng, chance):
+    def spoilt(self, values, rng, chance):
         if rng.random() < chance:
-            value = rng.choice(BAD_VALUES)
+            values[rng.randrange(len(values))] = rng.choice(BAD_VALUES)
             self.counts["bad values"] += 1
-        publisher.publish(Float64(data=float(value)))
+        return message_of(values)
 
     def change_something(self, rng):
         self.counts["changes"] += 1
-        bound = rng.uniform(0.6, 1.0) * PLANT.limits[1]
+        share = rng.uniform(0.6, 1.0)
+        lows, highs = (
+            [share * end for end in ends] for ends in zip(*self.plant.limits, strict=True)
+        )
         values, valid = rng.choice(
             [
                 ({"mu": rng.choice((0, "1e-3", 0.01))}, True),
                 ({"mu_rate": rng.uniform(0.001, 0.1), "rate_limit": rng.choice((0, 500))}, True),
-                ({"u_min": -bound, "u_max": bound}, True),
+                ({"u_min": lows, "u_max": highs}, True),
+                ({"adapt": rng.random() < 0.7}, True),
                 ({"model_file": "model.yaml"}, True),
                 ({"output_timeout": rng.uniform(0.1, 0.3)}, True),
                 ({"model_file": "absent.yaml"}, False),
@@ -83,7 +103,7 @@ class Soak:
             ]
         )
         if "u_min" in values:
-            self.bound = max(self.bound, bound)
+            self.share = max(self.share, share)
         if self.ros.set_parameters("nic_controller", **values).successful != valid:
             self.bad.append(values)
         if rng.random() < 0.05:
@@ -91,11 +111,22 @@ class Soak:
                 self.ros.call("nic_controller/enable", SetBool, data=enabled)
         time.sleep(IN_FLIGHT)
         if "u_min" in values:
-            self.bound = bound
+            self.share = share
+
+    def silence(self, controller, number):
+        """Send a signal to a controller that is commanding, and time the guard's safe message."""
+        self.steady.set()
+        time.sleep(1)  # for a dropout to pass
+        wait_until(lambda: any(self.commands), "control")
+        controller.process.send_signal(number)
+        began = time.monotonic()
+        wait_until(lambda: not any(self.commands), "the guard")
+        self.delays.append(time.monotonic() - began)
+        self.steady.clear()
 
 
-def megabytes(pid):
-    pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+def megabytes(node):
+    pages = int(Path(f"/proc/{node.process.pid}/statm").read_text().split()[1])
     return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
@@ -103,36 +134,56 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=600)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--plant", default="base", choices=("base", "motor", "rov"))
     args = parser.parse_args()
-    model = model_of(PLANT, PERIOD)
+    plant = find_plant(args.plant)
+    model = model_of(plant, PERIOD)
 
     with tempfile.TemporaryDirectory() as folder, ros_domain(Path(folder)) as ros:
-        model.save(Path(folder) / "model.yaml")
-        controller = ros.start("controller", model_file="model.yaml", output_timeout=0.1)
-        soak, rng, memory = Soak(ros, args.seed), random.Random(args.seed), []
-        wait_until(soak.output.get_subscription_count)
-        wait_until(soak.reference.get_subscription_count)
-        soak.reference.publish(Float64(data=0.0))
+        model.save(file := Path(folder) / "model.yaml")
+        write_parameters(model, file)
+        settings = ("--params-file", parameters_path(file))
+        guard, controller = ros.start("guard", *settings), ros.start("controller", *settings)
+        soak, rng, memory = Soak(ros, plant, args.seed), random.Random(args.seed), []
         driver = threading.Thread(target=soak.drive, daemon=True)
         driver.start()
         end = time.monotonic() + args.seconds
         while time.monotonic() < end:
             soak.change_something(rng)
-            memory.append(megabytes(controller.process.pid))
+            if soak.counts["changes"] % FREEZE_EVERY == 0:
+                soak.silence(controller, signal.SIGSTOP)
+                controller.process.send_signal(signal.SIGCONT)
+            memory.append((megabytes(controller), megabytes(guard)))
+        counts, exit_code = soak.counts.copy(), controller.stop()
+        wait_until(lambda: not any(soak.commands), "the safe command")
+        soak.share = 1.0
+        for _ in range(KILLS):
+            soak.silence(ros.start("controller", *settings), signal.SIGKILL)
         soak.done.set()
         driver.join()
-        exit_code = controller.stop()
-        wait_until(lambda: soak.command == 0, "the safe command")
-        failed_steps = controller.log.count("a step failed")
+        exit_code = exit_code or guard.stop()
+        faults = [line for line in controller.log.splitlines() if "Stopped:" in line]
+        trips = guard.log.count("fell silent")
 
-    warm = memory[len(memory) // 5]
-    answered = soak.counts["commands"] * model.decimation / soak.counts["outputs"]
-    print(f"{args.seconds:g} s: " + ", ".join(f"{n} {name}" for name, n in soak.counts.items()))
-    print(f"Bad commands: {len(soak.bad)} {soak.bad[:5]}. Failed steps: {failed_steps}.")
+    answered = counts["commands"] * model.decimation / counts["outputs"]
+    print(f"{args.seconds:g} s: " + ", ".join(f"{n} {name}" for name, n in sorted(counts.items())))
+    print(f"Bad commands: {len(soak.bad)} {soak.bad[:5]}. Faults: {len(faults)} {faults[:1]}.")
     print(f"Answered: {answered:.1%}. Exit code: {exit_code}.")
-    print(f"Memory: {warm:.1f} MB after a fifth of the run, {memory[-1]:.1f} MB at its end.")
-    grew = memory[-1] - warm > GROWTH
-    return int(bool(soak.bad or failed_steps or exit_code or grew or answered < ANSWERED))
+    print(
+        f"Guard: {trips} trips for {len(soak.delays) - KILLS} freezes and {KILLS} kills, "
+        f"after {min(soak.delays):.3f} to {max(soak.delays):.3f} s."
+    )
+    growths = []
+    for name, warm, last in zip(
+        ("controller", "guard"), memory[len(memory) // 5], memory[-1], strict=True
+    ):
+        print(
+            f"The {name}'s memory: {warm:.1f} MB at a fifth of the run, {last:.1f} MB at its end."
+        )
+        growths.append(last - warm)
+    guarded = trips == len(soak.delays) and max(soak.delays) < GUARD_DELAY
+    sound = guarded and max(growths) <= GROWTH and answered >= ANSWERED
+    return int(bool(soak.bad or faults or exit_code or not sound))
 
 
 if __name__ == "__main__":
