@@ -21,12 +21,15 @@ READY := .venv/ready-$(ROS)
 ALONE := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH -u ROS_DISTRO
 INSTALL := -m pip install --quiet
 
-.PHONY: demo test venv lint test-colcon test-kilted test-jammy test-noble test-install
+.PHONY: demo arm test venv lint test-colcon test-kilted test-jammy test-noble test-install
 
 demo: $(READY)
 	.venv/bin/nic demo $(ARGS)
 
-test: $(READY)
+arm: .venv/has-mujoco
+	.venv/bin/nic demo --plant mujoco_arm $(ARGS)
+
+test: .venv/has-mujoco
 	.venv/bin/python -m pytest $(ARGS)
 
 venv: $(READY)
@@ -55,6 +58,10 @@ test-jammy test-noble: test-%: .venv-%/ready
 $(READY): setup.py
 	$(PYTHON) -m venv $(VENV_OPTIONS) $(if $(filter-out $@,$(wildcard .venv/ready-*)),--clear) .venv
 	.venv/bin/python $(INSTALL) -e ".[$(EXTRAS)]"
+	touch $@
+
+.venv/has-mujoco: $(READY)
+	.venv/bin/python $(INSTALL) -e ".[arm]"
 	touch $@
 
 .venv-colcon/ready: WANTED := colcon-core colcon-ros colcon-bash colcon-metadata numpy

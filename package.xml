@@ -18,8 +18,10 @@
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>ros2topic</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
+  <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>trajectory_msgs</exec_depend>
 
   <!-- Identification only. It also needs highspy, osqp and, for workbooks, python-calamine, which have no rosdep key: see docs/install.md. -->
   <exec_depend>python3-jinja2</exec_depend>
@@ -34,8 +36,6 @@
   <test_depend>nav_msgs</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
-  <test_depend>sensor_msgs</test_depend>
-  <test_depend>trajectory_msgs</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -29,7 +29,7 @@ setup(
     maintainer_email=MANIFEST.find("maintainer").get("email"),
     license=MANIFEST.findtext("license"),
     packages=find_packages(include=["nic_ros", "nic_ros.*"]),
-    package_data={"nic_ros": ["py.typed"], "": ["*.jinja"]},
+    package_data={"nic_ros": ["py.typed"], "": ["*.jinja", "*.xml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/nic_ros"]),
         ("share/nic_ros", ["package.xml"]),
@@ -55,6 +55,7 @@ setup(
     extras_require={
         "ros": ros_wheels("7.1.6", "5.3.6", "2.0.3"),  # Jazzy
         "kilted": ros_wheels("9.1.2", "5.5.1", "2.3.0"),
+        "arm": ["mujoco>=3.2"],
         # launch_testing's plugin crashes pytest 9.1
         "test": ["control", "hypothesis", "pytest>=7,<9.1"],
         "dev": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
@@ -63,6 +64,7 @@ setup(
     entry_points={
         "console_scripts": [
             "nic = nic_ros.cli.main:main",
+            "nic_arm = nic_ros.nodes.demo.arm:main",
             "nic_controller = nic_ros.nodes.controller.__main__:main",
             "nic_guard = nic_ros.nodes.guard.__main__:main",
             "nic_identifier = nic_ros.nodes.identifier.__main__:main",

@@ -42,8 +42,7 @@ def driven(plant: Plant, levels: Array, seed: int = 0) -> tuple[Array, Array, Ar
     for level, pushes in zip(levels.tolist(), disturbances(plant, len(levels), seed), strict=True):
         rig.disturbances = pushes
         sensed.append(now := rig.measure())
-        wanted = plant.excite(level, now, [a - b for a, b in zip(now, last, strict=False)])
-        commands.append([min(max(u, a), b) for u, (a, b) in zip(wanted, plant.limits, strict=True)])
+        commands.append(plant.piloted(level, now, last))
         rig.apply(commands[-1])
         last = now
     outputs, measured = np.hsplit(np.array(sensed), [len(plant.references)])

@@ -39,6 +39,18 @@ class Plant:
     # While recording: (random levels, sensors, their last change) -> commands
     excite: Callable[[Vector, Vector, Vector], Vector] = lambda levels, y, dy: levels
 
+    @property
+    def has_pilot(self) -> bool:
+        """Whether `excite` is a controller: one that reads the sensors."""
+        levels, sensed = [1.0] * len(self.limits), len(self.sense(self.start))
+        low, high = (self.excite(levels, [y] * sensed, [y] * sensed) for y in (0.0, 1.0))
+        return low != high
+
+    def piloted(self, levels: Vector, sensed: Vector, before: Vector) -> list[float]:
+        """Return the commands of `excite`, within the limits."""
+        wanted = self.excite(levels, sensed, [a - b for a, b in zip(sensed, before, strict=False)])
+        return [min(max(u, a), b) for u, (a, b) in zip(wanted, self.limits, strict=True)]
+
     def open(self, seed: int, change: Change | None = None) -> Rig:
         return Rig(self, seed, change or Change())
 

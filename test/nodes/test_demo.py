@@ -1,5 +1,6 @@
 """nic demo: the whole way through, on real nodes, leaving nothing behind."""
 
+import importlib.util
 import os
 import re
 import signal
@@ -11,7 +12,8 @@ import numpy as np
 import pytest
 from support.ros import wait_until
 
-from nic_ros.cli.demo_processes import private_environment, running_nodes
+from nic_ros.cli.demo import arm
+from nic_ros.cli.demo.processes import private_environment, running_nodes
 from nic_ros.cli.main import main
 
 
@@ -58,6 +60,36 @@ def test_it_tracks_and_keeps_what_an_earlier_run_left(demo, tmp_path):
     error = np.sqrt(np.mean((loop["output"] - loop["reference"]) ** 2))
     assert float(re.search(r"Tracking error: (\S+) RMS", printed)[1]) == pytest.approx(error, 0.01)
     assert error < 0.1 * loop["reference"].std()
+
+
+def test_two_joints_are_recorded_under_their_old_controller_and_then_track(demo, tmp_path):
+    process = demo("--plant", "arm")
+    printed, errors = process.communicate(timeout=300)
+    assert (process.returncode, errors) == (0, "")
+    assert "under a rough controller" in printed
+    loop = np.genfromtxt(tmp_path / "arm_1.csv", delimiter=",", names=True)
+    for joint in "12":
+        reference = loop[f"reference_{joint}"]
+        assert np.std(loop[f"output_{joint}"] - reference) < 0.2 * reference.std()
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("mujoco"), reason="the extra `arm` is missing")
+def test_the_arm_in_short_beats_its_own_servos_with_and_without_the_payload(tmp_path, capsys):
+    assert arm.run(tmp_path, moves=2, duration=15.0) == 0
+    assert not running_in(tmp_path)
+    ours, servos = (
+        np.loadtxt(tmp_path / f"mujoco_arm_1{name}.csv", delimiter=",", skiprows=1)
+        for name in ("", "_servos")
+    )
+    assert ours[:, :7] == pytest.approx(servos[:, :7])  # the same times and the same trajectory
+    errors = np.array([np.split(run[:, 7:13] - run[:, 1:7], 2) for run in (ours, servos)])
+    ratios = np.divide(*np.sqrt(np.mean(errors**2, axis=(2, 3))))
+    printed = re.findall(r"mrad +([\d.]+)$", capsys.readouterr().out, re.MULTILINE)
+    assert list(map(float, printed)) == pytest.approx(ratios, abs=6e-4)
+    assert ratios[0] < 0.1 and ratios[1] < 0.3
+    assert (errors[1, 1] - errors[1, 0])[:, 1].mean() > 0.002  # the payload bends the servos
+    log = (tmp_path / "mujoco_arm_1.log").read_text()
+    assert "Guarding" in log and "[ERROR]" not in log
 
 
 @pytest.mark.parametrize(

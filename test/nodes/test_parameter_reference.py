@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from nic_ros.nodes.controller import parameters as controller_parameters
-from nic_ros.nodes.demo import plant_node
+from nic_ros.nodes.demo import arm_node, plant_node
 from nic_ros.nodes.guard import node as guard_node
 from nic_ros.nodes.identifier import parameters as identifier_parameters
 
@@ -18,6 +18,7 @@ NODES = {
     "nic_identifier": identifier_parameters.PARAMETERS,
     "nic_guard": guard_node.PARAMETERS,
     "nic_plant": plant_node.PARAMETERS,
+    "nic_arm": arm_node.PARAMETERS,
 }
 
 
@@ -44,7 +45,7 @@ def test_the_page_equals_the_code():
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.name)
 def test_a_shipped_file_holds_only_valid_parameters_even_in_its_comments(path):
-    node = "nic_identifier" if path.stem == "identifier" else "nic_controller"
+    node = "nic_identifier" if "identifier" in path.stem else "nic_controller"
     specs = {spec.name: spec for spec in NODES[node]}
     uncommented = re.sub(r"(?m)^( +)# (\w+: )", r"\1\2", path.read_text())
     values = yaml.safe_load(uncommented)["/**"]["ros__parameters"]

@@ -1,152 +1,95 @@
-"""nic demo: record a simulated plant over real ROS 2, identify it, and control it."""
+"""The demo on one of nic_plant's plants."""
 
 from __future__ import annotations
 
-import argparse
-import importlib
-import itertools
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
-from nic_ros.cli.installing import ROS_MODULES
-from nic_ros.errors import ConfigError
-
-if TYPE_CHECKING:
-    from nic_ros.cli.demo_processes import Nodes
-    from nic_ros.model.model import Model
-    from nic_ros.simulation.rig import Plant
+from nic_ros.cli.demo.plot import Tracking, draw
+from nic_ros.cli.demo.processes import Nodes, running_nodes
+from nic_ros.cli.demo.stages import Files, drive, identify, lockstep
+from nic_ros.data.loading import load_dataset
+from nic_ros.export.parameters import array_of, parameters_path
+from nic_ros.model.model import Model
+from nic_ros.nodes.common.parameters import one_or_list
+from nic_ros.simulation.plants import find_plant
+from nic_ros.simulation.rig import Plant
 
 _SAMPLES = 2000
-_IDLE_PACE = 0.02  # real seconds a sample, while no node answers the plant
 
 
-class Files(NamedTuple):
-    """What one run leaves. Each run has names of its own, so it overwrites nothing."""
-
-    log: Path
-    bag: Path
-    model: Path
-    report: Path
-    table: Path
-    plot: Path
-
-
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "demo",
-        help="record, identify and control a simulated plant",
-        description="Run the real nodes on a simulated plant, on this machine alone: excite, "
-        "record, identify, and track a trajectory.",
-    )
-    text = "the simulated plant (default: joint)"
-    parser.add_argument("--plant", default="joint", metavar="NAME", help=text)
-    text = "the folder for the recording, the model and the plot (default: nic_demo)"
-    parser.add_argument("--dir", type=Path, default=Path("nic_demo"), metavar="DIR", help=text)
-
-
-def run(args: argparse.Namespace) -> int:
-    from nic_ros.cli.demo_processes import running_nodes
-    from nic_ros.simulation.plants import find_plant
-
-    plant = find_plant(args.plant)
-    for module in ROS_MODULES:
-        importlib.import_module(module)  # if one is missing, `main` says what to install
-    files = _claim_files(args.dir, plant.name)
+def run(name: str, folder: Path) -> int:
+    plant = find_plant(name)
+    files, experiment = Files.claim(folder, name), experiment_for(plant)
     with running_nodes(files.log) as nodes:
-        model = _identify(nodes, plant, files)
-        if not model.verdict.ok:
-            print("The model is not fit to run.", *model.verdict.reasons, sep="\n  ")
-            print(f"See {files.report}.")
+        how = ", under a rough controller," * plant.has_pilot
+        seconds = f"{experiment['duration']:g} simulated seconds"
+        print(f"1. Recording the {name} plant{how} for {seconds}.", flush=True)
+        simulator = nodes.start("demo.plant", **recorded(plant))
+        if not (model := identify(nodes, simulator, files, **experiment)):
             return 1
+        print("3. Tracking a trajectory with nic_controller.", flush=True)
         _control(nodes, plant, model, files)
     _present(plant, model, files)
     return 0
 
 
-def _claim_files(folder: Path, plant: str) -> Files:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        stems = (f"{plant}_{n}" for n in itertools.count(1))
-        stem = next(stem for stem in stems if not any(folder.glob(f"{stem}[._]*")))
-        (folder / f"{stem}.log").touch(exist_ok=False)
-    except OSError as error:
-        raise ConfigError(
-            f"cannot write in {folder}: {error.strerror}. Choose another --dir."
-        ) from error
-    endings = (".log", "_bag", ".yaml", ".html", ".csv", ".png")
-    return Files(*(folder / f"{stem}{ending}" for ending in endings))
+def recorded(plant: Plant) -> dict[str, Any]:
+    """Return nic_plant's parameters for the recording."""
+    return {"plant": plant.name, "pilot": plant.has_pilot, **lockstep(plant.sample_time)}
 
 
-def lockstep_for(plant: Plant) -> dict[str, Any]:
-    """Return nic_plant's parameters for simulated time that runs as fast as it is answered."""
-    return {"plant": plant.name, "clock": "lockstep", "speed": plant.sample_time / _IDLE_PACE}
+def wiring_for(plant: Plant) -> dict[str, Any]:
+    """Return the parameters that name nic_plant's signals, and its limits and safe command."""
+    rig = plant.open(0)
+    m, p, sensed = len(plant.limits), len(plant.references), len(rig.measure())
+    lows, highs = zip(*plant.limits, strict=True)
+    lists = {"u_min": lows, "u_max": highs, "safe_command": rig.rest}
+    return {
+        "command": array_of("command", range(m), m),
+        "output": array_of("output", range(p), sensed),
+        **({"measured": array_of("output", range(p, sensed), sensed)} if sensed > p else {}),
+        **{name: one_or_list(list(map(float, values))) for name, values in lists.items()},
+    }
 
 
 def experiment_for(plant: Plant) -> dict[str, Any]:
     """Return nic_identifier's parameters: its defaults, and the limits that a user would know."""
-    low, high = plant.references[0]
-    return {
-        "use_sim_time": True,
-        "autostart": True,
-        "excitation": "steps",
-        "duration": _SAMPLES * plant.sample_time,
-        "u_min": plant.limits[0][0],
-        "u_max": plant.limits[0][1],
-        "safe_command": plant.open(0).rest[0],
-        "y_min": low - (high - low) / 2,
-        "y_max": high + (high - low) / 2,
+    values = wiring_for(plant)
+    values.update(excitation="steps", duration=_SAMPLES * plant.sample_time)
+    if plant.has_pilot:
+        return values | {
+            "excited": values["command"].replace("command", "excitation"),
+            "dwell_min": plant.dwell[0] * plant.sample_time,
+            "dwell_max": plant.dwell[1] * plant.sample_time,
+        }
+    return values | {
+        "y_min": one_or_list([low - (high - low) / 2 for low, high in plant.references]),
+        "y_max": one_or_list([high + (high - low) / 2 for low, high in plant.references]),
     }
 
 
-def _identify(nodes: Nodes, plant: Plant, files: Files) -> Model:
-    from nic_ros.model.model import Model
-
-    duration = _SAMPLES * plant.sample_time
-    print(f"1. Recording the {plant.name} plant for {duration:g} simulated seconds.", flush=True)
-    simulator = nodes.start("demo.plant", **lockstep_for(plant))
-    identifier = nodes.start(
-        "identifier", bag=files.bag.name, model_file=files.model.name, **experiment_for(plant)
-    )
-    nodes.wait((files.bag / "metadata.yaml").exists, "the recording")
-    nodes.stop(simulator)
-    print("2. Identifying a model from that recording alone.", flush=True)
-    if nodes.finish(identifier, "the fit") > 1 or not files.model.exists():
-        nodes.fail("the identifier wrote no model")
-    return Model.load(files.model)
-
-
 def _control(nodes: Nodes, plant: Plant, model: Model, files: Files) -> None:
-    from nic_ros.export.parameters import parameters_path
-
-    print("3. Tracking a trajectory with nic_controller.", flush=True)
     stride = round(model.sample_time / plant.sample_time)
-    simulation = lockstep_for(plant) | {"seed": 1, "outputs_per_command": stride}
-    simulation["speed"] *= stride  # the outputs between commands come at the idle pace
+    simulation = {"plant": plant.name, "seed": 1, **lockstep(plant.sample_time, stride)}
     nodes.start("demo.plant", "-r", "output:=sensor", **simulation)
-    settings = ("--params-file", parameters_path(files.model).name)
-    preview = "std_msgs/msg/Float64MultiArray"
-    nodes.start("controller", *settings, use_sim_time=True, reference_type=preview)
-    driver = nodes.start(
-        "demo.driver", plant=plant.name, outputs_per_command=stride, table=files.table.name
+    nodes.start(
+        "controller",
+        *("--params-file", parameters_path(files.model).name),
+        use_sim_time=True,
+        reference=[f"reference_{number + 1}" for number in range(len(plant.references))],
+        reference_type="std_msgs/msg/Float64MultiArray",
+        **wiring_for(plant),
     )
-    if nodes.finish(driver, "the closed loop") or not files.table.exists():
-        nodes.fail("the closed loop did not finish")
+    drive(nodes, "demo.driver", files.table, plant=plant.name, outputs_per_command=stride)
 
 
 def _present(plant: Plant, model: Model, files: Files) -> None:
-    from nic_ros.cli.demo_plot import Tracking, draw
-    from nic_ros.data.loading import load_dataset
-
-    tracking = Tracking.read(files.table)
-    recording = load_dataset(
-        files.bag, model.commands[0].channel.name, model.outputs[0].channel.name
-    )
-    draw(plant.name, recording, tracking, files.plot)
+    tracking = Tracking.read(files.table, len(model.outputs))
+    commands, outputs = ([s.channel.name for s in role] for role in (model.commands, model.outputs))
+    draw(plant.name, load_dataset(files.bag, commands, outputs), tracking, files.plot)
+    errors = ", ".join(f"{error:.3g}" for error in tracking.errors)
     print(
-        f"\nTracking error: {tracking.error:.3g} RMS, {tracking.share:.2%} of the reference's "
-        f"spread, over {len(tracking.time)} samples.\n"
-        f"Plot:      {files.plot}\n"
-        f"Report:    {files.report}\n"
-        f"Model:     {files.model}\n"
-        f"Recording: {files.bag}"
+        f"\nTracking error: {errors} RMS, {tracking.share:.2%} of the reference's "
+        f"spread, over {len(tracking.time)} samples.\n{files.listing()}"
     )

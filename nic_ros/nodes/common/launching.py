@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import os
 import sys
 from collections.abc import Mapping, Sequence
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
-from launch.actions import DeclareLaunchArgument, EmitEvent, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, EmitEvent, OpaqueFunction, Shutdown
 from launch.events import matches_action
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
@@ -27,6 +28,8 @@ _MODULES = {
     "nic_guard": "guard",
     "nic_identifier": "identifier",
     "nic_plant": "demo.plant",
+    "nic_arm": "demo.arm",
+    "arm_driver": "demo.arm_driver",
 }
 
 
@@ -76,6 +79,40 @@ def guarded(
         return [] if context.is_shutdown else [EmitEvent(event=end)]
 
     return [guard, node(executable, namespace, values, params_file, name=name, on_exit=on_exit)]
+
+
+def record_then(
+    actions: list[Any],
+    namespace: str,
+    simulator: str,
+    simulation: Mapping[str, Any],
+    experiment: Mapping[str, Any],
+    params_file: str | None = None,
+) -> list[Any]:
+    """Return the actions that record a simulator on a clock of its own, and fit its model. Once
+    that is fit to run and the simulator has gone, `actions` follow."""
+
+    def on_identified(event: Any, context: Any) -> list[Any]:
+        if context.is_shutdown:
+            return []
+        if event.returncode:
+            return [Shutdown(reason="there is no model that is fit to run")]
+        return [EmitEvent(event=ShutdownProcess(process_matcher=matches_action(plant)))]
+
+    def on_plant_gone(event: Any, context: Any) -> list[Any]:
+        if context.is_shutdown:
+            return []
+        return [Shutdown(reason="the plant failed")] if event.returncode else actions
+
+    own_clock: dict[str, Any] = {"remappings": [("/clock", "recording_clock")]}
+    plant = node(
+        simulator, namespace, simulation, name="recorded_plant", on_exit=on_plant_gone, **own_clock
+    )
+    values = {**experiment, "use_sim_time": True, "autostart": True}
+    return [
+        plant,
+        node("nic_identifier", namespace, values, params_file, on_exit=on_identified, **own_clock),
+    ]
 
 
 def check_arguments(context: Any, launch_file: str, declared: Sequence[Any]) -> None:
@@ -133,7 +170,8 @@ def node(
     files = [] if params_file is None else [Path(params_file).expanduser()]
     if files and not files[0].is_file():  # launch would warn, and run the node on its defaults
         raise ConfigError(f"params_file {params_file!r} is not a file.")
-    typed = {name: ParameterValue(value, value_type=type(value)) for name, value in values.items()}
+    plain = {name: json.dumps(v) if isinstance(v, list) else v for name, v in values.items()}
+    typed = {name: ParameterValue(value, value_type=type(value)) for name, value in plain.items()}
     # With the name and the namespace given, the values also beat a file that names the node.
     return Node(
         **_program(executable),

@@ -1,1 +1,1 @@
-"""nic_plant, and the node that drives the demo."""
+"""The simulated machines nic_plant and nic_arm, and the nodes that drive the demos."""
