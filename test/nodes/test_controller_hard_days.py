@@ -43,6 +43,12 @@ class Machine(Bench):
         self.outputs.append(self.rig.truth())
         return self.rig.measure()
 
+    def answer(self, y):
+        """Wait for the command, which can be overtaken by the answer that `feed` waits for."""
+        sent = len(self.messages)
+        self.feed(y)
+        wait_until(lambda: self.messages[sent:] or "Sent the safe command" in self.process.log)
+
     def follow(self, samples, every=1, periods=None):
         """Stream a sine, a value in `every` samples. Return the error's share in the last half."""
         if not self.messages:
@@ -52,7 +58,7 @@ class Machine(Bench):
             self.period = next(periods) if periods else self.period
             if t % every == 0:
                 self.publish("reference", sine[t + 1].tolist())
-            self.feed(self.move())
+            self.answer(self.move())
         errors = (self.outputs[-samples:] - sine[:-1])[samples // 2 :] / self.reach
         return float(np.sqrt(np.mean(errors**2)))
 

@@ -30,7 +30,7 @@ def test_diagnostics_and_plots_show_the_loop_and_a_plant_that_has_changed(ros):
     def figures(text):
         bench.wait_for_status(text, run)  # the next one covers only this state of things
         status, values = bench.wait_for_status(text, run)
-        assert values.pop("state") == "controlling"
+        assert (values.pop("state"), values.pop("backed_off")) == ("controlling", "false")
         return status.level, {name: float(value) for name, value in values.items()}
 
     level, values = figures("Controlling")

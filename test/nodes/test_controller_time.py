@@ -1,11 +1,11 @@
 """nic_controller's clock, and sensors of other rates."""
 
+import time
+
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
-from std_msgs.msg import Float64
-from support.bench import Bench, Sensor, save_model
+from support.bench import Bench, Sensor
 from support.models import linear_model
-from support.ros import wait_until
 
 
 def test_sim_time_without_a_clock_draws_a_warning_and_no_command(ros):
@@ -32,15 +32,12 @@ def test_it_steps_once_per_simulated_sample_and_starts_afresh_if_the_clock_jumps
 
 
 def test_a_clock_at_half_speed_gives_one_step_per_sample(ros):
-    outputs, commands = ros.collect("output"), ros.collect("command")
-    reference = ros.node.create_publisher(Float64, "reference", 1)
-    ros.node.create_timer(0.05, lambda: reference.publish(Float64(data=0.25)))
-    ros.start("demo.plant", plant="motor", clock="simulated", speed=0.5)
-    ros.start("controller", model_file=save_model(ros), use_sim_time=True)
-    wait_until(lambda: commands)
-    first_output, first_command = len(outputs), len(commands)
-    wait_until(lambda: len(outputs) >= first_output + 60)
-    assert len(commands) - first_command == pytest.approx(len(outputs) - first_output, abs=8)
+    bench = Bench(ros).start()
+    bench.engage()
+    for _ in range(60):
+        time.sleep(2 * bench.period)
+        assert bench.step(0) == 0.5
+    assert "rate" not in bench.process.log
 
 
 def test_a_faster_sensor_is_stepped_on_every_kth_message(ros):

@@ -11,15 +11,15 @@ from nic_ros.simulation.plants import find_plant
 
 
 def test_the_output_follows_the_command_and_the_load(ros):
-    outputs = ros.collect("output")
+    outputs, clock = ros.collect("output"), ros.collect("/clock", Clock)
     command = ros.node.create_publisher(Float64, "command", 10)
-    plant = ros.start("demo.plant", plant="cubic", speed=10)
+    plant = ros.start("demo.plant", plant="cubic", clock="simulated", speed=10)
     ros.node.create_timer(0.01, lambda: command.publish(Float64(data=1.0)))
     # y = y / (1 + y^2) + u^3 has its fixed point at 1.4656 for u = 1, and at 0 for u = 0.
     wait_until(lambda: outputs and outputs[-1].data == pytest.approx(1.4656, abs=0.01))
     assert ros.set_parameters("nic_plant", load=-2).successful
     wait_until(lambda: outputs[-1].data == pytest.approx(-1.4656, abs=0.01))
-    assert plant.stop() == 0
+    assert wait_until(lambda: clock) and plant.stop() == 0
 
 
 @pytest.mark.parametrize("stride", [1, 3])
