@@ -28,7 +28,8 @@ def add_parser(subparsers: Any) -> None:
     add_model(parser)
     add = parser.add_argument
     add("--plant", metavar="NAME", help="an example plant (default: the model's own equation)")
-    add("--mu", type=number, default=0.0, metavar="X", help="the penalty on effort (default: 0)")
+    text = "the penalty on effort; once for all commands, or once for each (default: 0)"
+    add("--mu", type=number, action="append", metavar="X", help=text)
     add_plot(parser)
     add_json(parser)
 
@@ -36,24 +37,28 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from nic_ros.model.model import Model, squeezed
     from nic_ros.report.studies import closed_loops, rms_errors
-    from nic_ros.report.summary import aligned, verdict_lines
-    from nic_ros.report.wording import amounts
+    from nic_ros.report.summary import aligned, label, verdict_lines
+    from nic_ros.report.wording import amount
 
     check_destinations([args.plot] if args.plot else [], [args.model])
     model = Model.load(args.model)
     plant = _plant(model, args.plant)
-    loops = closed_loops(model, plant, args.mu)
+    mu = squeezed(args.mu or [0.0])
+    loops = closed_loops(model, plant, mu)
     rows = {"Plant": args.plant or "the model's own equation, which is the best case"}
-    fields: dict[str, Any] = {"plant": args.plant, "mu": args.mu}
+    fields: dict[str, Any] = {"plant": args.plant, "mu": mu}
     for scenario, loop in loops.items():
         rmse, diverged = rms_errors(loop), math.isinf(loop.error)
         fields[scenario] = {"rmse": squeezed(rmse), "activity": loop.activity, "diverged": diverged}
-        rows[scenario.capitalize()] = (
-            f"error {amounts(rmse, model.outputs)} RMS; "
-            f"the command moves {loop.activity:.1%} of its range a sample"
-            if not diverged
-            else f"diverges after {len(loop.y) * plant.sample_time:.3g} s"
-        )
+        name, several = scenario.capitalize(), len(model.outputs) > 1
+        if diverged:
+            rows[name] = f"diverges after {len(loop.y) * plant.sample_time:.3g} s"
+            continue
+        for error, output in zip(rmse, model.outputs, strict=True):
+            rows[label(name, output, model.outputs)] = f"error {amount(error, output.channel)} RMS"
+        busiest = "busiest " * (len(model.commands) > 1)
+        moves = f"the {busiest}command moves {loop.activity:.1%} of its range a sample"
+        rows[name] = moves if several else f"{rows[name]}; {moves}"
     if args.plot:
         from nic_ros.report import loop_plots
 

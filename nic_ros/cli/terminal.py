@@ -18,6 +18,8 @@ def _strict(value: Any) -> Any:
     """Replace NaN and infinity, which JSON lacks, with null."""
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

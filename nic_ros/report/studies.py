@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nic_ros.control.loop import Loop
+from nic_ros.control.loop import Loop, Setting
 from nic_ros.identification.tuning.rests import operation_of
 from nic_ros.identification.validation.robustness import LoopShape, Robustness
 from nic_ros.model.model import Model
@@ -73,7 +73,7 @@ def loop_shapes(model: Model, u: Array, y: Array) -> list[tuple[Block, LoopShape
     ]
 
 
-def closed_loops(model: Model, plant: Plant, mu: float = 0.0) -> dict[str, Run]:
+def closed_loops(model: Model, plant: Plant, mu: Setting = 0.0) -> dict[str, Run]:
     """Return the loop around `plant` in each scenario."""
     stride = round(model.sample_time / plant.sample_time)
     return {
@@ -96,7 +96,7 @@ def changed_machines(model: Model) -> dict[str, Run]:
     return {name: follow(plant, _law(model), r, change=change) for name, change in changes.items()}
 
 
-def _law(model: Model, mu: float = 0.0) -> Law:
+def _law(model: Model, mu: Setting = 0.0) -> Law:
     loop = Loop(model)
     loop.configure(mu=mu)
     return loop.step
