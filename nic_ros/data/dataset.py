@@ -72,16 +72,6 @@ class Dataset:
         commands, others = _numbered("u", us), _numbered("d", ds, alone="d1")
         return cls(segments, sample_time, commands, outputs, others, tuple(notes))
 
-    @property
-    def scalar_command(self) -> bool:
-        """Whether the public surface gives the command as a float, and not as an array."""
-        return len(self.commands) == 1
-
-    @property
-    def scalar_output(self) -> bool:
-        """Whether the public surface takes the output as a float, and not as an array."""
-        return len(self.outputs) == 1
-
     def __len__(self) -> int:
         return sum(len(segment.y) for segment in self.segments)
 

@@ -48,9 +48,8 @@ def write_parameters(model: Model, model_file: Path) -> list[str]:
 
     People add their safety limits to this file, so a new fit must never lose them.
     """
-    parts: Any = model
-    path, settings, notes = parameters_path(model_file), _settings(parts, model_file), []
-    commands = [command.channel for command in parts.commands]
+    path, settings, notes = parameters_path(model_file), _settings(model, model_file), []
+    commands = [command.channel for command in model.commands]
     old = path.read_bytes() if path.is_file() else b""
     if set(settings) <= set(old.decode(errors="replace").splitlines()):
         return [f"{path} already fits this model, and is kept as it is."]
@@ -59,7 +58,7 @@ def write_parameters(model: Model, model_file: Path) -> list[str]:
         backup = next(name for name in names if not name.exists())
         write_atomically(backup, old)
         notes.append(f"{path} had other settings, which are now in {backup}.")
-    write_atomically(path, "\n".join([*settings, _choices(parts)]))
+    write_atomically(path, "\n".join([*settings, _choices(model)]))
     if any(map(_is_position, commands)):
         notes.append(f"The command looks like a position: safe_command defaults to hold in {path}.")
     if not commands[0].message_type:
@@ -114,7 +113,7 @@ def array_of(topic: str, places: range, length: int) -> str:
     return topic if length == 1 else f"{topic}:data[{','.join(map(str, places))}]"
 
 
-def _settings(model: Any, model_file: Path) -> list[str]:
+def _settings(model: Model, model_file: Path) -> list[str]:
     values: dict[str, Any] = {"model_file": str(model_file.absolute())}
     m, p, sensed = len(model.commands), len(model.outputs), len(model.sensors)
     for role, parts, plain in (
@@ -141,7 +140,7 @@ def _settings(model: Any, model_file: Path) -> list[str]:
     ]
 
 
-def _choices(model: Any) -> str:
+def _choices(model: Model) -> str:
     commands, count = [command.channel for command in model.commands], len(model.outputs)
     safe = _one_or_all(["hold" if _is_position(command) else 0.0 for command in commands])
     is_twist = commands[0].message_type.startswith("geometry_msgs/msg/Twist")

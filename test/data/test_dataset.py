@@ -42,12 +42,11 @@ def names(channels):
 
 
 @pytest.mark.parametrize("shape", [(6,), (6, 1), (1, 6)])
-def test_one_signal_is_a_column_and_a_scalar(shape):
+def test_one_signal_is_a_column(shape):
     values = np.arange(6).reshape(shape)
     data = Dataset.from_arrays(values, values, 1)
     assert [signals.shape for signals in data.joined()] == [(6, 1), (6, 1), (6, 0)]
     assert names(data.commands + data.outputs + data.measured) == ["u", "y"]
-    assert data.scalar_command and data.scalar_output
 
 
 def test_several_signals_share_their_gaps():
@@ -62,7 +61,6 @@ def test_several_signals_share_their_gaps():
         "y3",
         "d1",
     ]
-    assert not data.scalar_command and not data.scalar_output
     rows[4] = np.nan
     np.testing.assert_array_equal(np.hstack(data.joined()), rows)
     first = data.decimated(2).segments[0]
