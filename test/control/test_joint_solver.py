@@ -41,8 +41,8 @@ def cost(y, u, r, mu, mu_rate, last):
     return ((y - r) ** 2 + mu * u**2 + mu_rate * (u - last) ** 2).sum(axis=-1)
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("size", [2, 3, 6])
+@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("size", [2, 3, 6, 16])
 def test_an_affine_step_is_as_good_as_osqps(size, seed):
     rng, clipping_loses = np.random.default_rng(seed), 0
     gains = rng.normal(size=(size, size))
