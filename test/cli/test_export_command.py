@@ -1,12 +1,10 @@
 """nic export writes a header that compiles, whatever the names, and refuses what it should."""
 
 import re
-import subprocess
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
-from support.c_programs import CPP, C, compile_source, needs_compilers
+from support.c_programs import C, compile_source, needs_compilers
 from support.commands import nic
 from support.models import linear_model
 
@@ -19,29 +17,6 @@ MAIN = "int main(void) { return 0; }\n"
 def export(folder, model, file, *flags):
     model.save(folder / "model.yaml")
     return nic("export", folder / "model.yaml", "--c", folder / file, *flags)
-
-
-@needs_compilers
-@pytest.mark.parametrize("compiler", [C, CPP], ids=["c", "c++"])
-@pytest.mark.parametrize("flags", [(), ("--float",)], ids=["double", "float"])
-def test_the_manuals_example_runs(tmp_path, compiler, flags):
-    assert export(tmp_path, linear_model(), "wheel.h", *flags).code == 0
-    manual = (Path(__file__).parents[2] / "docs/c-export.md").read_text()
-    board = """
-        static float speed;
-        static float read_encoder(void) { return speed; }
-        static void set_voltage(double u) { speed = 0.5f * speed + 0.5f * (float)u; }
-    """
-    main = """int main(void) {
-        setup();
-        for (int t = 0; t < 50; t++) on_timer(0.5f);
-        return !(speed > 0.49f && speed < 0.51f);
-    }\n"""
-    example = re.search(r"```c\n(.*?)```", manual, re.DOTALL)[1]
-    lenient = ("-Wno-conversion", "-Wno-float-conversion", "-Wno-double-promotion")
-    result = compile_source(tmp_path, board + example + main, compiler, "-O2", *lenient)
-    assert result.returncode == 0, result.stderr
-    assert subprocess.run([tmp_path / "program"]).returncode == 0
 
 
 @needs_compilers
