@@ -1,4 +1,4 @@
-"""A program as Python on plain floats, which is many times faster than numpy at these sizes.
+"""A program as Python on plain floats, which beat numpy at all but the longest sums.
 
 The text that is compiled holds only numbers and names that this package chose.
 """
@@ -6,10 +6,11 @@ The text that is compiled holds only numbers and names that this package chose.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
+from nic_ros.model.arithmetic.batches import Batched, batched
 from nic_ros.model.arithmetic.printing import Printer
 from nic_ros.model.arithmetic.program import Cell, Program, Statement
 
@@ -18,23 +19,31 @@ _BUILT_IN = {name: getattr(math, name) for name in ("inf", "nan", "sqrt", "pow",
 
 def compiled(program: Program, **by_hand: Any) -> SimpleNamespace:
     """Return the program's functions, each of which takes a `State` first, and that class."""
-    scope: dict[str, Any] = {**_BUILT_IN, "fabs": abs, **by_hand}
-    exec(source(program), scope)
+    printer = _Python()
+    text = printer.functions(program)
+    scope: dict[str, Any] = {**_BUILT_IN, "fabs": abs, **printer.batches, **by_hand}
+    exec(text, scope)
     slots = tuple(cell.operator for cell, _ in program.cells)
     functions = {function.name: scope[function.name] for function in program.functions}
     return SimpleNamespace(State=type("State", (), {"__slots__": slots}), **functions)
 
 
 def source(program: Program) -> str:
-    printer, lines = _Python(), []
-    for function in program.functions:
-        parameters = ", ".join(["s", *map(printer.cell, function.parameters)])
-        lines += [f"def {function.name}({parameters}):", *printer.lines(function.body)]
-    return "\n".join(lines)
+    return _Python().functions(program)
 
 
 class _Python(Printer):
     words: ClassVar = {"not": "not ", "neg": "-"}
+
+    def __init__(self) -> None:
+        self.batches: dict[str, Callable[..., list[float]]] = {}
+
+    def functions(self, program: Program) -> str:
+        lines = []
+        for function, body in zip(program.functions, batched(program), strict=True):
+            parameters = ", ".join(["s", *map(self.cell, function.parameters)])
+            lines += [f"def {function.name}({parameters}):", *self.lines(body)]
+        return "\n".join(lines)
 
     def number(self, value: float) -> str:
         return repr(value)
@@ -61,6 +70,10 @@ class _Python(Printer):
             yield "    pass"
 
     def _head(self, statement: Statement) -> str:
+        if isinstance(statement, Batched):
+            self.batches[name := f"_batch{len(self.batches)}"] = statement.batch.values
+            inputs = ", ".join(map(self.cell, statement.batch.inputs))
+            return f"[{', '.join(map(self.cell, statement.results))}] = {name}({inputs})"
         value = self.text(statement.value)
         if statement.cell is not None:
             return f"{self.cell(statement.cell)} = {value}"
