@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
 
@@ -57,6 +58,7 @@ class Loop:
         self.model, self.program = model, _program(model)
         self.state, self.previews = self.program.State(), Preview(model)
         self._sent = [f"sent{j}" for j in range(len(model.commands))]
+        self._read_sent = attrgetter(*self._sent)
         self.adapt = False
         self.reset()
         self.configure(
@@ -78,7 +80,14 @@ class Loop:
         else:
             rows = np.asarray(references[: self.previews.length], float)
             self.program.preview(state, *sensed, *rows[0].tolist(), *self.previews.leads(rows))
-        return tuple([getattr(state, name) for name in self._sent])
+        sent = self._read_sent(state)
+        return sent if isinstance(sent, tuple) else (sent,)
+
+    def step_along(self, y: float, preview: Array) -> float:
+        """Take the same step with less ado: for one sensor, one command and a vector of floats."""
+        self.program.preview(self.state, y, preview.item(0), *self.previews.leads(preview))
+        sent: float = self.state.sent0
+        return sent
 
     def observe(self, sensed: Sequence[float], commands: Sequence[float]) -> None:
         """Take in a sample in which `commands` were in force, without computing any."""

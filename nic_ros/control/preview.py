@@ -35,6 +35,7 @@ class Preview:
         self._by_count: dict[int, Array] = {}
         self._wraps = [(i, o.channel.wrap) for i, o in enumerate(model.outputs) if o.channel.wrap]
 
+    @np.errstate(all="ignore")  # the law looks for what is not finite
     def leads(self, rows: Array) -> list[float]:
         """Take r[t+1], r[t+2], ..., as rows or as one vector. The last is held."""
         rows = rows[: self.length]
@@ -45,13 +46,11 @@ class Preview:
             held = self._weights[:, :count].copy()
             held[:, -1] += self._weights[:, count:].sum(axis=1)
             weights = self._by_count[count] = held.reshape(len(held), -1)
-        with np.errstate(all="ignore"):  # the law looks for what is not finite
-            leads: list[float] = weights.dot(rows.ravel()).tolist()
+        leads: list[float] = weights.dot(rows.ravel()).tolist()
         return leads
 
     def _unwrapped(self, rows: Array) -> Array:
         rows = rows.reshape(len(rows), -1).copy()
         for i, wrap in self._wraps:
-            with np.errstate(all="ignore"):
-                rows[1:, i] -= wrap * np.cumsum(np.floor(np.diff(rows[:, i]) / wrap + 0.5))
+            rows[1:, i] -= wrap * np.cumsum(np.floor(np.diff(rows[:, i]) / wrap + 0.5))
         return rows

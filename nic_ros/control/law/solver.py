@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from nic_ros.model.arithmetic.expression import (
+    Condition,
     Expression,
     Value,
     clamped,
@@ -20,8 +21,8 @@ from nic_ros.model.arithmetic.expression import (
     every,
     inside,
     larger,
-    size_of,
     smaller,
+    some,
     total,
     where,
 )
@@ -43,13 +44,13 @@ class Curve(NamedTuple):
     beyond: float | None
 
     def at(self, x: Value, edged: Value) -> Value:
-        if self.beyond is None:
+        if self.beyond is None or edged is x:
             return x * ascending(self.powers, x)
         return edged * ascending(self.powers, edged) + self.beyond * (x - edged)
 
     def slope(self, x: Value) -> Value:
-        local = ascending([n * c for n, c in enumerate(self.powers, 1)], x)
-        return local if self.beyond is None else where(size_of(x) > 1.0, self.beyond, local)
+        """Return the polynomial's slope, whatever the line's."""
+        return ascending([n * c for n, c in enumerate(self.powers, 1)], x)
 
 
 class Residual(NamedTuple):
@@ -127,18 +128,14 @@ def _by_newton(code: Program, residuals: list[Residual], choices: list[Choice]) 
     ]
     best, least = [code.variable("best", x) for x in xs], code.variable("least", float("inf"))
     with code.repeat(STEPS_PER_COMMAND * len(xs) + MORE_STEPS):
-        edged = [code.let("edged", clamped(x, -1.0, 1.0)) for x in xs]
-        values = [code.let("residual", residual.at(xs, edged)) for residual in residuals]
+        values = _values(code, residuals, xs)
         offs = [code.let("off", x - c.centre) for x, c in zip(xs, choices, strict=True)]
         penalty = total(c.weight * off * off for c, off in zip(choices, offs, strict=True))
         cost = code.let("cost", dot(values, values) + penalty)
         with code.when(affine or cost <= least * NO_WORSE):
             least.set(cost)
             _copy(best, xs)
-            slopes = [
-                [code.let("slope", r.curves[j].slope(x)) for r in residuals]
-                for j, x in enumerate(xs)
-            ]
+            slopes = [_slopes(code, [r.curves[j] for r in residuals], x) for j, x in enumerate(xs)]
             gradient = [
                 code.let("gradient", dot(row, values) + c.weight * off)
                 for row, c, off in zip(slopes, choices, offs, strict=True)
@@ -155,6 +152,33 @@ def _by_newton(code: Program, residuals: list[Residual], choices: list[Choice]) 
                 x.set(0.5 * (x + back))
                 cell.set(where((x > c.low) & (x < c.high), 1.0, 0.0))
     return list(best)
+
+
+def _values(code: Program, residuals: list[Residual], xs: list[Cell]) -> list[Value]:
+    """Return the residuals. The lines past the recorded range are seldom needed."""
+    values = [code.variable("residual", residual.at(xs, xs)) for residual in residuals]
+    lined = [x for j, x in enumerate(xs) if any(r.curves[j].beyond is not None for r in residuals)]
+    with code.when(some(map(_is_beyond, lined))):
+        edged = [code.let("edged", clamped(x, -1.0, 1.0)) for x in xs]
+        _copy(values, [residual.at(xs, edged) for residual in residuals])
+    return list(values)
+
+
+def _slopes(code: Program, curves: list[Curve], x: Cell) -> list[Value]:
+    """Return how each residual changes with one command."""
+    slopes = [
+        code.name("slope", c.slope(x)) if c.beyond is None else code.variable("slope", c.slope(x))
+        for c in curves
+    ]
+    with code.when(any(c.beyond is not None for c in curves) and _is_beyond(x)):
+        for slope, curve in zip(slopes, curves, strict=True):
+            if curve.beyond is not None and isinstance(slope, Cell):
+                slope.set(curve.beyond)
+    return slopes
+
+
+def _is_beyond(x: Cell) -> Condition:
+    return (x > 1.0) | (x < -1.0)
 
 
 def _copy(cells: Sequence[Cell], values: Sequence[Value]) -> None:
