@@ -36,13 +36,15 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _bag_lines(bag: dict[str, Any]) -> list[str]:
+    from nic_ros.report.wording import columns
+
     lines = [f"A bag of {bag['messages']} messages over {bag['duration']:.5g} s"]
     for topic in bag["topics"]:
         facts = filter(None, [topic["type"], f"{topic['count']} messages", _timing(topic)])
         varying = [signal for signal in topic["signals"] if signal["min"] < signal["max"]]
         constant = [signal for signal in topic["signals"] if signal["min"] == signal["max"]]
         lines += ["", f"{topic['name']}  ({', '.join(facts)})"]
-        lines += _aligned([("", signal["name"], _range(signal)) for signal in varying + constant])
+        lines += columns([("", signal["name"], _range(signal)) for signal in varying + constant])
         lines += [f"  All at once: {text}" for text in _lists(varying)]
         lines += [f"  {topic['note']}"] if topic["note"] else []
     return lines
@@ -64,6 +66,8 @@ def _lists(signals: Sequence[dict[str, Any]]) -> list[str]:
 
 
 def _table_lines(table: dict[str, Any]) -> list[str]:
+    from nic_ros.report.wording import columns
+
     title = f"A table of {table['rows']} rows"
     if table["sheet"]:
         title += f" in sheet {table['sheet']!r}"
@@ -73,7 +77,7 @@ def _table_lines(table: dict[str, Any]) -> list[str]:
         ("", str(s["column"]), s["name"], f"{s['count']} values", _timing(s), _range(s))
         for s in table["signals"]
     ]
-    return [title, *_aligned(rows)]
+    return [title, *columns(rows)]
 
 
 def _timing(facts: dict[str, Any]) -> str:
@@ -86,8 +90,3 @@ def _timing(facts: dict[str, Any]) -> str:
 def _range(signal: dict[str, Any]) -> str:
     low, high = signal["min"], signal["max"]
     return f"always {low:.6g}" if low == high else f"{low:.6g} to {high:.6g}"
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

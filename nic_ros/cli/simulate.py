@@ -37,28 +37,24 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from nic_ros.model.model import Model, squeezed
     from nic_ros.report.studies import closed_loops, rms_errors
-    from nic_ros.report.summary import aligned, label, verdict_lines
-    from nic_ros.report.wording import amount
+    from nic_ros.report.summary import aligned, loop_table, verdict_lines
+    from nic_ros.report.wording import amount, columns, with_short_names
 
     check_destinations([args.plot] if args.plot else [], [args.model])
-    model = Model.load(args.model)
+    model = with_short_names(Model.load(args.model))
     plant = _plant(model, args.plant)
     mu = squeezed(args.mu or [0.0])
     loops = closed_loops(model, plant, mu)
     rows = {"Plant": args.plant or "the model's own equation, which is the best case"}
     fields: dict[str, Any] = {"plant": args.plant, "mu": mu}
+    alone, busiest = len(model.outputs) == 1, "busiest " * (len(model.commands) > 1)
     for scenario, loop in loops.items():
         rmse, diverged = rms_errors(loop), math.isinf(loop.error)
         fields[scenario] = {"rmse": squeezed(rmse), "activity": loop.activity, "diverged": diverged}
-        name, several = scenario.capitalize(), len(model.outputs) > 1
-        if diverged:
-            rows[name] = f"diverges after {len(loop.y) * plant.sample_time:.3g} s"
-            continue
-        for error, output in zip(rmse, model.outputs, strict=True):
-            rows[label(name, output, model.outputs)] = f"error {amount(error, output.channel)} RMS"
-        busiest = "busiest " * (len(model.commands) > 1)
         moves = f"the {busiest}command moves {loop.activity:.1%} of its range a sample"
-        rows[name] = moves if several else f"{rows[name]}; {moves}"
+        error = f"error {amount(rmse[0], model.outputs[0].channel)} RMS; " if alone else ""
+        ended = f"diverges after {len(loop.y) * plant.sample_time:.3g} s"
+        rows[scenario.capitalize()] = ended if diverged else error + moves
     if args.plot:
         from nic_ros.report import loop_plots
 
@@ -66,7 +62,8 @@ def run(args: argparse.Namespace) -> int:
         write_atomically(args.plot, picture)
         rows["Plot"] = str(args.plot)
     refusal = [] if model.verdict.ok else verdict_lines(model)
-    show("\n".join(refusal + aligned(rows)), fields, args.json)
+    table = [] if alone else ["", *columns(loop_table(model, loops))]
+    show("\n".join(refusal + aligned(rows) + table), fields, args.json)
     return 1 if any(fields[scenario]["diverged"] for scenario in loops) else 0
 
 

@@ -20,6 +20,7 @@ from nic_ros.files import write_atomically
 
 if TYPE_CHECKING:
     from nic_ros.data.dataset import Dataset
+    from nic_ros.identification.validation.scoring import Validation
     from nic_ros.model.model import Model
 
 
@@ -38,24 +39,14 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from nic_ros.identification.validation.scoring import validate
     from nic_ros.model.model import Model, squeezed
-    from nic_ros.report.summary import aligned, label, note_lines
-    from nic_ros.report.wording import amount, count
+    from nic_ros.report.summary import aligned, note_lines
+    from nic_ros.report.wording import count, with_short_names
 
     check_destinations([args.plot] if args.plot else [], [args.model, *args.data])
     model = Model.load(args.model)
     data = _load(args, model)
-    scored = validate(model, data)
-    rows = {}
-    for i, output in enumerate(model.outputs):
-        errors = {"One sample ahead": (scored.rmse[i], output.rmse)}
-        if model.horizon > 1:
-            errors[f"Up to {model.horizon} ahead"] = scored.horizon_rmse[i], output.horizon_rmse
-        for what, (here, before) in errors.items():
-            text = f"error {amount(here, output.channel)} RMS (held out in the fit: {before:.3g})"
-            rows[label(what, output, model.outputs)] = text
-        free = scored.free_run_rmse[i]
-        text = "diverges" if free is None else f"error {amount(free, output.channel)} RMS"
-        rows[label("Free run", output, model.outputs)] = text
+    scored, model = validate(model, data), with_short_names(model)
+    table, rows = _errors(model, scored)
     rows["Recording"] = f"{count(len(data), 'sample')}, one every {data.sample_time:.4g} s"
     if args.plot:
         from nic_ros.report import plots
@@ -72,8 +63,34 @@ def run(args: argparse.Namespace) -> int:
         "sample_time": data.sample_time,
         "notes": data.notes,
     }
-    show("\n".join(aligned(rows) + note_lines(data.notes)), fields, args.json)
+    show("\n".join(table + aligned(rows) + note_lines(data.notes)), fields, args.json)
     return 0
+
+
+def _errors(model: Model, scored: Validation) -> tuple[list[str], dict[str, str]]:
+    """Return the lines of a table for several outputs, or else labelled rows for the one."""
+    from nic_ros.report.wording import amount, columns, name_of
+
+    alone, found = len(model.outputs) == 1, []
+    here, before = (
+        ("error {} RMS", " (held out in the fit: {:.3g})") if alone else ("{}", " ({:.3g})")
+    )
+    for i, output in enumerate(model.outputs):
+        errors = {"One sample ahead": (scored.rmse[i], output.rmse)}
+        if model.horizon > 1:
+            errors[f"Up to {model.horizon} ahead"] = scored.horizon_rmse[i], output.horizon_rmse
+        row = {
+            k: (here + before).format(amount(a, output.channel), b) for k, (a, b) in errors.items()
+        }
+        free = scored.free_run_rmse[i]
+        row["Free run"] = "diverges" if free is None else here.format(amount(free, output.channel))
+        found.append(row)
+    if alone:
+        return [], found[0]
+    named = (
+        [name_of(o.channel), *row.values()] for o, row in zip(model.outputs, found, strict=True)
+    )
+    return [*columns([["RMS error (held out in the fit)", *found[0]], *named]), ""], {}
 
 
 def _load(args: argparse.Namespace, model: Model) -> Dataset:

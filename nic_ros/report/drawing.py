@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from nic_ros.model.channel import Channel, Range
 from nic_ros.model.polynomial import Array
@@ -36,6 +37,18 @@ def keep_in_view(axes: Axes, recorded: Range) -> None:
 def shortened(channel: Channel, longest: int = 50) -> str:
     name = title_of(channel)
     return plain(name if len(name) <= longest else "..." + name[-longest:])
+
+
+def heading(axes: Axes, text: str) -> None:
+    """Write a column's heading, in a figure that is `headed`."""
+    axes.annotate(
+        text, (0.5, 1), (0, 24), "axes fraction", "offset points", ha="center", weight="bold"
+    )
+
+
+def legend_above(fig: Figure, axes: Axes) -> None:
+    """Give a figure that is `headed` the legend of one of its axes."""
+    fig.legend(*axes.get_legend_handles_labels(), loc="upper center", ncol=6, borderaxespad=0.2)
 
 
 def legend(axes: Axes) -> None:

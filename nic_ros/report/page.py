@@ -13,8 +13,8 @@ from nic_ros.identification.validation.scoring import held_out, scaled_signals
 from nic_ros.model.model import Model
 from nic_ros.report import loop_plots, plots, studies
 from nic_ros.report.equation import equations
-from nic_ros.report.summary import SHORT_EQUATION, facts, headline
-from nic_ros.report.wording import amount, amounts, title_of
+from nic_ros.report.summary import SHORT_EQUATION, facts, headline, loop_table, signal_tables
+from nic_ros.report.wording import amount, count, name_of, title_of, with_short_names
 from nic_ros.simulation.fitted import plant_of
 
 SHOWN_SAMPLES = 1500  # more held-out samples than this would blur into a band
@@ -23,6 +23,7 @@ SHOWN_SAMPLES = 1500  # more held-out samples than this would blur into a band
 def page(model: Model, data: Dataset, next_command: str | None) -> str:
     """Return the report on a model and the data set that it was fitted to."""
     signals, (time, u, y) = np.hstack(data.joined()), scaled_signals(model, data)
+    given, model = model, with_short_names(model)
     covered, scored = studies.coverage(model, signals), held_out(model, time, u, y)
     loops, costs = studies.closed_loops(model, plant_of(model)), studies.mu_costs(model)
     pictures = {
@@ -42,12 +43,14 @@ def page(model: Model, data: Dataset, next_command: str | None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(amount=amount, amounts=amounts, title_of=title_of)
+    templates.filters.update(amount=amount, counted=count, name_of=name_of, title_of=title_of)
     return templates.get_template("page.html.jinja").render(
         model=model,
+        given=given,
         several=len(model.commands) + len(model.sensors) > 2,
         headline=headline(model),
         facts=facts(model),
+        signal_tables=signal_tables(model),
         notes=data.notes,
         next_command=next_command,
         short_equation=equations(model, SHORT_EQUATION),
@@ -57,7 +60,7 @@ def page(model: Model, data: Dataset, next_command: str | None) -> str:
         bins=studies.BINS,
         held_out=len(scored.y),
         shown=SHOWN_SAMPLES,
-        errors={scenario: studies.rms_errors(loop) for scenario, loop in loops.items()},
+        errors=loop_table(model, loops),
         costs=costs,
         infinity=math.inf,
         pictures={name: base64.b64encode(svg).decode() for name, svg in pictures.items()},

@@ -16,7 +16,7 @@ from nic_ros.model.channel import Range
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
 from nic_ros.model.signals import Sensor
-from nic_ros.report.drawing import keep_in_view, legend, shortened, thinned
+from nic_ros.report.drawing import heading, keep_in_view, legend, shortened, thinned
 from nic_ros.report.studies import Coverage
 from nic_ros.report.style import (
     ALERT,
@@ -109,11 +109,11 @@ def coverage(model: Model, covered: Sequence[Coverage], signals: Array, kind: st
 def prediction(model: Model, scored: Validation, kind: str, shown: slice = slice(None)) -> bytes:
     """Draw the prediction, the residuals and the free run: down the page, or a row an output."""
     count = len(model.outputs)
-    with figure(*((3, 1) if count == 1 else (count, 3))) as (fig, grid):
+    with figure(*((3, 1) if count == 1 else (count, 3)), headed=count > 1) as (fig, grid):
         for i in range(count):
             _draw_prediction(grid[3 * i : 3 * i + 3], model, scored, i, shown)
-        for axes in grid[:3] if count == 1 else ():
-            legend(axes)
+        for axes, text in zip(grid, ("predicted", "residual", "free run"), strict=False):
+            legend(axes) if count == 1 else heading(axes, text)
         for axes in grid[-1 if count == 1 else -3 :]:
             axes.set_xlabel("time (s)")
         return rendered(fig, kind)
@@ -138,12 +138,13 @@ def _draw_prediction(
     if model.horizon > 1:
         residuals.plot(*thinned(time, y - horizon_run), color=PREDICTION, lw=0.9, label=reach)
     residuals.plot(*thinned(time, y - predicted), color=REFERENCE, lw=0.7, label="1 ahead")
-    ahead.set_title(
-        f"{'output: ' * alone}{shortened(model.outputs[i].channel, 50 if alone else 30)}"
-    )
-    residuals.set_title("residual: measured less predicted" if alone else "residual")
-    outcome = "diverges" if scored.free_run_rmse[i] is None else "from the commands alone"
-    free.set_title(f"free run: {outcome}")
+    ahead.set_title(f"output: {shortened(model.outputs[i].channel)}")
+    if alone:
+        residuals.set_title("residual: measured less predicted")
+    if scored.free_run_rmse[i] is None:
+        free.set_title("free run: diverges")
+    elif alone:
+        free.set_title("free run: from the commands alone")
 
 
 def _some(marks: Sequence[Mark]) -> Sequence[Mark]:

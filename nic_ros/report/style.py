@@ -47,26 +47,27 @@ _STYLE: dict[str, Any] = {
 
 @contextmanager
 def figure(
-    rows: int = 1, columns: int = 1, shared: bool = True
+    rows: int = 1, columns: int = 1, shared: bool = True, headed: bool = False
 ) -> Iterator[tuple[Figure, list[Axes]]]:
     """Yield a figure and its axes, row by row. Draw and save inside the block.
 
-    If `shared`, a column has one x axis. No window opens, and no matplotlibrc applies.
+    If `shared`, a column has one x axis. If `headed`, there is a line above the titles, for a
+    legend or for headings. No window opens, and no matplotlibrc applies.
     """
     with matplotlib.style.context(_STYLE, after_reset=True), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(Glyph|Matplotlib currently does not support)")
         row = 1.8 if rows < 4 else 1.25
-        height = 0.8 + row * rows
+        height = 0.8 + 0.25 * headed + row * rows
         fig = Figure(figsize=(9.5, height))
         grid = fig.subplots(rows, columns, sharex="col" if shared else False, squeeze=False)
         # Fixed margins, with room for a title and axis labels: fitting them would double the time.
         fig.subplots_adjust(
             left=0.09,
             right=0.98,
-            wspace=0.09 * columns,
+            wspace=0.105 * columns,
             hspace=(0.45 if shared else 0.75) / row * (1 + (rows > 3) / 4),
         )
-        fig.subplots_adjust(bottom=0.55 / height, top=1 - 0.35 / height)
+        fig.subplots_adjust(bottom=0.55 / height, top=1 - (0.35 + 0.25 * headed) / height)
         yield fig, list(grid.flat)
 
 

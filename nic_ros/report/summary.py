@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from nic_ros.identification.tuning.margins import MOST_DELAY, MOST_GAIN
+from nic_ros.model.channel import Channel, Range
 from nic_ros.model.model import Model
-from nic_ros.model.signals import Command, Sensor
+from nic_ros.model.signals import Sensor
 from nic_ros.report.equation import equations
-from nic_ros.report.wording import amount, count, name_of
+from nic_ros.report.studies import rms_errors
+from nic_ros.report.wording import Table, amount, columns, count, name_of, with_short_names
+from nic_ros.simulation.closed_loop import Run
 
 SHORT_EQUATION = 8  # terms
 
@@ -19,35 +22,59 @@ def headline(model: Model) -> str:
 
 
 def facts(model: Model) -> dict[str, str]:
-    """Return the main figures, by their labels."""
-    found = {"Margins": margins(model)}
-    found["Horizon"] = (
-        f"{count(model.horizon, 'sample')} ({model.horizon * model.sample_time:.4g} s)"
-    )
-    for output in model.outputs:
-        share = 100 * output.rmse / (2 * output.recorded.half)
-        error = (
-            f"{amount(output.rmse, output.channel)} RMS one sample ahead ({share:.2g}% of the "
-            "range)"
-        )
+    """Return the main figures, by their labels. Several signals leave theirs to `signal_tables`."""
+    seconds = model.horizon * model.sample_time
+    found = {
+        "Margins": margins(model),
+        "Horizon": f"{count(model.horizon, 'sample')} ({seconds:.4g} s)",
+    }
+    if len(model.commands + model.sensors) == 2:
+        (command,), (output,) = model.commands, model.outputs
+        near, share, far = _errors(output)
+        found["Held-out error"] = f"{near} RMS one sample ahead ({share} of the range)"
         if model.horizon > 1:
-            error += f", {amount(output.horizon_rmse, output.channel)} over the horizon"
-        found[label("Held-out error", output, model.outputs)] = error
-    for command in model.commands:
-        limits, zone, channel = command.limits, command.dead_zone, command.channel
-        text = f"{limits.low:g} to {limits.high:g} {channel.unit}".rstrip()
-        found[label("Command limits", command, model.commands)] = text
-        if zone.half:
-            text = (
-                f"{zone.low:.3g} to {amount(zone.high, channel)}; the equation takes what is left "
-                "of a command past it"
-            )
-            found[label("Dead zone", command, model.commands)] = text
-    for sensor in model.measured:
-        role = "a disturbance, fed forward" if sensor.equation is None else "a state, fed back"
-        found[f"Measured, {name_of(sensor.channel)}"] = role
+            found["Held-out error"] += f", {far} over the horizon"
+        found["Command limits"] = _span(command.limits, command.channel, 6)
+        if command.dead_zone.half:
+            zone = _span(command.dead_zone, command.channel)
+            found["Dead zone"] = f"{zone}; the equation takes what is left of a command past it"
     found["Fitted to"] = f"{count(model.samples, 'sample')}, one every {model.sample_time:.4g} s"
     return found
+
+
+def signal_tables(model: Model) -> list[Table]:
+    """Return a table for each role, with a row for each signal. One loop has none."""
+    if len(model.commands + model.sensors) == 2:
+        return []
+    commands = [["Command", "Limits"]]
+    commands += [[name_of(c.channel), _span(c.limits, c.channel, 6)] for c in model.commands]
+    if any(command.dead_zone.half for command in model.commands):
+        commands[0].append("Dead zone")
+        for row, c in zip(commands[1:], model.commands, strict=True):
+            row.append(_span(c.dead_zone, c.channel) if c.dead_zone.half else "none")
+    outputs = [["Output", "Held-out error, RMS", "Of its range", "Over the horizon"]]
+    outputs += [[name_of(output.channel), *_errors(output)] for output in model.outputs]
+    measured = [["Measured", "Found to be"]]
+    for sensor in model.measured:
+        role = "a disturbance, fed forward" if sensor.equation is None else "a state, fed back"
+        measured.append([name_of(sensor.channel), role])
+    return [table for table in (commands, outputs, measured) if table[1:]]
+
+
+def loop_table(model: Model, loops: Mapping[str, Run]) -> Table:
+    """Return each output's tracking error in each scenario."""
+    errors = zip(model.outputs, *map(rms_errors, loops.values()), strict=True)
+    rows = ([name_of(o.channel), *(amount(e, o.channel) for e in own)] for o, *own in errors)
+    return [["RMS error", *map(str.capitalize, loops)], *rows]
+
+
+def _errors(output: Sensor) -> tuple[str, str, str]:
+    share = f"{100 * output.rmse / (2 * output.recorded.half):.2g}%"
+    return amount(output.rmse, output.channel), share, amount(output.horizon_rmse, output.channel)
+
+
+def _span(span: Range, channel: Channel, digits: int = 3) -> str:
+    return f"{span.low:.{digits}g} to {span.high:.{digits}g} {channel.unit}".rstrip()
 
 
 def margins(model: Model) -> str:
@@ -59,10 +86,6 @@ def margins(model: Model) -> str:
     gain_text = f"over {MOST_GAIN:g}" if gain >= MOST_GAIN else f"{gain:.3g}"
     delay_text = f"{'over ' * (delay >= MOST_DELAY * model.decimation)}{delay:.3g}"
     return f"gain {gain_text} up and down, delay {delay_text} samples, sensitivity peak {peak:.3g}"
-
-
-def label(what: str, signal: Command | Sensor, among: Sequence[Command | Sensor]) -> str:
-    return what if len(among) == 1 else f"{what}, {name_of(signal.channel)}"
 
 
 def verdict_lines(model: Model) -> list[str]:
@@ -79,15 +102,16 @@ def note_lines(notes: Sequence[str]) -> list[str]:
 
 def aligned(rows: dict[str, str]) -> list[str]:
     """Return one line for each label and value, with the values in a column."""
-    width = max(map(len, rows)) + 2
-    return [f"{label + ':':<{width}}{value}" for label, value in rows.items()]
+    return columns([(f"{label}:", value) for label, value in rows.items()], gap=1)
 
 
 def summary(model: Model, notes: Sequence[str], files: dict[str, str], next_step: str) -> str:
     """Return the text for the terminal. `files` are the paths written, by their labels."""
+    model = with_short_names(model)
     paragraphs = [
         verdict_lines(model),
         equations(model, SHORT_EQUATION if len(model.equations) < 3 else SHORT_EQUATION // 2),
+        *map(columns, signal_tables(model)),
         aligned(facts(model) | files),
         note_lines(notes),
         [next_step],

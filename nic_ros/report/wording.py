@@ -3,10 +3,49 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
 
 from nic_ros.model.channel import Channel
-from nic_ros.model.signals import Sensor
+from nic_ros.model.model import Model
+from nic_ros.model.signals import Command, Sensor
+
+Table = Sequence[Sequence[str]]
+Signal = TypeVar("Signal", Command, Sensor)
+
+
+def with_short_names(model: Model) -> Model:
+    """Return a model of several signals with each name cut to the part that tells it apart."""
+    names = [signal.channel.name for signal in model.commands + model.sensors]
+    if len(names) == 2:
+        return model
+    taken = Counter(form for name in names for form in set(_forms(name)))
+
+    def renamed(signals: tuple[Signal, ...]) -> tuple[Signal, ...]:
+        forms = (_forms(signal.channel.name) for signal in signals)
+        short = (next((form for form in own if taken[form] == 1), own[-1]) for own in forms)
+        return tuple(
+            replace(signal, channel=replace(signal.channel, name=name))
+            for signal, name in zip(signals, short, strict=True)
+        )
+
+    return replace(
+        model,
+        commands=renamed(model.commands),
+        outputs=renamed(model.outputs),
+        measured=renamed(model.measured),
+    )
+
+
+def _forms(name: str) -> list[str]:
+    """Return the ways to write a name, shortest first: `linear.x`, `odom:linear.x`, all of it."""
+    if not (match := re.fullmatch(r"/(?:\w+/)*(\w+):([\w.]+)(\[.*)?", name)):
+        return [name]
+    topic, field, rest = match[1], ".".join(match[2].split(".")[-2:]), match[3] or ""
+    return [(topic if field == "data" else field) + rest, f"{topic}:{field}{rest}", name]
 
 
 def name_of(channel: Channel) -> str:
@@ -27,11 +66,10 @@ def amount(value: float, channel: Channel) -> str:
     return f"{value:.3g} {channel.unit}".rstrip() if math.isfinite(value) else "unbounded"
 
 
-def amounts(values: Iterable[float], sensors: Sequence[Sensor]) -> str:
-    """Return one such value for each sensor."""
-    return ", ".join(
-        amount(value, sensor.channel) for value, sensor in zip(values, sensors, strict=True)
-    )
+def columns(rows: Table, gap: int = 2) -> list[str]:
+    """Return a line for each row, with its cells under those of the others."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [(" " * gap).join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def count(number: int, noun: str) -> str:

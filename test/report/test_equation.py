@@ -5,7 +5,7 @@ import pytest
 from support.models import U0, Y0, linear_model, polynomial_model
 
 from nic_ros.model.channel import Channel, Range
-from nic_ros.model.polynomial import commands, full_basis, outputs
+from nic_ros.model.polynomial import Variable, commands, full_basis, outputs
 from nic_ros.report.equation import equations
 
 
@@ -52,6 +52,13 @@ def test_a_long_equation_keeps_its_largest_terms_and_the_commands():
         "  + 0.01 * u[t]",
         "  + 1 more term",
     ]
+
+
+def test_a_power_of_the_change_is_one_term():
+    y1 = Variable("y", -1)
+    cube = {(Y0, Y0, Y0): -8.0, (Y0, Y0, y1): 24.0, (Y0, y1, y1): -24.0, (y1, y1, y1): 8.0}
+    model = polynomial_model({(Y0,): 1.0, (U0,): 0.05} | cube, y_range=Range(-1, 3))
+    assert equations(model)[1:] == ["  + 1 * y[t]", "  + 0.1 * u[t]", "  - 2 * (y[t] - y[t-1])^3"]
 
 
 def test_a_model_with_no_term_is_0():

@@ -1,6 +1,7 @@
 """The HTML report."""
 
 import base64
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -8,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from support.commands import lag
-from support.models import linear_model, with_output
+from support.models import Variable, coupled_model, linear_model, renamed, with_output
 
 from nic_ros import Dataset
 from nic_ros.model.channel import Channel
@@ -59,6 +60,22 @@ def test_every_part_is_in_the_one_file():
     ]
     for picture, labels in zip(found.pictures, parts, strict=True):
         assert all(label in picture for label in labels)
+
+
+def test_several_signals_get_short_names_and_a_grid_of_who_acts_on_whom():
+    u0, u1, y1 = Variable("u", 0), Variable("u", -2, 1), Variable("y", 0, 1)
+    model = coupled_model([{(u0,): 0.5, (y1,): 0.1}, {(u1,): 0.5}])
+    names = "/arm/effort:data[0]", "/arm/effort:data[1]", "/js:position[hip]", "/js:position[knee]"
+    u, y = (np.column_stack(pair) for pair in zip(lag(), lag(seed=1), strict=True))
+    html = page(renamed(model, names), Dataset.from_arrays(u, y, 0.01), None)
+    rows = re.findall(r"<tr><th>(position.*?)</th>(<td.*)", html)
+    assert [(name, re.findall(r">(\d*)</td>", cells)) for name, cells in rows] == [
+        ("position[hip]", ["1", "", "", "1"]),
+        ("position[knee]", ["", "3", "", ""]),
+    ]
+    found = Page(html)
+    assert all(name in found.text for name in names)
+    assert "effort[1]" in (drawn := " ".join(found.pictures)) and "/arm" not in drawn
 
 
 def test_names_stay_text():

@@ -112,3 +112,10 @@ def coupled_model(equations):
         ),
         verdict=Verdict(ok=True),
     )
+
+
+def renamed(model, names):
+    """Return the model with these names for its commands and then its outputs."""
+    signals = zip(model.commands + model.outputs, names, strict=True)
+    named, m = tuple(replace(s, channel=Channel(n)) for s, n in signals), len(model.commands)
+    return replace(model, commands=named[:m], outputs=named[m:])
