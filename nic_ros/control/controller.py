@@ -54,9 +54,12 @@ class Controller:
         y is (p,), r is (p,) or (H, p), and measured is (q,). With one output, y is a float, and r
         is a float or (H,). If any is not a plausible number, the last commands are repeated.
         """
-        if isinstance(y, float) and isinstance(r, float) and self._plain and measured is None:
-            self._follow(self._state, float(y), float(r))
-            return self._state.sent0
+        if isinstance(y, float) and self._plain and measured is None:  # nothing to convert
+            if isinstance(r, float):
+                self._follow(self._state, float(y), float(r))
+                return self._state.sent0
+            if type(r) is np.ndarray and r.ndim == 1 and len(r) > 1 and r.dtype == float:
+                return self._loop.step_along(float(y), r)
         return _shaped(self._loop.step(self._sensed(y, measured), self._rows(r)))
 
     def observe(self, y: ArrayLike, u: ArrayLike, measured: ArrayLike | None = None) -> None:

@@ -66,10 +66,11 @@ def frequency_response(model: Model, shapes: Sequence[tuple[Block, LoopShape]], 
             hertz = shape.frequencies / (2 * math.pi * model.sample_time)
             for (n, j), colour in zip(enumerate(block.commands), colours, strict=False):
                 loop, style = shape.loop[..., n].T, {"color": colour, "lw": 0.9, "alpha": 0.7}
-                crossover = int(np.argmin(np.abs(np.log(np.abs(loop[:, 0]) + 1e-300))))
+                size = np.abs(loop) + 1e-12  # a law may have no feedback at all
+                crossover = int(np.argmin(np.abs(np.log(size[:, 0]))))
                 degrees = np.degrees(np.unwrap(np.angle(loop), axis=0))
                 degrees -= 360 * np.round((degrees[crossover] + 180) / 360)
-                line, *_ = gain.loglog(hertz, np.abs(loop), **style)
+                line, *_ = gain.loglog(hertz, size, **style)
                 line.set_label(shortened(model.commands[j].channel, 100 // len(model.commands) - 4))
                 phase.semilogx(hertz, degrees, **style)
                 sensitivity.semilogx(hertz, np.abs(shape.sensitivity[..., n].T), **style)

@@ -28,6 +28,13 @@ def test_a_stream_is_nearly_as_good_as_a_preview(name):
     assert rms((logged(name, R).y - R)[100:]) < 1.5 * rms((previewed.y - R)[100:])
 
 
+@pytest.mark.parametrize("length", [2, 5, 60])
+def test_a_preview_gives_the_same_commands_as_an_array_and_as_a_list(length):
+    previews = [R[t : t + length] for t in range(300)]
+    as_lists = logged("position", [preview.tolist() for preview in previews])
+    assert logged("position", previews).u == pytest.approx(as_lists.u, abs=1e-9)
+
+
 @on_both
 @pytest.mark.parametrize("moving", [0, 1], ids=["at rest", "in a stream"])
 def test_a_jump_is_met_as_a_step(name, moving):
