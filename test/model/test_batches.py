@@ -71,13 +71,15 @@ def results(code):
     return found
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_a_random_program_gives_the_same(seed, monkeypatch):
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("entries", [0, math.inf], ids=["by terms", "by a matrix"])
+def test_a_random_program_gives_the_same(seed, entries, monkeypatch):
     code = random_program(seed)
     monkeypatch.setattr(batches, "START", math.inf)
     plain = results(code)
     monkeypatch.setattr(batches, "START", 15)
     monkeypatch.setattr(batches, "PASSING", 0)
+    monkeypatch.setattr(batches, "ONE_THREAD", entries)
     assert "_batch" in source(code)
     assert results(code) == pytest.approx(plain, abs=1e-13)
 

@@ -7,6 +7,7 @@ become one batch, if that pays. The results differ from those of plain floats by
 
 from __future__ import annotations
 
+import math
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -19,7 +20,9 @@ from nic_ros.model.arithmetic.expression import Expression, Value, parts, total
 from nic_ros.model.arithmetic.program import Cell, Program, Statement, statements
 
 LONG = 8  # operations, below which a sum is not worth its way to numpy and back
-START, PASSING = 500, 2  # in Python's operations: what a batch costs, and each number in or out
+START, PASSING = 300, 2  # in Python's operations: what a batch costs, and each number in or out
+ONE_THREAD = 9216  # entries of a matrix, from which OpenBLAS may wake its threads
+MOST_PRODUCT = 1e100  # leaves room for a coefficient
 
 Terms = list[tuple[float, tuple[Cell, ...]]]  # each a coefficient, and its factors
 
@@ -39,14 +42,23 @@ class Batch:
         self._coefficients = np.array([coefficient for coefficient, _ in terms])
         self._starts = np.cumsum([0, *map(len, sums[:-1])])
         self._pack = struct.Struct(f"{len(places) + 1}d").pack
+        self._matrix, self._tame = None, MOST_PRODUCT ** (1 / degree)
+        if len(sums) * len(products) < ONE_THREAD:
+            self._matrix = np.zeros((len(sums), len(products)))
+            rows = np.repeat(range(len(sums)), list(map(len, sums)))
+            np.add.at(self._matrix, (rows, self._products), self._coefficients)
 
     def values(self, *inputs: float) -> list[float]:
-        # Sparse, so that a NaN stays in its own sums and no BLAS thread wakes.
         factors = np.frombuffer(self._pack(1.0, *inputs)).take(self._factors, mode="wrap")
-        with np.errstate(all="ignore"):  # floats overflow quietly too
+        found: list[float]
+        if self._matrix is not None and math.hypot(*inputs) < self._tame:
+            found = self._matrix.dot(np.multiply.reduce(factors)).tolist()
+            return found
+        # Term by term, a NaN stays in its own sums, and an overflow is as quiet as a float's.
+        with np.errstate(all="ignore"):
             terms = np.multiply.reduce(factors).take(self._products, mode="wrap")
             terms *= self._coefficients
-            found: list[float] = np.add.reduceat(terms, self._starts).tolist()
+            found = np.add.reduceat(terms, self._starts).tolist()
         return found
 
 
