@@ -175,6 +175,7 @@ PRINTED = {
     "labels after a cut line": (printed("t_ms:{ms} u:{u} y:{y}", "ms:7"), "u", "y"),
     "labels with units": (printed("Time: {ms} ms, Duty = {u}%, Speed: {y} m/s"), "duty", "speed"),
     "a label of a word": (printed("ms:{ms},u:{u},mode:auto,y:{y}"), "u", "y"),
+    "a word after the labels": (printed("ms:{ms},u:{u},y:{y},OK"), "u", "y"),
     "a line for each label": (printed(">millis:{ms}\n>u:{u}\n>y:{y}", "Boot v2"), "u", "y"),
     "ros2 topic echo --csv": (printed("{sec},{ns},,wheel,0.0,{y},{u}"), "7", "6"),
 }

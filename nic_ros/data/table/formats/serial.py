@@ -19,6 +19,7 @@ _LABELLED = re.compile(
     re.IGNORECASE,
 )
 _LEADING = re.compile(rf"({_NUMBER}){_BETWEEN}+")  # a time that has no label
+_STATE = re.compile(_WORD)  # one that has no label, at the end of a line
 _FEWEST = 3  # a label that is rarer was garbled on the wire
 
 
@@ -70,7 +71,7 @@ def _values(line: str) -> dict[str, str]:
         values[""], position = leading[1], leading.end()
     while position < len(line):
         if not (found := _LABELLED.match(line, position)):
-            return {}
+            return values if any(values) and _STATE.fullmatch(line, position) else {}
         label = found[1]
         while label in values:  # as in `accel x:1 y:2 gyro x:3 y:4`
             label += "'"
