@@ -1,6 +1,7 @@
 """Imports run one way, and only the nodes know ROS."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import nic_ros
@@ -37,6 +38,24 @@ def test_no_package_imports_from_one_above_it():
     inner = {(package, name[1]) for package, name in imports() if name[0] == "nic_ros" and name[1:]}
     assert ("control", "model") in inner
     assert not {(package, used) for package, used in inner if LEVELS[used] > LEVELS[package]}
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    modules = {
+        ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts): ast.parse(path.read_text())
+        for path in SOURCE.rglob("*.py")
+    }
+    used = {
+        module: {
+            name
+            for node in ast.walk(tree)
+            if isinstance(node, ast.ImportFrom)
+            for name in (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+        }
+        for module, tree in modules.items()
+    }
+    used["nic_ros.model.model"].remove("nic_ros.model.file.storage")  # inside `save` and `load`
+    assert set(TopologicalSorter(used).static_order()) > modules.keys()
 
 
 def test_only_the_nodes_import_rclpy():

@@ -1,5 +1,7 @@
 """On every example plant, the exported controller gives the Python controller's commands."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.c_programs import build, needs_compilers, serving
@@ -32,6 +34,7 @@ def loop(plant, controller, scenario):
 def both(built, real, scenario):
     """Return Python's loop, the header's, and how far apart the commands are, over their range."""
     plant, model, program = built
+    plant = replace(plant, quantum=())  # within a count, an unstable plant amplifies rounding
     python = loop(plant, Controller(model), scenario)
     with serving(program, f"in_{real}", model) as controller:
         c = loop(plant, controller, scenario)
@@ -48,7 +51,6 @@ def test_double_gives_the_same_commands(built, scenario):
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_float_starts_alike_and_tracks_as_well(built, scenario):
-    """The two loops part at the first encoder count that they round differently."""
     python, single, apart = both(built, "float", scenario)
     assert apart[:5].max() < 1e-3
     if built[1].verdict.ok:

@@ -41,7 +41,7 @@ def fitted(name, **margins):
 
 
 def linear_loops(model):
-    """Yield the model with its observer held at each end of its schedule, and no far zone."""
+    """Yield the model with its observer held at each end of its schedule."""
     (block,) = model.blocks
     for end in ("robust", "quiet"):
         paces = [getattr(o, end) for o in block.observers]
@@ -49,7 +49,7 @@ def linear_loops(model):
             replace(o, gains=(o.at(pace),), quiet=pace, robust=pace)
             for o, pace in zip(block.observers, paces, strict=True)
         )
-        yield replace(model, blocks=(replace(block, observers=tuple(held), linear_zones=()),))
+        yield replace(model, blocks=(replace(block, observers=tuple(held)),))
 
 
 def kicked(model, change=None, size=1e-7, samples=1500):
