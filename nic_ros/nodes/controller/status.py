@@ -20,7 +20,7 @@ _PERIOD = 1.0
 _CLOCK_PATIENCE = 1.5  # seconds of wall time
 _REMINDER = 30.0  # seconds before the log has the same warning again
 _MOSTLY = 0.5
-_DISCOVERY = 1.5  # seconds for the graph to show the other nodes
+_DISCOVERY = 3.5  # seconds for the graph to show the other nodes: Fast DDS announces them every 3
 _OFF_RATE = 0.07  # a share of the rate that jitter does not explain
 
 
