@@ -2,7 +2,6 @@
 
 import os
 import sys
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from support.ros import ros_domain, wait_until
 from nic_ros import Dataset, identify
 from nic_ros.simulation.closed_loop import record
 
-__all__ = ["model_of", "ros_domain", "sleep_to_next", "wait_until"]
+__all__ = ["model_of", "ros_domain", "wait_until"]
 
 
 def model_of(plant, sample_time, **pinned):
@@ -25,8 +24,3 @@ def model_of(plant, sample_time, **pinned):
     lows, highs = zip(*plant.limits, strict=True)
     model = identify(data, u_min=lows, u_max=highs, **pinned)
     return replace(model, sample_time=sample_time * model.decimation)
-
-
-def sleep_to_next(period):
-    """Sleep to the next multiple of the period. A tick that was missed is not made up for."""
-    time.sleep(period - time.monotonic() % period)

@@ -7,8 +7,8 @@ not keep coming back.
 
 import argparse
 import math
-import os
 import random
+import re
 import signal
 import sys
 import tempfile
@@ -17,7 +17,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from node_setup import model_of, ros_domain, sleep_to_next, wait_until  # isort: skip
+from node_setup import model_of, ros_domain, wait_until  # isort: skip
 
 from std_srvs.srv import SetBool
 
@@ -30,7 +30,7 @@ PERIOD = 0.005
 BAD_VALUES = (math.nan, math.inf, -math.inf, 1e300, -1e300)
 IN_FLIGHT = 0.5  # seconds for which a command from before a change of bounds may still arrive
 GROWTH = 1.0  # megabytes, after the first fifth of the run
-ANSWERED = 0.75  # of the outputs; the rest fall in bursts, stops and refills
+ANSWERED = 0.75  # commands for each arrival, where a burst is one; the rest fall in stops
 FREEZE_EVERY = 30  # parameter changes
 KILLS = 3
 GUARD_DELAY = 0.6  # seconds: its timeout, and a tenth for a busy machine
@@ -58,8 +58,9 @@ class Soak:
     def drive(self):
         """Be the plant, a sensor on a bad network, and the source of references."""
         rng, silent, held, burst = random.Random(self.seed), 0, [], 1
-        while not self.done.is_set():
-            sleep_to_next(PERIOD)
+        due = time.monotonic()
+        # A real sensor keeps its rate, so what this thread is late for comes as one more burst.
+        while not self.done.wait((due := due + PERIOD) - time.monotonic()):
             self.rig.apply(self.commands)
             if rng.random() < 0.01:
                 targets = [rng.uniform(*span) for span in self.plant.references]
@@ -73,8 +74,8 @@ class Soak:
                 self.counts["dropouts"] += 1
             else:
                 held.append(self.spoilt(self.rig.measure(), rng, 0.01))
-            if len(held) >= burst:
-                self.counts.update({"outputs": len(held), "bursts": burst > 1})
+            if len(held) >= burst and time.monotonic() < due + PERIOD:
+                self.counts.update({"outputs": len(held), "arrivals": 1, "bursts": len(held) > 1})
                 while held:
                     self.output.publish(held.pop(0))
 
@@ -126,8 +127,9 @@ class Soak:
 
 
 def megabytes(node):
-    pages = int(Path(f"/proc/{node.process.pid}/statm").read_text().split()[1])
-    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+    """Return its own memory. Pages of files come and go with the system's needs."""
+    status = Path(f"/proc/{node.process.pid}/status").read_text()
+    return sum(map(int, re.findall(r"(?:RssAnon|VmSwap):\s*(\d+)", status))) * 1024 / 1e6
 
 
 def main():
@@ -165,7 +167,7 @@ def main():
         faults = [line for line in controller.log.splitlines() if "Stopped:" in line]
         trips = guard.log.count("fell silent")
 
-    answered = counts["commands"] * model.decimation / counts["outputs"]
+    answered = counts["commands"] * model.decimation / counts["arrivals"]
     print(f"{args.seconds:g} s: " + ", ".join(f"{n} {name}" for name, n in sorted(counts.items())))
     print(f"Bad commands: {len(soak.bad)} {soak.bad[:5]}. Faults: {len(faults)} {faults[:1]}.")
     print(f"Answered: {answered:.1%}. Exit code: {exit_code}.")

@@ -1,5 +1,6 @@
 """nic_identifier, from waiting to a model."""
 
+import itertools
 import json
 import struct
 import sys
@@ -7,14 +8,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
+from rclpy.time import Time
 from rosbags.rosbag2 import Reader
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 from support.ros import wait_until
 
-from nic_ros import Model
+from nic_ros import Controller, Model
 from nic_ros.data.bag.writer import BagWriter
 from nic_ros.data.loading import load_dataset
 
@@ -64,6 +68,37 @@ def test_the_bag_gives_the_data_that_the_loop_carried_in_simulated_time(ros, str
     assert "recording" in reported(statuses, "state")
     assert reported(statuses, "progress")[-1] == "1"
     assert "nic identify bag -u /command -y /output" in identifier.log
+
+
+def test_excited_moves_a_running_loops_reference_and_the_model_is_of_its_plant(ros):
+    """The old loop is u = 4 (r - y), around y[t+1] = 0.9 y[t] + 0.1 u[t]."""
+    output, command = (ros.node.create_publisher(Float64, name, 10) for name in ("y", "u"))
+    clock, references = ros.node.create_publisher(Clock, "/clock", 10), ros.collect("r")
+    identifier = ros.start(
+        "identifier",
+        **{"output": "y", "command": "u", "excited": "r", "excitation": "steps"},
+        **{"u_min": -0.25, "u_max": 0.25, "safe_command": 0.125, "duration": 30},
+        use_sim_time=True,
+        autostart=True,
+    )
+    y, ticks, commands = 0.0, itertools.count(1), []
+    while "Fitting" not in identifier.log:
+        assert identifier.process.poll() is None
+        clock.publish(Clock(clock=Time(nanoseconds=next(ticks) * 10**8).to_msg()))
+        commands.append(4 * ((references[-1].data if references else 0.0) - y))
+        for publisher, value in ((output, y), (command, commands[-1])):
+            ros.get_parameter("nic_identifier", "seed")  # so that it takes them in this order
+            publisher.publish(Float64(data=value))
+        ros.get_parameter("nic_identifier", "seed")
+        y = 0.9 * y + 0.1 * commands[-1]
+    assert identifier.wait(120) == 0
+    assert max(abs(r.data) for r in references) <= 0.25 and references[-1].data == 0.125
+
+    controller = Controller(Model.load(ros.folder / "model.yaml"))
+    assert controller.resting_command(0.1) == pytest.approx(0.1, abs=0.005)
+    assert 0.25 < controller.u_max <= max(commands)
+    written = yaml.safe_load((ros.folder / "model.params.yaml").read_text())
+    assert written["/**"]["ros__parameters"].get("safe_command") != 0.125
 
 
 def test_on_the_shipped_file_it_only_listens_and_fits_any_fields(ros):
@@ -169,6 +204,7 @@ def test_a_start_with_no_sensor_is_refused_with_the_reason(ros):
     ("parameters", "message"),
     [
         ({"excitation": "steps"}, "needs both u_min and u_max"),
+        ({"excited": "reference"}, "excited is set, but the excitation is passive"),
         ({"model_file": "/dev/null/model.yaml"}, "cannot write /dev/null/model.yaml"),
         ({"bag": "run", "model_file": "run/model.yaml"}, "cannot be in the bag"),
         ({"bag": ["one", "two"]}, "there is no bag at one"),

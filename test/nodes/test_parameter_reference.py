@@ -52,5 +52,11 @@ def test_a_shipped_file_holds_only_valid_parameters_even_in_its_comments(path):
     assert {name: specs[name].read(value) for name, value in values.items()} == values
 
 
+@pytest.mark.parametrize("name", ["arm.yaml", "arm_identifier.yaml"])
+def test_the_walk_through_shows_the_shipped_file(name):
+    text = (ROOT / "config" / name).read_text()
+    assert text[text.index("/**:") :] in (ROOT / "docs" / "robot.md").read_text()
+
+
 if __name__ == "__main__":
     PAGE.write_text(with_current_tables(PAGE.read_text()))
