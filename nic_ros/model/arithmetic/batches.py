@@ -50,15 +50,14 @@ class Batch:
 
     def values(self, *inputs: float) -> list[float]:
         factors = np.frombuffer(self._pack(1.0, *inputs)).take(self._factors, mode="wrap")
-        found: list[float]
         if self._matrix is not None and math.hypot(*inputs) < self._tame:
-            found = self._matrix.dot(np.multiply.reduce(factors)).tolist()
-            return found
-        # Term by term, a NaN stays in its own sums, and an overflow is as quiet as a float's.
-        with np.errstate(all="ignore"):
-            terms = np.multiply.reduce(factors).take(self._products, mode="wrap")
-            terms *= self._coefficients
-            found = np.add.reduceat(terms, self._starts).tolist()
+            sums = self._matrix.dot(np.multiply.reduce(factors))
+        else:  # term by term, a NaN stays in its own sums
+            with np.errstate(all="ignore"):  # floats overflow quietly too
+                terms = np.multiply.reduce(factors).take(self._products, mode="wrap")
+                terms *= self._coefficients
+                sums = np.add.reduceat(terms, self._starts)
+        found: list[float] = sums.tolist()
         return found
 
 
