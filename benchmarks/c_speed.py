@@ -31,14 +31,14 @@ def speed(name, plant, model):
     compiled, missed = CController(model), []
     for reference, scenario in REFERENCES.items():
         calls = timing.our_calls(plant, model, scenario)
-        times = timing.in_turns(
+        c, python, solves = timing.in_turns(
             partial(c_step, compiled, model, calls),
             partial(timing.each_call, lambda: Controller(model).step, [calls]),
-            partial(tiny_mpc.solve_times, plant, model.horizon),
+            partial(tiny_mpc.solves, plant, model.horizon),
         )
-        c, python, tiny = map(np.mean, times)
-        cells = f"{python:.1f}", f"{python / c:.0f}", f"{tiny:.1f}", f"{tiny / c:.1f}"
-        tables.row(name, reference, f"{c:.2f}", *cells)
+        python, (tiny, iterations) = np.mean(python), np.mean(solves, axis=0)
+        cells = f"{python:.1f}", f"{python / c:.0f}", f"{tiny:.0f}", f"{iterations:.0f}"
+        tables.row(name, reference, f"{c:.2f}", *cells, f"{tiny / c:.0f}")
         missed += [f"{name}, {reference}: against Python"] * int(python < TIMES_PYTHON * c)
         missed += [f"{name}, {reference}: against TinyMPC"] * int(tiny < c)
     return missed
@@ -52,7 +52,7 @@ def main():
     if not shutil.which(cortex_m4.COMPILER[0]):
         parser.error("install gcc-arm-none-eabi and libnewlib-arm-none-eabi")
     cases = {name: MODELS[name]() for name in names}
-    peers = "Python, µs", "Times faster", "TinyMPC, µs", "Times faster"
+    peers = "Python, µs", "Times faster", "TinyMPC, µs", "Its iterations", "Times faster"
     tables.header("Model", "Reference", "C, µs", *peers)
     missed = [miss for name, case in cases.items() for miss in speed(name, *case)]
     tables.header("Model", "Type", "Flash, bytes", "RAM", "Stack")

@@ -1,6 +1,8 @@
 """TinyMPC on a linear problem of a model's size: its commands, its lags and its horizon."""
 
+import os
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import tinympc
@@ -9,22 +11,41 @@ from scenarios import trials
 from peers.linear_mpc import arx, scales
 
 ORDER = 2  # no more lags than any of our models has
-PENALTY, RHO = 0.1, 1.0
+WEIGHT, PENALTY, RHO = 100.0, 0.1, 5.0
+START = 0.1  # from a state of 0, it stops before it has looked at the reference
 
 
-def solve_times(plant, horizon):
-    """Return the microseconds of each warm-started solve, as it steers its own linear model."""
+@contextmanager
+def silenced():
+    """Its C++ prints a line for each solve."""
+    kept = os.dup(1)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+@silenced()
+def solves(plant, horizon):
+    """Return each warm-started solve's microseconds and iterations, as it steers its own model."""
     (a, b), (centres, halves) = arx(plant, ORDER), scales(plant.references)
     (n, m), p = b.shape, len(centres)
     solver = tinympc.TinyMPC()
-    weights = np.diag([1.0] * p + [0.0] * (n - p)), PENALTY * np.eye(m)
+    weights = np.diag([WEIGHT] * p + [0.0] * (n - p)), PENALTY * np.eye(m)
     solver.setup(a, b, *weights, horizon + 1, RHO, u_min=-np.ones(m), u_max=np.ones(m))
-    core, state, times, clock = solver._solver, np.zeros(n), [], time.perf_counter_ns
-    for r in (trials.reference(plant, "stream") - centres) / halves:
+    core, state, clock = solver._solver, np.full(n, START), time.perf_counter_ns
+    references, found, errors = (trials.reference(plant, "stream") - centres) / halves, [], []
+    for r in references:
         solver.set_x0(state)
         solver.set_x_ref(np.pad(r, (0, n - p)))
         start = clock()
         core.solve()  # the compiled call alone, without the package's Python
-        times.append(clock() - start)
+        found.append(((clock() - start) / 1e3, core.solution.iter))
         state = a @ state + b @ core.solution.u[:, 0]
-    return np.array(times) / 1e3
+        errors.append(state[:p] - r)
+    if not np.std(errors) < 0.9 * np.std(references):
+        raise SystemExit(f"TinyMPC does not steer {plant.name}, so its time says nothing.")
+    return np.array(found)

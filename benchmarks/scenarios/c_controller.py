@@ -10,7 +10,7 @@ import numpy as np
 from nic_ros.export.c_header import c_header
 
 WRAPPER = """
-#define _POSIX_C_SOURCE 199309L
+#define _POSIX_C_SOURCE 200112L
 #include <time.h>
 #include "m.h"
 static m_controller c;
@@ -22,14 +22,14 @@ void start(const m_real *s)
     m_init(&c);
     m_configure_all(&c, settings);
 }
-/* Take the steps, and return the seconds that they took. */
+/* Take the steps, and return the processor's seconds for them. */
 double steps(int samples, int seen, const m_real *y, const m_real *r, m_real *u)
 {
     struct timespec from, to;
-    clock_gettime(CLOCK_MONOTONIC, &from);
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &from);
     for (int t = 0; t < samples; t++)
         m_step_all(&c, y + t * M_SENSORS, r + t * seen * M_OUTPUTS, seen, u + t * M_COMMANDS);
-    clock_gettime(CLOCK_MONOTONIC, &to);
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &to);
     return (to.tv_sec - from.tv_sec) + 1e-9 * (to.tv_nsec - from.tv_nsec);
 }
 """
