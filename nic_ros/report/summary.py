@@ -52,7 +52,7 @@ def signal_tables(model: Model) -> list[Table]:
         commands[0].append("Dead zone")
         for row, c in zip(commands[1:], model.commands, strict=True):
             row.append(_span(c.dead_zone, c.channel) if c.dead_zone.half else "none")
-    outputs = [["Output", "Held-out error, RMS", "Of its range", "Over the horizon"]]
+    outputs = [["Output", "Held-out RMS error", "Of its range", "Over the horizon"]]
     outputs += [[name_of(output.channel), *_errors(output)] for output in model.outputs]
     measured = [["Measured", "Found to be"]]
     for sensor in model.measured:

@@ -8,6 +8,7 @@ from support.models import linear_model, with_command, with_output
 import nic_ros
 from nic_ros.errors import ModelError
 from nic_ros.model.channel import Channel
+from nic_ros.model.file.writing import document_of
 from nic_ros.model.signals import DeadZone
 
 RELEASED = Path(__file__).with_name("format_1.yaml")  # never edit: every release must read it
@@ -20,6 +21,24 @@ def test_a_model_comes_back_whole(tmp_path):
     model = with_output(model, channel=Channel("off: 1e3 #θ", "rad", wrap=6.28), rails=(0.9,))
     model.save(tmp_path / "model.yaml")
     assert nic_ros.Model.load(tmp_path / "model.yaml") == model
+
+
+def keys_of(node):
+    """Yield every key of a document but the terms' own."""
+    for key, child in node.items() if isinstance(node, dict) else enumerate(node):
+        yield key
+        if isinstance(child, dict | list) and key not in ("terms", "slopes", "fastest"):
+            yield from keys_of(child)
+
+
+def test_the_manual_explains_each_key():
+    page = (Path(__file__).parents[2] / "docs" / "model-file.md").read_text()
+    document = document_of(identified("tank"))
+    for block in document["blocks"]:  # these are explained as wholes
+        block.update(dict.fromkeys(("observers", "recovery")))
+    assert {
+        key for key in keys_of(document) if isinstance(key, str) and f"`{key}`" not in page
+    } == set()
 
 
 def test_format_1_opens_whole_and_gives_nearly_the_releases_commands(tmp_path):
