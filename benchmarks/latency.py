@@ -1,68 +1,114 @@
 """Output in to command out, between processes, at 1 kHz: nic_controller against a bare echo node.
 
-The two take turns, so that both meet the same machine. A round trip runs from just before an
-output is published until DDS hands over the answer. Exits 1 if a target is missed.
+The controller holds a simulated machine on a JointTrajectory. The nodes take turns, so that all
+meet the same computer. A round trip runs from just before an output is published until DDS hands
+over the answer. Exits 1 if a target is missed.
 """
 
 import argparse
-import itertools
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-from node_setup import model_of, ros_domain, wait_until  # isort: skip
+from node_setup import ros_domain, wait_until  # isort: skip
 
 import numpy as np
 import rclpy
+from rclpy.duration import Duration
+from rclpy.time import Time
+from scenarios.timed_models import MODELS
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from nic_ros import Controller
-from nic_ros.simulation.closed_loop import run
-from nic_ros.simulation.plants import find_plant
+from nic_ros.nodes.topics.plain import kind_for, values_in
 
 PERIOD = 0.001
 TURN = 2.0  # seconds
-RATIO, START = 1.2, 2.0  # the targets
+NOTICE = 0.05  # seconds from a trajectory's message to its start
+START = 2.0  # seconds: the target
+JOINTS = [f"joint_{number}" for number in range(1, 7)]
 ECHO = """
+import sys
 import rclpy
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from std_msgs.msg import Float64
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, Float64MultiArray
+namespace, kind = sys.argv[1:]
 rclpy.init()
-node = rclpy.create_node("echo", namespace="echo")
+node = rclpy.create_node("echo", namespace=namespace)
 qos = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
-publisher = node.create_publisher(Float64, "command", 10)
-node.create_subscription(Float64, "output", publisher.publish, qos)
-try:
+if kind == "Float64":
+    publisher = node.create_publisher(Float64, "command", 10)
+    node.create_subscription(Float64, "output", publisher.publish, qos)
+else:
+    publisher = node.create_publisher(Float64MultiArray, "command", 10)
+    command = Float64MultiArray()
+    def answer(states):
+        command.data = states.position
+        publisher.publish(command)
+    node.create_subscription(JointState, "output", answer, qos)
+if namespace == "echo":
     rclpy.spin(node)
-except rclpy.executors.ExternalShutdownException:
-    pass
+from nic_ros.nodes.common.rclpy_internals import fastest_executor
+executor = fastest_executor()
+executor.add_node(node)
+while rclpy.ok():
+    executor.spin_once(0.05)
 """
+NODES = {"echo": "Bare echo", "events": "Echo on EventsExecutor", "nic": "nic_controller"}
+
+
+class Case(NamedTuple):
+    model: str
+    message: Callable  # of the outputs
+    signals: dict
+    target: float  # of the bare echo's median and p99
+
+
+CASES = {
+    "one": Case("duffing", lambda y: Float64(data=y[0]), {}, 1.1),
+    "six": Case(
+        "six joints",
+        lambda y: JointState(name=JOINTS, position=y),
+        {"output": f"output:position[{','.join(JOINTS)}]", "command": "command:data[0,1,2,3,4,5]"},
+        1.5,
+    ),
+}
 
 
 class Probe:
-    """Plays outputs to the node in a namespace, and times its answers."""
+    """Is the machine for the node in a namespace, and times that node's answers."""
 
-    def __init__(self, node, namespace, outputs):
-        self._publisher = node.create_publisher(Float64, f"{namespace}/output", 100)
-        self._answers = node.create_subscription(Float64, f"{namespace}/command", print, 5000)
-        self._outputs = itertools.cycle([Float64(data=y) for y in outputs])
+    def __init__(self, node, namespace, plant, case):
+        self._plant, self._rig, self._message = plant, plant.open(0), case.message
+        self._obeys, self._commands = namespace == "nic", self._rig.rest
+        self._rng, self._kind = np.random.default_rng(0), kind_for(len(plant.limits))
+        sensed = type(case.message(self._rig.measure()))
+        self._outputs = node.create_publisher(sensed, f"{namespace}/output", 100)
+        self._plans = node.create_publisher(JointTrajectory, f"{namespace}/plan", 1)
+        self._answers = node.create_subscription(self._kind, f"{namespace}/command", print, 5000)
         self.trips, self.sent, self.lost = [], 0, 0
 
     def play(self, seconds):
         """Return the times at which outputs left, and at which commands arrived."""
-        sent, start = [], time.monotonic()
-        for tick, message in enumerate(itertools.islice(self._outputs, round(seconds / PERIOD))):
+        start = time.monotonic() + NOTICE
+        self._send_plan(seconds)
+        sent, received = [], []
+        for tick in range(round(seconds / PERIOD)):
             # A late tick is made up for. Skipping it would be a slower sensor, which is refused.
             time.sleep(max(start + tick * PERIOD - time.monotonic(), 0.0))
+            received += self._take()
+            self._rig.apply(self._commands)
+            message = self._message(self._rig.measure())
             sent.append(time.time_ns())
-            self._publisher.publish(message)
-        time.sleep(0.3)
-        received = []
-        with self._answers.handle:
-            while taken := self._answers.handle.take_message(Float64, False):
-                received.append(taken[1]["received_timestamp"])
-        return sent, received
+            self._outputs.publish(message)
+        time.sleep(0.1)
+        return sent, received + self._take()
 
     def measure(self, seconds):
         sent, received = self.play(seconds)
@@ -71,47 +117,83 @@ class Probe:
         if len(sent) == len(received):  # else there is no telling which output a command answers
             self.trips.extend(np.subtract(received, sent) / 1e3)
 
+    def _send_plan(self, seconds):
+        stamp = Time(nanoseconds=time.time_ns() + round(NOTICE * 1e9))
+        ranges, move = np.array(self._plant.references), 2 * self._plant.hold * PERIOD
+        plan = JointTrajectory(joint_names=JOINTS[: len(ranges)])
+        plan.header.stamp = stamp.to_msg()
+        plan.points = [
+            JointTrajectoryPoint(
+                positions=self._rng.uniform(*ranges.T).tolist(),
+                velocities=[0.0] * len(ranges),
+                time_from_start=Duration(seconds=float(at)).to_msg(),
+            )
+            for at in np.arange(move, seconds, move)
+        ]
+        self._plans.publish(plan)
+
+    def _take(self):
+        times = []
+        with self._answers.handle:
+            while taken := self._answers.handle.take_message(self._kind, False):
+                times.append(taken[1]["received_timestamp"])
+                self._commands = values_in(taken[0]) if self._obeys else self._commands
+        return times
+
+
+def compare(case, turns):
+    """Return each node's probe, and the seconds that the controller took to start."""
+    plant, model = MODELS[case.model]()
+    settings = {
+        "model_file": "model.yaml",
+        "reference": f"plan:positions[{','.join(JOINTS[: len(model.outputs)])}]",
+        "output_timeout": 3600,  # it waits through the others' turns
+    }
+    with tempfile.TemporaryDirectory() as folder, ros_domain(Path(folder)) as ros:
+        replace(model, sample_time=PERIOD).save(Path(folder) / "model.yaml")
+        began = time.monotonic()
+        controller = ros.start("controller", "-r", "__ns:=/nic", **settings, **case.signals)
+        controller.wait_for_log("safe command")
+        start = time.monotonic() - began
+        kind = type(case.message(plant.open(0).measure())).__name__
+        for namespace in ("echo", "events"):
+            ros.run(sys.executable, "-c", ECHO, namespace, kind)
+
+        quiet = rclpy.create_node("probe", context=ros.node.context)  # no executor spins it
+        probes = {namespace: Probe(quiet, namespace, plant, case) for namespace in NODES}
+        for probe in probes.values():
+            wait_until(lambda probe=probe: probe.play(0.5)[1], "an answer")
+        for probe in list(probes.values()) * turns:
+            probe.measure(TURN)
+        quiet.destroy_node()
+        print(*(line for line in controller.log.splitlines() if "[INFO]" not in line), sep="\n")
+    return probes, start
+
+
+def report(case, probes, start):
+    """Print the figures, and say whether they meet the targets."""
+    print(f"{case.model}: round trips in microseconds.\n")
+    print("| Node | Median | p99 | p99.9 | Sent | Lost |\n|---|---|---|---|---|---|")
+    figures = {}
+    for name, probe in probes.items():
+        figures[name] = np.percentile(probe.trips or [np.nan], [50, 99, 99.9])
+        cells = " | ".join(f"{value:.0f}" for value in figures[name])
+        print(f"| {NODES[name]} | {cells} | {probe.sent} | {probe.lost} |")
+    median, p99, _ = figures["nic"] / figures["echo"]
+    print(f"\nOver the bare echo: median {median:.2f}, p99 {p99:.2f} (target: {case.target}).")
+    print(f"Start: {start:.2f} s (target: under {START:g} s).\n")
+    return max(median, p99) <= case.target and probes["nic"].lost == 0 and start < START
+
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60, help="for each node")
-    turns = max(1, round(parser.parse_args().seconds / TURN))
-    plant = find_plant("duffing")
-    model = model_of(plant, PERIOD, degree=3)
-    outputs = run(plant, Controller(model).step, "steps").y.tolist()
-
-    with tempfile.TemporaryDirectory() as folder, ros_domain(Path(folder)) as ros:
-        model.save(Path(folder) / "model.yaml")
-        began = time.monotonic()
-        settings = {"model_file": "model.yaml", "mu": 1e-4, "output_timeout": 3600}
-        controller = ros.start("controller", "-r", "__ns:=/nic", **settings)
-        controller.wait_for_log("safe command")
-        start = time.monotonic() - began
-        ros.run(sys.executable, "-c", ECHO)
-
-        quiet = rclpy.create_node("probe", context=ros.node.context)  # no executor spins it
-        echo, nic = Probe(quiet, "echo", outputs), Probe(quiet, "nic", outputs)
-        reference = quiet.create_publisher(Float64, "nic/reference", 1)
-        for probe in (echo, nic):
-            wait_until(lambda p=probe: reference.publish(Float64(data=0.5)) or p.play(0.5)[1])
-        for probe in (echo, nic) * turns:
-            probe.measure(TURN)
-        quiet.destroy_node()
-    return report(echo, nic, start, len(model.one_step.terms))
-
-
-def report(echo, nic, start, terms):
-    print(f"\nA model of degree 3 with {terms} terms; round trips in microseconds.\n")
-    print("| Node | Median | p99 | p99.9 | Sent | Lost |\n|---|---|---|---|---|---|")
-    figures = {}
-    for name, probe in (("bare echo", echo), ("nic_controller", nic)):
-        figures[probe] = np.percentile(probe.trips or [np.nan], [50, 99, 99.9])
-        cells = " | ".join(f"{value:.0f}" for value in figures[probe])
-        print(f"| {name} | {cells} | {probe.sent} | {probe.lost} |")
-    median, p99, _ = figures[nic] / figures[echo]
-    print(f"\nRatio: median {median:.2f}, p99 {p99:.2f} (target: at most {RATIO}, none lost).")
-    print(f"Start: {start:.2f} s (target: under {START:g} s).")
-    return int(not (median <= RATIO and p99 <= RATIO and nic.lost == 0 and start < START))
+    parser.add_argument("--only", choices=CASES, help="one loop, or six joints")
+    args = parser.parse_args()
+    cases = [CASES[args.only]] if args.only else CASES.values()
+    turns = max(1, round(args.seconds / TURN))
+    met = [report(case, *compare(case, turns)) for case in cases]
+    return int(not all(met))
 
 
 if __name__ == "__main__":
