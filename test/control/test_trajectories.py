@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import BPoly
 from support.supervised import SAFE, Supervised
+from support.two_lags import two_lags
 
 from nic_ros import NicError
 from nic_ros.control.supervision.supervisor import State
@@ -119,3 +120,17 @@ def test_a_bad_one_is_refused_and_the_old_goes_on(arguments, options, reason):
     with pytest.raises(NicError, match=reason):
         follow(loop, *arguments, **options)
     assert references(loop, 49)[-1] == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("other", ["in the same message", "in another", "a preview"])
+def test_each_of_several_outputs_follows_its_own(other):
+    loop, up = Supervised(two_lags()), waypoints([1.0], [0.4])
+    loop.engage(y=[0.0, 0.0], r=0.0)
+    if other == "a preview":
+        loop.aim(None, [-0.002 * sample for sample in range(2, 22)])
+        loop.supervisor.on_trajectory({0: up}, loop.now)
+    else:
+        down = waypoints([1.0], [-0.2]) if "same" in other else waypoints([0.5], [-0.1])
+        loop.supervisor.on_trajectory({0: up, 1: down}, loop.now)
+    followed = np.array(loop.feed([0.0, 0.0], 20)) / 2
+    assert followed == pytest.approx(np.outer(np.arange(2, 22), [0.004, -0.002]))

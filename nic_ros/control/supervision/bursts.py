@@ -7,10 +7,11 @@ import math
 from collections.abc import Sequence
 
 from nic_ros.control.loop import Loop
+from nic_ros.control.supervision.reference import Rows
 from nic_ros.control.supervision.rules import Commands
 
 _TOGETHER = 0.3  # of a sample time: samples that arrive closer than this are one burst
-_LARGEST = 5  # a larger one is a stall
+LARGEST_BURST = 5  # a larger one is a stall
 _SMOOTHING = 0.05  # the newest burst's share in the mean size, so that a lone one changes nothing
 _RARE = 0.4  # of a sample: the most by which the mean size is rounded down
 
@@ -28,14 +29,14 @@ class Bursts:
         if together:
             self._size += 1
         else:
-            self._mean += _SMOOTHING * (min(self._size, _LARGEST) - self._mean)
+            self._mean += _SMOOTHING * (min(self._size, LARGEST_BURST) - self._mean)
             self._size, self.hold = 1, math.ceil(self._mean - _RARE)
 
 
 def held_step(
     loop: Loop,
     sensed: Sequence[float],
-    rows: Sequence[Sequence[float]],
+    rows: Rows,
     last: Commands,
     samples: int,
 ) -> Commands:

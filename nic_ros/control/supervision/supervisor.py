@@ -9,7 +9,7 @@ from operator import le
 
 from nic_ros.control.law.observer import ABSURD
 from nic_ros.control.loop import Loop
-from nic_ros.control.supervision.bursts import held_step
+from nic_ros.control.supervision.bursts import LARGEST_BURST, held_step
 from nic_ros.control.supervision.inputs import Backlog, History, Newest, Readings
 from nic_ros.control.supervision.instability import Instability
 from nic_ros.control.supervision.reference import References
@@ -174,7 +174,8 @@ class Supervisor:
                 sampler.stride = stride_for(sampler.period, sample_time, rules.rate_tolerance)
             self.sampler = sampler
         self.follow(rules)
-        self.loop = loop
+        self.loop, self._past = loop, loop.history_length
+        self.references.look_ahead(loop.previews.length + LARGEST_BURST, sample_time)
         self._instability: Instability | None = None  # None until the loop has the history
         ranges = [
             sensor.recorded.widened(ABSURD * sensor.recorded.half) for sensor in loop.model.sensors
@@ -246,13 +247,13 @@ class Supervisor:
         return None
 
     def _history_is_full(self) -> bool:
-        return len(self._history) >= self.loop.history_length * (self.sampler.stride or 1)
+        return len(self._history) >= self._past * (self.sampler.stride or 1)
 
     def _remember(self) -> None:
         """Keep what a start needs, and under control also what a new model needs."""
         if self.sensed.missing is None:
             spare = History.SPARE if self.state is State.CONTROLLING else 0
-            keep = (self.loop.history_length + spare) * (self.sampler.stride or History.SPARE)
+            keep = (self._past + spare) * (self.sampler.stride or History.SPARE)
             self._history.add(self.sensed.values, self._commands, keep)
 
     def _begin_trajectories(self, now: float) -> None:
@@ -268,7 +269,7 @@ class Supervisor:
                 commands = self._history.replay(loop, sensed, self.sampler.stride or 1, commands)
                 self._instability, self._repeats = Instability(loop), 0
                 self._begin_trajectories(now)
-            rows = self.references.rows(now, self.sampler.sample_time)
+            rows = self.references.rows(now)
             if old or not valid:
                 commands = commands if old else self._within_bounds(commands)
                 read = [kept if y is None else y for y, kept in zip(readings, sensed, strict=True)]
@@ -284,7 +285,7 @@ class Supervisor:
                     raise ArithmeticError(f"the commands would have been {commands}")
                 self.steps += 1
             if self.rules.stop_if_unstable and (
-                unstable := self._instability.update(sensed, commands, rows[0])
+                unstable := self._instability.update(sensed, commands, self.references.aims)
             ):
                 self.fault = f"the command on {self._names[unstable[0]]} {unstable[1]}"
         except Exception as error:

@@ -6,6 +6,7 @@ too, or an acceleration as well.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,12 +40,12 @@ class Waypoints:
         return self.start is not None and self.start + self.times[-1] < now
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Spline:
     """Polynomials in the time since each of `starts`. The last lasts for ever."""
 
     starts: Array  # (K,)
-    coefficients: Array  # (K, 6), the constant first
+    coefficients: Array  # (K, 6), the constant first; or (K, 6, joints), only for `at`
 
     @classmethod
     def holding(cls, value: float, now: float) -> Spline:
@@ -57,7 +58,8 @@ class Spline:
     def at(self, times: Array) -> Array:
         segments, elapsed = self._locate(times)
         powers = np.vander(elapsed, len(_POWERS), increasing=True)
-        return np.asarray((self.coefficients[segments] * powers).sum(axis=1))
+        values: Array = np.einsum("tk,tk...->t...", powers, self.coefficients.take(segments, 0))
+        return values
 
     def state(self, time: float) -> Array:
         """Return the value, its slope and its curvature."""
@@ -92,8 +94,20 @@ class Spline:
         )
 
     def _locate(self, times: Array) -> tuple[Any, Array]:
-        segments = np.maximum(np.searchsorted(self.starts, times, side="right") - 1, 0)
-        return segments, np.maximum(times - self.starts[segments], 0.0)
+        segments = self.starts[1:].searchsorted(times, "right")
+        return segments, np.maximum(times - self.starts.take(segments), 0.0)
+
+
+def side_by_side(splines: Mapping[int, Spline]) -> list[tuple[list[int], Spline]]:
+    """Merge the splines that have the same segments, as those of one message do, so that they
+    are evaluated at once. Return each merged one after the keys of its columns."""
+    groups: dict[bytes, list[int]] = {}
+    for key, spline in splines.items():
+        groups.setdefault(spline.starts.tobytes(), []).append(key)
+    return [
+        (keys, Spline(splines[keys[0]].starts, np.dstack([splines[k].coefficients for k in keys])))
+        for keys in groups.values()
+    ]
 
 
 def _hermite(times: Array, states: Array) -> Array:
