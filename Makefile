@@ -21,7 +21,7 @@ READY := .venv/ready-$(ROS)
 ALONE := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH -u ROS_DISTRO
 INSTALL := -m pip install --quiet
 
-.PHONY: demo arm test venv lint test-colcon test-kilted test-jammy test-noble test-install
+.PHONY: demo arm venv lint test test-nodes test-library test-colcon test-kilted test-jammy test-noble test-install
 
 demo: $(READY)
 	.venv/bin/nic demo $(ARGS)
@@ -31,6 +31,13 @@ arm: .venv/has-mujoco
 
 test: .venv/has-mujoco
 	.venv/bin/python -m pytest $(ARGS)
+
+# The two halves of `test`.
+test-nodes: .venv/has-mujoco
+	.venv/bin/python -m pytest test/nodes $(ARGS)
+
+test-library: .venv/has-mujoco
+	.venv/bin/python -m pytest --ignore test/nodes $(ARGS)
 
 venv: $(READY)
 

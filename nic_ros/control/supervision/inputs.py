@@ -18,18 +18,13 @@ _BURST = 3  # samples that may come ahead of their time, as they do over Wi-Fi
 Readings = Sequence[float | None]
 
 
-def is_sane(value: float, limit: float = 1e30) -> bool:
-    """Say whether a value is a reading: not NaN, nor a driver's FLT_MAX for "none"."""
-    return -limit < value < limit
-
-
 class Newest:
     """The newest valid value of each signal, or NaN, and when it came."""
 
     def __init__(self, count: int) -> None:
         self.values = [math.nan] * count
         self.times = [-math.inf] * count
-        self.plausible = [(-1e30, 1e30)] * count
+        self.plausible = [(-1e30, 1e30)] * count  # a driver may send FLT_MAX for "none"
 
     def take(self, readings: Readings, now: float) -> int:
         """Keep the valid readings, and return how many were not."""
