@@ -22,8 +22,8 @@ def main():
     model = nic_ros.identify(load_dataset([args.training], "u", "y"), horizon=1)
     scored = validate(model, load_dataset([args.test], "u", "y"))
     free = np.sqrt(np.mean((scored.free_run - scored.y)[SKIPPED:] ** 2))
-    print(f"{len(model.one_step.terms)} terms of degree up to {model.degree}")
-    print(f"one-step RMSE {scored.rmse:.3g}, free-run RMSE {free:.3g}")
+    print(f"{len(model.outputs[0].equation.terms)} terms of degree up to {model.degree}")
+    print(f"one-step RMSE {scored.rmse[0]:.3g}, free-run RMSE {free:.3g}")
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ def problem():
     u, y = (Range(v.min(), v.max()).scaled(v) for v in signals)
     rows = usable_rows(u, y, ORDER, 1)
     terms = full_basis(outputs(ORDER) + commands(ORDER), DEGREE)
-    return design_matrix(terms, u, y, rows), y[rows + 1]
+    return design_matrix(terms, u, y, rows), y[rows + 1, 0]
 
 
 def our_eta(phi, target):

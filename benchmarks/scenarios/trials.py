@@ -10,7 +10,6 @@ from scipy.signal import lfilter
 
 import nic_ros
 from nic_ros.simulation import closed_loop
-from nic_ros.simulation.references import random_levels
 from nic_ros.simulation.rig import Change
 
 SAMPLES = 3000
@@ -33,12 +32,22 @@ class Day(NamedTuple):
     through: Callable = lambda sensed, rows: (sensed, rows)
 
 
+def held_levels(ranges, dwell, samples, seed):
+    """Return a column for each range. The published figures rest on these very draws."""
+    rng, columns = np.random.default_rng(seed), []
+    for low, high in ranges:
+        lengths = rng.integers(dwell[0], dwell[1] + 1, samples)
+        columns.append(rng.uniform(low, high, samples).repeat(lengths)[:samples])
+    return np.stack(columns, 1)
+
+
 def record(plant, seed=0, samples=SAMPLES, driven=False):
     """Return the commands, outputs and measured signals, under random levels or a joystick."""
     if not driven:
-        return closed_loop.record(plant, samples, seed)
+        levels = held_levels(plant.limits, plant.dwell, samples, seed + 100)
+        return closed_loop.driven(plant, levels, seed)
     slow, rest = plant.dwell[1], np.array(plant.rest or 0.0)
-    levels = random_levels(plant.limits, (slow, 3 * slow), samples, seed + 100) - rest
+    levels = held_levels(plant.limits, (slow, 3 * slow), samples, seed + 100) - rest
     keep = max(1 - 4 / slow, 0)
     rounded = lfilter([(1 - keep) ** 2], [1, -2 * keep, keep**2], levels, axis=0)
     return closed_loop.driven(plant, rest + rounded, seed)
