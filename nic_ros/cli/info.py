@@ -45,13 +45,13 @@ def _bag_lines(bag: dict[str, Any]) -> list[str]:
         constant = [signal for signal in topic["signals"] if signal["min"] == signal["max"]]
         lines += ["", f"{topic['name']}  ({', '.join(facts)})"]
         lines += columns([("", signal["name"], _range(signal)) for signal in varying + constant])
-        lines += [f"  All at once: {text}" for text in _lists(varying)]
+        lines += _lists(varying)
         lines += [f"  {topic['note']}"] if topic["note"] else []
     return lines
 
 
 def _lists(signals: Sequence[dict[str, Any]]) -> list[str]:
-    """Return the name that stands for all these signals of an array, for each that has several."""
+    """Return a line for each array with several of these signals: the name that stands for all."""
     from nic_ros.model.channel import MAX_SIGNALS
 
     arrays: dict[str, list[str]] = {}
@@ -59,7 +59,7 @@ def _lists(signals: Sequence[dict[str, Any]]) -> list[str]:
         if element := re.fullmatch(r"(.*)\[([^\[\],]*)\]", signal["name"]):
             arrays.setdefault(element[1], []).append(element[2])
     return [
-        shlex.quote(f"{array}[{','.join(keys)}]")
+        "  All at once: " + shlex.quote(f"{array}[{','.join(keys)}]")
         for array, keys in arrays.items()
         if 1 < len(keys) <= MAX_SIGNALS
     ]
@@ -77,7 +77,8 @@ def _table_lines(table: dict[str, Any]) -> list[str]:
         ("", str(s["column"]), s["name"], f"{s['count']} values", _timing(s), _range(s))
         for s in table["signals"]
     ]
-    return [title, *columns(rows)]
+    varying = [signal for signal in table["signals"] if signal["min"] != signal["max"]]
+    return [title, *columns(rows), *_lists(varying)]
 
 
 def _timing(facts: dict[str, Any]) -> str:

@@ -55,9 +55,10 @@ def signal_tables(model: Model) -> list[Table]:
     outputs = [["Output", "Held-out RMS error", "Of its range", "Over the horizon"]]
     outputs += [[name_of(output.channel), *_errors(output)] for output in model.outputs]
     measured = [["Measured", "Found to be"]]
-    for sensor in model.measured:
+    read = {v.column for e in model.equations.values() for v in e.variables if v.signal == "y"}
+    for i, sensor in enumerate(model.measured, len(model.outputs)):
         role = "a disturbance, fed forward" if sensor.equation is None else "a state, fed back"
-        measured.append([name_of(sensor.channel), role])
+        measured.append([name_of(sensor.channel), role if i in read else "of no effect"])
     return [table for table in (commands, outputs, measured) if table[1:]]
 
 

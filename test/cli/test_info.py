@@ -58,3 +58,8 @@ def test_each_table_of_a_file_is_listed(tmp_path, capsys):
 def test_what_is_no_recording_is_bad_input(tmp_path, capsys, name):
     assert main(["info", str(tmp_path / name)]) == 2
     assert str(tmp_path) in capsys.readouterr().err
+
+
+def test_a_matrix_is_named_all_at_once(tmp_path, capsys):
+    np.savez(tmp_path / "run.npz", q=np.sin(np.arange(90)).reshape(30, 3) * [1, 0, 2])
+    assert "All at once: 'q[0,2]'" in info(capsys, tmp_path / "run.npz")

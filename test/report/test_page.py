@@ -9,12 +9,23 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from support.commands import lag
-from support.models import Variable, coupled_model, linear_model, renamed, with_output
+from support.models import (
+    U0,
+    UNIT,
+    Variable,
+    coupled_model,
+    linear_model,
+    polynomial_model,
+    renamed,
+    with_output,
+)
 
 from nic_ros import Dataset
 from nic_ros.model.channel import Channel
+from nic_ros.model.signals import Sensor
 from nic_ros.model.verdict import Verdict
 from nic_ros.report.page import page
+from nic_ros.report.summary import signal_tables
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -76,6 +87,13 @@ def test_several_signals_get_short_names_and_a_grid_of_who_acts_on_whom():
     found = Page(html)
     assert all(name in found.text for name in names)
     assert "effort[1]" in (drawn := " ".join(found.pictures)) and "/arm" not in drawn
+
+
+def test_a_measured_signal_that_no_equation_reads_is_said_to_have_no_effect():
+    model = polynomial_model({(U0,): 0.5, (Variable("y", 0, 1),): 0.1})
+    measured = tuple(Sensor(channel=Channel(name), recorded=UNIT, equation=None) for name in "ab")
+    *_, (_, a, b) = signal_tables(replace(model, measured=measured))
+    assert (a, b) == (["a", "a disturbance, fed forward"], ["b", "of no effect"])
 
 
 def test_names_stay_text():
