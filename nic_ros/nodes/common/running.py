@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import gc
 import os
+import pkgutil
 import signal
 import sys
 from collections.abc import Callable
@@ -23,11 +24,11 @@ _WAKE = 0.05  # seconds: Python runs a signal's handler only once the executor r
 _YOUNG_OBJECTS = 700  # Python's own threshold for a collection
 
 
-def run_node(name: str, create: Callable[[], NicNode]) -> int:
+def run_node(name: str, node_class: str) -> int:
     """Spin a node until it finishes or a signal comes, and return the exit code.
 
-    `create` should import the node's module itself: by then signals are caught, and BLAS has
-    been told to start no threads. The node's `close` runs however the run ends.
+    `node_class` is MODULE:CLASS. It is imported only once signals are caught, and BLAS has been
+    told to start no threads. The node's `close` runs however the run ends.
     """
     caught, is_orphan = _catch_signals(), _launcher_watch()
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -35,7 +36,7 @@ def run_node(name: str, create: Callable[[], NicNode]) -> int:
     try:
         rclpy = _start_ros()
         try:
-            return _spin(create(), caught, is_orphan)
+            return _spin(pkgutil.resolve_name(node_class)(), caught, is_orphan)
         finally:
             rclpy.try_shutdown()
     except (NicError, OSError) as error:

@@ -1,23 +1,10 @@
 """The entry point of nic_controller."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from nic_ros.nodes.common.running import run_node
-
-if TYPE_CHECKING:
-    from nic_ros.nodes.common.base import NicNode
-
-
-def _create() -> NicNode:
-    from nic_ros.nodes.controller.node import ControllerNode
-
-    return ControllerNode()
 
 
 def main() -> int:
-    return run_node("nic_controller", _create)
+    return run_node("nic_controller", "nic_ros.nodes.controller.node:ControllerNode")
 
 
 if __name__ == "__main__":

@@ -1,23 +1,10 @@
 """The entry point of nic_plant."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from nic_ros.nodes.common.running import run_node
-
-if TYPE_CHECKING:
-    from nic_ros.nodes.common.base import NicNode
-
-
-def _create() -> NicNode:
-    from nic_ros.nodes.demo.plant_node import PlantNode
-
-    return PlantNode()
 
 
 def main() -> int:
-    return run_node("nic_plant", _create)
+    return run_node("nic_plant", "nic_ros.nodes.demo.plant_node:PlantNode")
 
 
 if __name__ == "__main__":

@@ -1,23 +1,10 @@
 """The entry point of nic_identifier."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from nic_ros.nodes.common.running import run_node
-
-if TYPE_CHECKING:
-    from nic_ros.nodes.common.base import NicNode
-
-
-def _create() -> NicNode:
-    from nic_ros.nodes.identifier.node import IdentifierNode
-
-    return IdentifierNode()
 
 
 def main() -> int:
-    return run_node("nic_identifier", _create)
+    return run_node("nic_identifier", "nic_ros.nodes.identifier.node:IdentifierNode")
 
 
 if __name__ == "__main__":
