@@ -14,13 +14,18 @@ def lead_weights(model: Model) -> Array:
 
     A machine that is later than recorded reads the preview that much further ahead.
     """
-    length = max(block.tracking.horizon + delays_of(block) - 1 for block in model.blocks)
+    length = max(
+        max(len(series), block.tracking.horizon) + delays_of(block) - 1
+        for block in model.blocks
+        for rows in block.lead_weights(block.tracking)
+        for series in rows
+    )
     leads = []
     for block in model.blocks:
-        for objective in block.tracking.objectives:
+        for rows in block.lead_weights(block.tracking):
             for delay in range(delays_of(block)):
                 leads.append(lead := np.zeros((length, len(model.outputs))))
-                for i, weights in zip(block.outputs, objective.references, strict=True):
+                for i, weights in zip(block.outputs, rows, strict=True):
                     lead[delay : delay + len(weights), i] = weights
     halves = np.array([output.recorded.half for output in model.outputs])
     found: Array = np.array(leads) / halves

@@ -11,6 +11,7 @@ import numpy as np
 Series = tuple[float, ...]  # one number for each sample
 Matrix = tuple[Series, ...]
 MAX_DELAY = 8  # samples of added latency that adaptation can follow
+EXACT_DEGREE, GUIDED_DEGREE = 2, 3  # a machine that needs a guide is slow, so it looks further
 STREAM_PACES = (1.0, 0.6, 0.4, 0.25, 0.15, 0.08)
 
 
@@ -78,13 +79,21 @@ class Braking:
 
 @dataclass(frozen=True)
 class Recovery:
-    """The matrices of `control.law.recovery`, by rows. Its `variables_of` lists the state."""
+    """Matrices by rows. `control.law.linear_copy.variables_of` lists the state."""
 
     after_jump: Braking  # it spares the actuators
     after_limit: Braking  # and this one only hurries
     offsets: Matrix  # of the targets, from the state and the commands' shortfall
     withheld: Matrix  # what the commands lack, from the misses of the targets
     steady: Matrix  # the state at rest, for a unit of each output
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A quick regulator of a nominal machine, where the margins leave the law too slow to track."""
+
+    gains: Matrix  # the commands, from the state of `Recovery`
+    references: tuple[Matrix, ...]  # and from each output's r[t+1], r[t+2], ..., less r[t+1]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,11 +111,21 @@ class Block:
     # Without these, each value of a stream is a set-point.
     roughness: tuple[Series, ...] = ()
     recovery: Recovery | None = None
+    guide: Guide | None = None  # it needs `recovery`
     adaptation: Adaptation | None = None
 
     @property
     def sensors(self) -> tuple[int, ...]:
         return self.outputs + self.states
+
+    @property
+    def degree(self) -> int:
+        """A reference that is a polynomial of this degree is followed without error."""
+        return GUIDED_DEGREE if self.guide else EXACT_DEGREE
+
+    def lead_weights(self, law: Law) -> tuple[Matrix, ...]:
+        """Return what is fed forward of the coming references, by command and output."""
+        return self.guide.references if self.guide else tuple(o.references for o in law.objectives)
 
 
 ONE_STEP = Law((Objective(shares=((1.0,),), references=((1.0,),)),))

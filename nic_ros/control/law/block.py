@@ -10,6 +10,7 @@ from nic_ros.control.law.caution import Caution
 from nic_ros.control.law.cost import best_commands, resting_commands
 from nic_ros.control.law.dead_zone import NominalLoop
 from nic_ros.control.law.history import History, fill, push
+from nic_ros.control.law.linear_copy import LinearCopy
 from nic_ros.control.law.observer import ABSURD, Disturbances, Filter, period_of, unwound
 from nic_ros.control.law.recovery import Shortfall
 from nic_ros.control.law.reference import References
@@ -44,6 +45,8 @@ class BlockLaw:
             self._learner = Learner(history, settings, self._delay, self._filters)
             self._caution = Caution(code, self._name, settings.response, self._filters)
         self._shortfall = Shortfall(history, self._name, block.recovery) if block.recovery else None
+        guided = block.guide and block.recovery
+        self._guide = LinearCopy(history, "guide", guided) if guided else None
         late = self._delay.estimate if self._delay else 0.0
         self._references = References(model, history, late, self._shortfall)
         zoned = any(model.commands[j].dead_zone.half for j in block.commands)
@@ -112,10 +115,6 @@ class BlockLaw:
         with self._code.when((self._usable > 0.0) & every(inside(r, float("inf")) for r in own)):
             self._note(own, previewed=False)
             code, law = self._code, self._block.set_point
-            if self._shortfall:
-                self._shortfall.take_jumps(
-                    [code.let("jump", s.jump) for s in self._references.streams]
-                )
             leads = [code.variable("lead", 0.0) for _ in self._actuators]
             with code.when(self._references.moving):
                 for cell, lead in zip(leads, self._references.stream_leads(law), strict=True):
@@ -145,8 +144,8 @@ class BlockLaw:
                 actuator.take_over(u)
             if self._nominal:
                 self._nominal.forget()
-            if self._shortfall:
-                self._shortfall.forget()
+            for copy in filter(None, (self._shortfall, self._guide)):
+                copy.forget()
             for stream, i in zip(self._references.streams, self._block.outputs, strict=False):
                 stream.stand_at(self._history.ys[i][0])
 
@@ -173,17 +172,29 @@ class BlockLaw:
                 sensor.forget_noise()
 
     def _note(self, references: Sequence[Value], previewed: bool) -> None:
+        changes, jumps = [], []
         for stream, given in zip(self._references.streams, references, strict=False):
             (r := self._code.variable("r", given)).clamp(-ABSURD, ABSURD)
-            change = stream.change(r)
+            changes.append(change := stream.change(r))
             if self._caution:
                 self._caution.take_reference(change)
             stream.set_aside(r) if previewed else stream.take(r, change)
+            jumps.append(0.0 if previewed else self._code.let("jump", stream.jump))
+        if self._shortfall and not previewed:
+            self._shortfall.take_jumps(jumps)
+        if self._guide:
+            self._guide.move_references([a - b for a, b in zip(changes, jumps, strict=True)])
 
     def _aim(
         self, function: Function, law: Law, references: list[Value], leads: Sequence[Value]
     ) -> None:
-        self._code.do(function(*self._references.targets(law, references, leads)))
+        standing = self._references.targets(law, references)
+        if self._guide and self._block.guide:
+            targets = [self._code.variable("target", target) for target in standing]
+            self._guide.follow(self._block.guide.gains, targets, leads)
+            self._code.do(function(*targets))
+        else:
+            self._code.do(function(*(a + b for a, b in zip(standing, leads, strict=True))))
 
     def _hold(self) -> None:
         for actuator in self._actuators:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from nic_ros.control.law.history import History
 from nic_ros.control.law.observer import ABSURD, period_of
 from nic_ros.control.law.recovery import Shortfall
-from nic_ros.control.law.stream import Stream
+from nic_ros.control.law.stream import Stream, extrapolated
 from nic_ros.model.arithmetic.expression import (
     Condition,
     Value,
@@ -35,7 +35,7 @@ class References:
         self._shortfall = shortfall
         self._periods = [period_of(model.outputs[i]) for i in block.outputs]
         self.streams = [
-            Stream(history.code, i, levels, period, _lag(block.tracking, n))
+            Stream(history.code, i, levels, period, _lag(block.tracking, n), block.degree)
             for n, (i, levels, period) in enumerate(
                 zip(block.outputs, block.roughness, self._periods, strict=False)
             )
@@ -47,26 +47,23 @@ class References:
 
     def stream_leads(self, law: Law) -> list[Value]:
         """Return what each objective's target gains over that of references which stand still."""
-        code, delay = self._history.code, self._delay
+        code = self._history.code
         states = [
-            (
-                code.let("position", s.offset + delay * (s.speed + 0.5 * delay * s.acceleration)),
-                code.let("speed", s.speed + delay * s.acceleration),
-                s.acceleration,
-            )
-            for s in self.streams
+            [code.name("motion", value) for value in extrapolated(stream.motion, self._delay)]
+            for stream in self.streams
         ]
         return [
             total(
-                dot((moment(weights, n) / math.factorial(n) for n in range(3)), state)
-                for weights, state in zip(objective.references, states, strict=False)
+                dot((moment(weights, n) / math.factorial(n) for n in range(len(state))), state)
+                for weights, state in zip(rows, states, strict=False)
             )
-            for objective in law.objectives
+            for rows in self._history.block.lead_weights(law)
         ]
 
-    def targets(self, law: Law, references: Sequence[Value], leads: Sequence[Value]) -> list[Value]:
-        aims, pairs = self._aims(references), zip(law.objectives, leads, strict=True)
-        return [dot(map(math.fsum, objective.references), aims) + lead for objective, lead in pairs]
+    def targets(self, law: Law, references: Sequence[Value]) -> list[Value]:
+        """Return the targets for references that stand still."""
+        aims = self._aims(references)
+        return [dot(map(math.fsum, objective.references), aims) for objective in law.objectives]
 
     def _aims(self, references: Sequence[Value]) -> list[Value]:
         """Return each r[t+1], on the turn that its output is heading for."""

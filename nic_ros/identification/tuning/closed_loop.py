@@ -65,9 +65,10 @@ def _cases(kept: Limits | None) -> Iterator[tuple[Change, bool, bool]]:
     yield Change(), False, False
     yield Change(), True, True
     if kept is not None:
+        yield Change(delay=kept.delay), False, False
         for gain in (kept.gain, 1 / kept.gain):
-            for adapt in (False, True):
-                yield Change(gain=gain, delay=kept.delay), adapt, False
+            yield Change(gain=gain), False, False
+            yield Change(gain=gain, delay=kept.delay), True, False
 
 
 def _by_step(run: Run, halves: Array, spans: Array) -> tuple[Array, Array]:

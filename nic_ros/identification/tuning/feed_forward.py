@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
+from nic_ros.control.law.linear_copy import variables_of
+from nic_ros.control.law.stream import extrapolated, fading_gains
 from nic_ros.identification.tuning.design import Regulator
 from nic_ros.identification.tuning.linear import FREQUENCIES, Complex, Linearised
 from nic_ros.identification.tuning.response import Response, feedback, weights
 from nic_ros.model.polynomial import Array
-from nic_ros.model.settings import STREAM_PACES, Law, Objective
+from nic_ros.model.settings import STREAM_PACES, Guide, Law, Matrix, Objective
 
-EXACT_DEGREE = 2  # a reference that is a polynomial of this degree is followed without error
 STREAM_ACTIVITY = 0.04  # the RMS change of a command in a sample that a rough stream may cause
 
 
@@ -25,18 +26,18 @@ def normalised(system: Linearised, law: Regulator) -> Regulator:
     return Regulator(shares, direct, law.damping, scale**2 * law.rate)
 
 
-def reference_weights(system: Linearised, law: Regulator, longest: int) -> Array:
+def reference_weights(system: Linearised, law: Regulator, degree: int, longest: int) -> Array:
     """Return the regulator's own weights, moved as little as makes it follow polynomials exactly.
 
     The regulator trades some error for effort, and the trade that suits the feedback would lag.
     """
     outputs = len(system.block.outputs)
     own = weights(system, law.shares)[:, :outputs]
-    length = max(own.shape[2], min(2 * EXACT_DEGREE, longest))
-    if len(law.rate) < outputs or length <= EXACT_DEGREE:
+    length = max(own.shape[2], min(2 * degree, longest))
+    if len(law.rate) < outputs or length <= degree:
         return own
     own = np.pad(own, ((0, 0), (0, 0), (0, length - own.shape[2])))
-    series = _inverse_series(_tracking_series(system, law))
+    series = _inverse_series(_tracking_series(system, law, degree))
     powers = np.array(
         [np.arange(1.0, length + 1) ** n / math.factorial(n) for n in range(len(series))]
     )
@@ -48,14 +49,14 @@ def reference_weights(system: Linearised, law: Regulator, longest: int) -> Array
     return own
 
 
-def _tracking_series(system: Linearised, law: Regulator) -> list[Array]:
+def _tracking_series(system: Linearised, law: Regulator, degree: int) -> list[Array]:
     """Return Taylor's series, in s for z = exp(s), of the outputs' answer to the targets."""
     n, outputs = system.disturbances[0], len(system.block.outputs)
     state_gain, target_gain, *_ = (gain[0] for gain in feedback(system, law))
     b = system.b[0, :n]
     settled = np.linalg.pinv(np.eye(n) - system.a[0, :n, :n] + b @ state_gain[:, :n])
     states = [settled @ b @ target_gain[:, :outputs]]
-    for order in range(1, EXACT_DEGREE + 1):
+    for order in range(1, degree + 1):
         states.append(
             -settled @ sum(states[order - k] / math.factorial(k) for k in range(1, order + 1))
         )
@@ -74,34 +75,45 @@ def as_law(law: Regulator, references: Array) -> Law:
     return Law(
         tuple(
             Objective(
-                _series(shares), _series(own), damping, tuple(direct.tolist()) * bool(direct.any())
+                as_rows(shares), as_rows(own), damping, tuple(direct.tolist()) * bool(direct.any())
             )
             for shares, own, damping, direct in objectives
         ),
     )
 
 
-def _series(rows: Array) -> tuple[tuple[float, ...], ...]:
+def as_guide(system: Linearised, law: Regulator, references: Array) -> Guide:
+    gains = feedback(system, law)
+    places = [system.places[v] for v in variables_of(system.equations, system.block)]
+    by_command = np.einsum("jk,kih->jih", gains.target_gain[0], references)
+    return Guide(as_rows(-gains.state_gain[0][:, places]), tuple(map(as_rows, by_command)))
+
+
+def as_rows(matrix: Array) -> Matrix:
+    """Return the rows, without what is only rounding, and without the zeros at their ends."""
+    rounding = 1e-14 * np.abs(matrix).max(initial=0.0)
+    rows = np.where(np.abs(matrix) > rounding, matrix, 0.0)
     return tuple(tuple(np.trim_zeros(row, "b").tolist()) for row in rows)
 
 
 def stream_roughness(
-    response: Response, law: Regulator, references: Array, output: int
+    response: Response, law: Regulator, references: Array, degree: int, output: int
 ) -> tuple[float, ...]:
     """Return, for each pace of a stream's filter, the roughness that uses up STREAM_ACTIVITY."""
     gains = feedback(response.system, law)
     commands = response.regulated(gains)[0] @ gains.target_gain[0]
     ahead = np.arange(references.shape[2], dtype=float)
-    moments = references[:, output] @ np.array([ahead**0, ahead, ahead**2 / 2]).T
-    z, coast = response.z, np.array([[1, 1, 0.5], [0, 1, 1], [0, 0, 1]])
+    moments = references[:, output] @ np.array([ahead**n / math.factorial(n) for n in range(degree + 1)]).T
+    z, identity = response.z, np.eye(degree + 1)
+    coast = np.transpose([extrapolated(unit, 1.0) for unit in identity.tolist()])
     levels: list[float] = []
     for pace in STREAM_PACES:
         keep = 1 - pace
-        taken = np.array([[1 - keep**3], [1.5 * pace * (1 - keep**2)], [pace**3]])
-        state = np.linalg.solve(np.eye(3) - (coast - taken @ coast[:1]) / z, taken[None])
+        taken = np.array(fading_gains(degree, keep))[:, None]
+        state = np.linalg.solve(identity - (coast - taken @ coast[:1]) / z, taken[None])
         activity = _size((1 - 1 / z) * commands @ moments @ state).max()
         # A Gaussian's mean absolute value is 0.8 of its deviation.
-        roughness = 0.8 * _size((1 - 1 / z) ** 4 / (1 - keep / z) ** 3).max()
+        roughness = 0.8 * _size((1 - 1 / z) ** (degree + 2) / (1 - keep / z) ** (degree + 1)).max()
         levels.append(
             max([STREAM_ACTIVITY * roughness / (activity + 1e-12), *(1.1 * x for x in levels)])
         )

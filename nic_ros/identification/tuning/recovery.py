@@ -11,7 +11,8 @@ from itertools import product
 
 import numpy as np
 
-from nic_ros.control.law.recovery import variables_of
+from nic_ros.control.law.linear_copy import variables_of
+from nic_ros.identification.tuning.feed_forward import as_rows
 from nic_ros.identification.tuning.margins import radius
 from nic_ros.identification.tuning.response import correction, feedback
 from nic_ros.identification.tuning.search import Knobs, Limits, Search
@@ -21,9 +22,11 @@ from nic_ros.model.settings import Braking, Recovery
 
 BANDWIDTHS = (3.0, 1.6, 1.1, 0.8, 0.6, 0.45, 0.33, 0.24, 0.17, 0.11, 0.06)  # radians a sample
 LEADS = (0.05, 1.0, 2.5)  # in radians of the bandwidth
+POISES = 4  # from none to that of the law
 ZONES = np.append(100.0, 0.6 ** np.arange(1, 10))  # the widest is as good as none
 LATE_WEIGHT = 3.0  # of an error in the last third of a step, which may never go
 RECORDED_WEIGHT = 4.0  # of the machine as recorded, near which adaptation keeps the loop
+STRAYING = 30.0  # of a measured state beyond its recorded range, where the model is a guess
 WEAR_PRICE = 0.7
 SMALL_STEP = 2.0  # times the error at which the law saturates
 _SWEEPS = 3
@@ -68,9 +71,9 @@ class Candidates:
         return Recovery(
             self._braking(after_jump),
             self._braking(after_limit),
-            offsets=_rows(np.linalg.pinv(law.target_gain[0]) @ sent),
-            withheld=_rows(law.target_gain[0]),
-            steady=_rows(self._steady[:, places]),
+            offsets=as_rows(np.linalg.pinv(law.target_gain[0]) @ sent),
+            withheld=as_rows(law.target_gain[0]),
+            steady=as_rows(self._steady[:, places]),
         )
 
     def _braking(self, costs: Array) -> Braking:
@@ -79,12 +82,13 @@ class Candidates:
         cost -= 1e-3 * np.log(ZONES)  # a zone must earn its place
         n, zone = np.unravel_index(cost.argmin(), cost.shape)
         gains = np.vstack([self._by_state[n][self._places], self._by_cut[n]])
-        return Braking(_rows(gains.T), tuple(self._zones[zone].tolist()))
+        return Braking(as_rows(gains.T), tuple(self._zones[zone].tolist()))
 
     def _regulators(self, search: Search, knobs: Knobs) -> Iterator[tuple[Array, Array]]:
         *own, _, poise = knobs.law
         decay = max(1 - radius(self._a), 0.0)
-        for w, lead in product(np.log(BANDWIDTHS).tolist(), np.log(LEADS).tolist()):
+        poises = np.linspace(0.0, poise, POISES if self._system.block.states else 1).tolist()
+        for w, lead, poise in product(np.log(BANDWIDTHS).tolist(), np.log(LEADS).tolist(), poises):
             regulator = search.law(knobs._replace(law=(*[w] * len(own), lead - w, poise)))
             gains = feedback(self._system, regulator)
             by_state = -gains.state_gain[0, :, : len(self._a)].T
@@ -107,6 +111,7 @@ class Candidates:
         a, b, sensors = system.a[0].T, system.b[0].T, np.array(system.newest)
         by_state, by_reference = law.state_gain[0].T, law.reference_gain[0].T
         zones = self._zones.repeat(len(machines), axis=0)
+        measured = sensors[len(outputs) :]
         shape = len(self._by_state), len(zones)
         arrival = np.tile(_arrival(machines), len(ZONES))[:, None, :, None]
         estimate = np.zeros((*shape, system.size))
@@ -132,6 +137,8 @@ class Candidates:
                 estimate = (estimate @ a + u @ b).clip(-_WILD, _WILD)
                 weight = LATE_WEIGHT if 3 * sample > 2 * steps.hold else 1.0
                 error += weight * np.abs(state[..., outputs] - level).sum(axis=-1)
+                if len(measured):
+                    error += STRAYING * (np.abs(state[..., measured]) - 1).clip(0).sum(axis=-1)
         sizes = shape[0], len(ZONES), len(machines)
         return error.reshape(sizes), travel.reshape(*sizes, -1)
 
@@ -149,7 +156,3 @@ def _limited(wanted: Array, hessian: Array, low: Array, high: Array) -> Array:
     for _, j in product(range(_SWEEPS if len(low) > 1 else 0), range(len(low))):
         u[..., j] = (u[..., j] - (u - wanted) @ hessian[j] / hessian[j, j]).clip(low[j], high[j])
     return u
-
-
-def _rows(matrix: Array) -> tuple[tuple[float, ...], ...]:
-    return tuple(map(tuple, np.where(np.abs(matrix) > 1e-12, matrix, 0.0).tolist()))

@@ -40,8 +40,9 @@ CALMS = (0.05, 100.0)
 STEP_WEIGHT = 2.0
 UPSET = 1e-4
 PENALTY = 40.0  # on the logarithm of the error, for that of a limit's excess
-USUAL_PEAK, PEAK_PRICE = 5.0, 4.0  # a higher peak must buy much, as on a balancing machine
-MOST_PEAK = 12.0
+USUAL_PEAK, PEAK_PRICE = 5.0, 2.0  # a higher peak must buy much, as on a balancing machine
+MOST_PEAK = 25.0
+_FEW_KNOBS = 4  # with more, a simplex collapses early and needs a second start
 HOPELESS = 1e6
 SLACK = 0.03  # an excess that counts as none
 # What the scan tries: the law's bandwidths, and the observer's with a damping.
@@ -183,7 +184,9 @@ class Search:
         def cost(point: Array) -> float:
             return self.cost(knobs(point), limits)
 
-        point = _simplex(cost, np.concatenate(start), together)
+        point = np.concatenate(start)
+        for _ in range(1 + (len(together) > _FEW_KNOBS)):
+            point = _simplex(cost, point, together)
         return knobs(_compass(cost, point, alone) if alone else point)
 
     def _new_law(self, knobs: tuple[float, ...]) -> tuple[Regulator, Feedback, Complex, bool]:

@@ -14,7 +14,7 @@ import numpy as np
 from nic_ros.identification.options import Options
 from nic_ros.identification.structure.blocks import rollout_steps
 from nic_ros.identification.tuning.closed_loop import Fault, loop_fault
-from nic_ros.identification.tuning.feed_forward import as_law, reference_weights, stream_roughness
+from nic_ros.identification.tuning.feed_forward import as_guide, as_law, reference_weights, stream_roughness
 from nic_ros.identification.tuning.linear import Linearised
 from nic_ros.identification.tuning.recovery import Candidates
 from nic_ros.identification.tuning.rests import Rest
@@ -31,12 +31,13 @@ from nic_ros.identification.tuning.search import (
 from nic_ros.identification.tuning.steps import Steps
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import MAX_SHIFT, Polynomial
-from nic_ros.model.settings import MAX_DELAY, Adaptation, Block
+from nic_ros.model.settings import EXACT_DEGREE, GUIDED_DEGREE, MAX_DELAY, Adaptation, Block
 
 # Where steps on the nonlinear model ring, the next of these is tried: a share of the peak that
 # was reached, and what the commands' wear costs the recovery.
 RETRIES = ((1.0, 0.5, 0.4), (1.0, 0.3, 0.0), (0.64, 0.3, 0.0), (0.46, 0.0, 0.0), (0.36, 0.0, 0.0))
 ACTIVITY = 0.03  # of a scaled command under the recorded noise: 2% of its range in a sample
+GUIDE_BANDWIDTH, SLOW = 0.6, 1.4  # a law that lags so much more than this one gets a guide
 SHARES = (1.0, 0.8, 0.6, 0.45, 0.3, 0.15, 0.0)  # of the margins, tried until one can be kept
 LEAST_BOUNDS = (2.0, 2)  # adaptation reaches this gain and delay, or twice as far as the margins
 
@@ -132,16 +133,22 @@ def _with_law(
         search.law(knobs),
         tuple(observers(search, knobs, kept)),
     )
-    references = reference_weights(search.system, regulator, options.horizon or MAX_SHIFT)
+    references = reference_weights(search.system, regulator, EXACT_DEGREE, options.horizon or MAX_SHIFT)
     law, outputs = as_law(regulator, references), range(len(block.outputs))
+    quick = search.law(knobs._replace(law=(*[math.log(GUIDE_BANDWIDTH)] * len(block.commands), 0, 0)))
+    leader, guide, degree = regulator, None, EXACT_DEGREE
+    if regulator.lag > SLOW * quick.lag:
+        leader, references = quick, reference_weights(search.system, quick, GUIDED_DEGREE, MAX_SHIFT)
+        guide, degree = as_guide(search.system, quick, references), GUIDED_DEGREE
     response = regulator.lag + 1 / min(schedule.robust for schedule in schedules)
     block = replace(
         block,
         set_point=law,
         tracking=law,
         observers=schedules,
+        guide=guide,
         roughness=tuple(
-            stream_roughness(search.response, regulator, references, n) for n in outputs
+            stream_roughness(search.response, leader, references, degree, n) for n in outputs
         ),
         adaptation=block.adaptation and replace(block.adaptation, response=response),
     )

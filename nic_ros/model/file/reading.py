@@ -19,6 +19,7 @@ from nic_ros.model.settings import (
     Block,
     Braking,
     Gains,
+    Guide,
     Law,
     Margins,
     Objective,
@@ -134,6 +135,7 @@ def _block(entry: Fields) -> Block:
         recovery=None
         if entry.value("recovery") is None
         else _recovery(entry.section("recovery"), *sizes[:2]),
+        guide=None if entry.value("guide") is None else _guide(entry, *sizes[:2]),
         adaptation=_adaptation(entry.section("adaptation")) if adapts else None,
     )
 
@@ -183,6 +185,15 @@ def _recovery(entry: Fields, commands: int, outputs: int) -> Recovery:
         if any(len(row) != width for row in rows):
             entry.refuse(key, f"in rows of {width} numbers")
     return recovery
+
+
+def _guide(block: Fields, commands: int, outputs: int) -> Guide:
+    if block.value("recovery") is None:
+        block.refuse("recovery", "given, since there is a guide")
+    entry = block.section("guide")
+    rows = entry.rows("references", (commands * outputs,), MAX_SHIFT)
+    references = tuple(rows[n : n + outputs] for n in range(0, len(rows), outputs))
+    return Guide(entry.rows("gains", (commands,), _LONGEST_STATE), references)
 
 
 def _braking(entry: Fields, commands: int, outputs: int) -> Braking:

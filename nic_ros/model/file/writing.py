@@ -76,6 +76,8 @@ def _block(block: Block) -> dict[str, Any]:
         document[key] = [column + 1 for column in document[key]]
     if block.set_point == block.tracking:
         document["set_point"] = None
+    if block.guide:
+        document["guide"]["references"] = [row for rows in block.guide.references for row in rows]
     for observer in document["observers"]:
         observer["gains"] = [gains._asdict() for gains in observer["gains"]]
     return document
