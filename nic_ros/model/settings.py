@@ -11,7 +11,6 @@ import numpy as np
 Series = tuple[float, ...]  # one number for each sample
 Matrix = tuple[Series, ...]
 MAX_DELAY = 8  # samples of added latency that adaptation can follow
-EXACT_DEGREE, GUIDED_DEGREE = 2, 3  # a machine that needs a guide is slow, so it looks further
 STREAM_PACES = (1.0, 0.6, 0.4, 0.25, 0.15, 0.08)
 
 
@@ -110,6 +109,7 @@ class Block:
     # For each output, the roughness of a stream at which its filter has each of STREAM_PACES.
     # Without these, each value of a stream is a set-point.
     roughness: tuple[Series, ...] = ()
+    stream_degree: int = 2  # of the polynomial that a stream is taken for: 2 or 3
     recovery: Recovery | None = None
     guide: Guide | None = None  # it needs `recovery`
     adaptation: Adaptation | None = None
@@ -117,11 +117,6 @@ class Block:
     @property
     def sensors(self) -> tuple[int, ...]:
         return self.outputs + self.states
-
-    @property
-    def degree(self) -> int:
-        """A reference that is a polynomial of this degree is followed without error."""
-        return GUIDED_DEGREE if self.guide else EXACT_DEGREE
 
     def lead_weights(self, law: Law) -> tuple[Matrix, ...]:
         """Return what is fed forward of the coming references, by command and output."""

@@ -152,9 +152,12 @@ class BlockLaw:
     def advance(self) -> None:
         """Take the commands in force until the next sample, and predict that sample."""
         for actuator in self._actuators:
-            push(us := self._history.us[actuator.column], actuator.scaled)
-            if self._caution:
-                self._caution.take_command(us[0] - us[1])
+            push(self._history.us[actuator.column], actuator.scaled)
+        if self._caution:
+            changes = [us[0] - us[1] for us in self._history.us.values()]
+            self._caution.take_commands(
+                changes, self._shortfall.jumped > 0.0 if self._shortfall else False
+            )
         samples = self._history.samples()
         slopes = {sensor.column: sensor.predict(samples) for sensor in self._filters}
         if self._learner:

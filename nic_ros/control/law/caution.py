@@ -14,6 +14,7 @@ from nic_ros.control.law.observer import Filter
 from nic_ros.model.arithmetic.expression import (
     Condition,
     Value,
+    dot,
     larger,
     size_of,
     smaller,
@@ -39,6 +40,8 @@ BOLD = 1.1
 ROUSED = 4.1  # the squared error, in variances of the noise, at which sharpness starts to count
 RETREAT = 0.3  # of sharpness, for each oscillation
 RECOVERY = 68.0  # response times to win back 1
+BUSY, BUSY_MEMORY, BUSY_WEIGHT, BUSY_COST, BUSY_CALM = 0.07, 1.0, 1.0, 0.03, 0.1
+BUSY_CAP = 4.0
 WIDE_TRAVEL = 0.4  # of a command in one swing: a fifth of its range
 
 
@@ -54,6 +57,7 @@ class Caution:
         self.oscillating = code.state(f"oscillating{name}")  # samples for which that is still said
         self._motion = code.state(f"motion{name}")  # the reference's recent change in a sample
         self._travel = code.state(f"travel{name}")  # of the commands, since the last swing
+        self._activity = code.state(f"activity{name}")  # their mean squared change in a sample
         self._swings = [code.state(f"swings{f.column}") for f in filters]
         self._peaks = [code.state(f"peak{f.column}") for f in filters]  # of the squared error
         self._sides = [code.state(f"side{f.column}", 1.0) for f in filters]
@@ -78,8 +82,13 @@ class Caution:
         size = self._code.let("size", size_of(change))
         self._motion.set(larger(size, self._motion))
 
-    def take_command(self, change: Value) -> None:
-        self._travel.add(size_of(change))
+    def take_commands(self, changes: Sequence[Value], planned: Condition) -> None:
+        """The commands' answer to a jump of the reference is `planned`, and no sign of trouble."""
+        changes = [self._code.let("change", change) for change in changes]
+        self._travel.add(total(map(size_of, changes)))
+        square = where(planned, 0.0, dot(changes, changes) * (1.0 / (len(changes) * BUSY * BUSY)))
+        square = smaller(self._code.let("square", square), BUSY_CAP)
+        self._activity.add((square - self._activity) * (1.0 / (1.0 + BUSY_MEMORY * self._response)))
 
     def watch(self, errors: Sequence[Value], stirred: Sequence[Value], doubt: Value) -> None:
         code, response = self._code, self._response
@@ -91,7 +100,9 @@ class Caution:
             self.oscillating.set(larger(self.oscillating - 1.0, 0.0))
             self.sharpness.set(smaller(-self.retreat, 0.0))
         with code.otherwise():
-            self.trust.add(1.0 / (EARNING * response))
+            self.trust.add(
+                1.0 / (EARNING * response) - BUSY_COST * larger(self._activity - 1.0, 0.0)
+            )
             self.trust.clamp(0.0, MOST_TRUST)
             sizes = (
                 ROUSED * f.noise * f.noise + peak
@@ -100,7 +111,12 @@ class Caution:
             own = total(a / size for a, size in zip(stirred, sizes, strict=True)) * (
                 1 / len(errors)
             )
-            self.sharpness.set(BOLD * smaller(self.trust, 1.0) / (1.0 + own + DOUBT_DOING * doubt))
+            self.sharpness.set(
+                BOLD
+                * smaller(self.trust, 1.0)
+                / (1.0 + own + DOUBT_DOING * doubt + BUSY_WEIGHT * self._activity)
+                - BUSY_CALM * smaller(self._activity, 5.0)
+            )
 
     def forget(self) -> None:
         fill([self.sharpness, self.trust, self.retreat, self.oscillating, *self._swings], 0.0)

@@ -35,7 +35,7 @@ class References:
         self._shortfall = shortfall
         self._periods = [period_of(model.outputs[i]) for i in block.outputs]
         self.streams = [
-            Stream(history.code, i, levels, period, _lag(block.tracking, n), block.degree)
+            Stream(history.code, i, levels, period, _lag(block.tracking, n), block.stream_degree)
             for n, (i, levels, period) in enumerate(
                 zip(block.outputs, block.roughness, self._periods, strict=False)
             )

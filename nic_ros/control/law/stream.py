@@ -40,7 +40,12 @@ def fading_gains(degree: int, keep: Value) -> list[Value]:
     if degree == 2:
         return [1.0 - square * keep, 1.5 * pace * (1.0 - square), pace * pace * pace]
     speed = pace * pace * (11.0 + 14.0 * keep + 11.0 * square) * (1 / 6)
-    return [1.0 - square * square, speed, 2.0 * pace * pace * (1.0 - square), pace * pace * pace * pace]
+    return [
+        1.0 - square * square,
+        speed,
+        2.0 * pace * pace * (1.0 - square),
+        pace * pace * pace * pace,
+    ]
 
 
 def extrapolated(motion: Sequence[Value], samples: Value) -> list[Value]:

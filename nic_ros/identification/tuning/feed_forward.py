@@ -103,7 +103,10 @@ def stream_roughness(
     gains = feedback(response.system, law)
     commands = response.regulated(gains)[0] @ gains.target_gain[0]
     ahead = np.arange(references.shape[2], dtype=float)
-    moments = references[:, output] @ np.array([ahead**n / math.factorial(n) for n in range(degree + 1)]).T
+    moments = (
+        references[:, output]
+        @ np.array([ahead**n / math.factorial(n) for n in range(degree + 1)]).T
+    )
     z, identity = response.z, np.eye(degree + 1)
     coast = np.transpose([extrapolated(unit, 1.0) for unit in identity.tolist()])
     levels: list[float] = []

@@ -43,10 +43,11 @@ PENALTY = 40.0  # on the logarithm of the error, for that of a limit's excess
 USUAL_PEAK, PEAK_PRICE = 5.0, 2.0  # a higher peak must buy much, as on a balancing machine
 MOST_PEAK = 25.0
 _FEW_KNOBS = 4  # with more, a simplex collapses early and needs a second start
+RINGING = -0.5  # a pole left of this flips the command at each sample, once the model is a bit off
 HOPELESS = 1e6
 SLACK = 0.03  # an excess that counts as none
 # What the scan tries: the law's bandwidths, and the observer's with a damping.
-_LAWS = ((2.0,), (0.8, 0.3, 0.1, 0.03))
+_LAWS = ((2.0, 1.3), (0.8, 0.3, 0.1, 0.03))
 _OBSERVERS = [(w, 1.0) for w in (0.01, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0)] + [
     (w, w / rate) for w in (0.5, 1.0, 2.5) for rate in (0.025, 0.06, 0.15)
 ]
@@ -57,6 +58,7 @@ class Limits(NamedTuple):
     delay: float
     peak: float  # of the sensitivity, on every machine within those
     activity: float  # RMS change of a scaled command in a sample, under the recorded noise
+    bandwidth: float = BANDWIDTHS[1]  # of the law
 
     def share(self, part: float) -> Limits:
         """Return the limits with this part of the margins."""
@@ -99,6 +101,9 @@ class Search:
         # The command must also bear the whole of an equation's noise being in its sensor.
         own = np.abs(np.diagonal(self._noise, axis1=2, axis2=3))
         self._sensed = np.maximum(own, sizes)[:, :, None, :]
+        # A pole that the machine has by itself may stay, and what is pinned may leave no choice.
+        natural = np.linalg.eigvals(system.a).real.min() - 0.02
+        self._leftmost = -1.0 if pins.horizon or pins.rate is not None else min(RINGING, natural)
         self._steps = response.plant / (response.z - 1)
         self._shares = np.gradient(response.frequencies) / np.pi
         self._law, self._observer = lru_cache(16)(self._new_law), lru_cache(32)(self._new_observer)
@@ -162,7 +167,7 @@ class Search:
         """Return a local minimum. All bandwidths of a kind move together, and then each alone."""
         split, size = len(start.law), len(start.law) + len(start.observer)
         ranges = [
-            *[BANDWIDTHS] * (split - 2),
+            *[(BANDWIDTHS[0], limits.bandwidth)] * (split - 2),
             LEADS,
             POISES,
             *[BANDWIDTHS] * (size - split - 1),
@@ -184,7 +189,7 @@ class Search:
         def cost(point: Array) -> float:
             return self.cost(knobs(point), limits)
 
-        point = np.concatenate(start)
+        point = np.clip(np.concatenate(start), low, high)
         for _ in range(1 + (len(together) > _FEW_KNOBS)):
             point = _simplex(cost, point, together)
         return knobs(_compass(cost, point, alone) if alone else point)
@@ -197,7 +202,8 @@ class Search:
         if pins.rate is not None:
             law = law._replace(rate=pins.rate, damping=law.damping * (pins.rate > 0).all())
         gains, n = feedback(system, law), system.disturbances[0]
-        stable = _is_stable((system.a - system.b @ gains.state_gain)[:, :n, :n])
+        poles = np.linalg.eigvals((system.a - system.b @ gains.state_gain)[:, :n, :n])
+        stable = bool(np.abs(poles).max() < UNSTABLE and poles.real.min() > self._leftmost)
         return law, gains, self.response.regulated(gains), stable
 
     def _new_observer(self, knobs: tuple[float, ...]) -> tuple[list[Gains], Complex, bool]:

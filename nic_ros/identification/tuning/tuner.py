@@ -14,7 +14,12 @@ import numpy as np
 from nic_ros.identification.options import Options
 from nic_ros.identification.structure.blocks import rollout_steps
 from nic_ros.identification.tuning.closed_loop import Fault, loop_fault
-from nic_ros.identification.tuning.feed_forward import as_guide, as_law, reference_weights, stream_roughness
+from nic_ros.identification.tuning.feed_forward import (
+    as_guide,
+    as_law,
+    reference_weights,
+    stream_roughness,
+)
 from nic_ros.identification.tuning.linear import Linearised
 from nic_ros.identification.tuning.recovery import Candidates
 from nic_ros.identification.tuning.rests import Rest
@@ -31,13 +36,20 @@ from nic_ros.identification.tuning.search import (
 from nic_ros.identification.tuning.steps import Steps
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import MAX_SHIFT, Polynomial
-from nic_ros.model.settings import EXACT_DEGREE, GUIDED_DEGREE, MAX_DELAY, Adaptation, Block
+from nic_ros.model.settings import MAX_DELAY, Adaptation, Block
 
-# Where steps on the nonlinear model ring, the next of these is tried: a share of the peak that
-# was reached, and what the commands' wear costs the recovery.
-RETRIES = ((1.0, 0.5, 0.4), (1.0, 0.3, 0.0), (0.64, 0.3, 0.0), (0.46, 0.0, 0.0), (0.36, 0.0, 0.0))
+# Where steps on the nonlinear model ring, the next of these is tried: a share of the peak and of
+# the law's bandwidth that were reached, and the prices that `Candidates.best` takes.
+RETRIES = (
+    ((1.0, 1.0), 0.5, 0.4),
+    ((1.0, 1.0), 0.3, 0.0),
+    ((0.8, 0.6), 0.3, 0.0),
+    ((0.55, 0.45), 0.0, 0.0),
+    ((0.4, 0.3), 0.0, 0.0),
+)
 ACTIVITY = 0.03  # of a scaled command under the recorded noise: 2% of its range in a sample
-GUIDE_BANDWIDTH, SLOW = 0.6, 1.4  # a law that lags so much more than this one gets a guide
+GUIDE_BANDWIDTH, SLOW = 0.6, 1.3  # a law that lags so much more than this one gets a guide
+LONG_LAG = 7.0  # samples: a law that looks so far ahead follows cubics, and not only parabolas
 SHARES = (1.0, 0.8, 0.6, 0.45, 0.3, 0.15, 0.0)  # of the margins, tried until one can be kept
 LEAST_BOUNDS = (2.0, 2)  # adaptation reaches this gain and delay, or twice as far as the margins
 
@@ -86,9 +98,10 @@ def _validated(
 ) -> Iterator[tuple[Model, Fault | None]]:
     """Yield the model with this block alone, and its fault: ever better damped, while it can be."""
     reached, last = min(max(search.peak(knobs, kept.gain, kept.delay), USUAL_PEAK), kept.peak), None
-    for share, retries in groupby(RETRIES, key=itemgetter(0)):
-        kept = kept._replace(peak=share * reached)
-        if share < 1:
+    quickest = math.exp(max(knobs.law[:-2]))
+    for (peak, bandwidth), retries in groupby(RETRIES, key=itemgetter(0)):
+        if peak < 1:
+            kept = kept._replace(peak=peak * reached, bandwidth=bandwidth * quickest)
             knobs = search.refined(knobs, kept, with_law=True)
             if search.excess(knobs, kept) > SLACK:
                 return
@@ -133,19 +146,20 @@ def _with_law(
         search.law(knobs),
         tuple(observers(search, knobs, kept)),
     )
-    references = reference_weights(search.system, regulator, EXACT_DEGREE, options.horizon or MAX_SHIFT)
-    law, outputs = as_law(regulator, references), range(len(block.outputs))
-    quick = search.law(knobs._replace(law=(*[math.log(GUIDE_BANDWIDTH)] * len(block.commands), 0, 0)))
-    leader, guide, degree = regulator, None, EXACT_DEGREE
-    if regulator.lag > SLOW * quick.lag:
-        leader, references = quick, reference_weights(search.system, quick, GUIDED_DEGREE, MAX_SHIFT)
-        guide, degree = as_guide(search.system, quick, references), GUIDED_DEGREE
+    quick = search.law(Knobs((*[math.log(GUIDE_BANDWIDTH)] * len(block.commands), 0.0, 0.0), ()))
+    leader = quick if regulator.lag > SLOW * quick.lag else regulator
+    degree, longest = 2 + (leader.lag > LONG_LAG), options.horizon or MAX_SHIFT
+    references = reference_weights(search.system, leader, degree, longest)
+    law = as_law(regulator, reference_weights(search.system, regulator, degree, longest))
+    guide = as_guide(search.system, quick, references) if leader is quick else None
+    outputs = range(len(block.outputs))
     response = regulator.lag + 1 / min(schedule.robust for schedule in schedules)
     block = replace(
         block,
         set_point=law,
         tracking=law,
         observers=schedules,
+        stream_degree=degree,
         guide=guide,
         roughness=tuple(
             stream_roughness(search.response, leader, references, degree, n) for n in outputs

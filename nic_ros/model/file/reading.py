@@ -132,6 +132,7 @@ def _block(entry: Fields) -> Block:
         rollout_steps=entry.whole("rollout_steps", 0, MAX_SHIFT),
         observers=tuple(map(_observer, entry.entries("observers", sizes[2], sizes[2]))),
         roughness=roughness,
+        stream_degree=entry.whole("stream_degree", 2, 3),
         recovery=None
         if entry.value("recovery") is None
         else _recovery(entry.section("recovery"), *sizes[:2]),
