@@ -57,7 +57,7 @@ def weighted(
             for moved_term, share in _advanced(term, series, equations, rollout_steps):
                 curved[moved_term] += coefficient * share
                 clamped.update(moved_term if equation.slopes else ())
-    return Polynomial.of_parts(linear, curved, clamped)
+    return Polynomial.of_parts(linear, curved, clamped, equations.values())
 
 
 def weights_of(equations: Equations, shares: Mapping[int, Series]) -> dict[int, list[float]]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -101,12 +101,15 @@ class Polynomial:
     """A sum of terms, on variables scaled so that the recorded range is [-1, 1].
 
     Beyond that range a polynomial is wild. So a variable that has a slope in `slopes` is clamped
-    to the range inside the terms, and what is cut off counts linearly, with that slope.
+    to the range inside the terms, and what is cut off counts linearly, with that slope. It is as
+    wild at speeds beyond those recorded. So an older sample of a sensor that has an entry in
+    `fastest` is clamped to within that much a sample of the newer one.
     """
 
     terms: tuple[Term, ...]
     coefficients: tuple[float, ...]
     slopes: tuple[tuple[Variable, float], ...] = ()
+    fastest: tuple[tuple[int, float], ...] = ()  # by the sensor's column
 
     @classmethod
     def sparse(cls, terms: Iterable[Term], coefficients: Iterable[float]) -> Polynomial:
@@ -116,14 +119,22 @@ class Polynomial:
 
     @classmethod
     def of_parts(
-        cls, linear: Mapping[Variable, float], curved: Mapping[Term, float], clamped: set[Variable]
+        cls,
+        linear: Mapping[Variable, float],
+        curved: Mapping[Term, float],
+        clamped: set[Variable],
+        sources: Iterable[Polynomial] = (),
     ) -> Polynomial:
-        """Return the polynomial that has this `linear_part` and this `curved_part`."""
+        """Return the polynomial that has this `linear_part` and this `curved_part`.
+
+        It keeps to the speeds of its `sources`.
+        """
         sums = defaultdict[Term, float](float, curved)
         for variable, slope in linear.items():
             sums[(variable,)] += slope
         beyond = tuple((v, linear.get(v, 0.0)) for v in sorted(clamped, reverse=True))
-        return replace(cls.sparse(sums, sums.values()), slopes=beyond)
+        fastest = tuple(dict(entry for source in sources for entry in source.fastest).items())
+        return replace(cls.sparse(sums, sums.values()), slopes=beyond, fastest=fastest)
 
     @classmethod
     def mixed(cls, polynomials: Sequence[Polynomial], weights: Sequence[float]) -> Polynomial:
@@ -135,7 +146,7 @@ class Polynomial:
                 linear[variable] += weight * slope
             for term, coefficient in polynomial.curved_part().items():
                 curved[term] += weight * coefficient
-        return cls.of_parts(linear, curved, {v for p in polynomials for v, _ in p.slopes})
+        return cls.of_parts(linear, curved, {v for p in polynomials for v, _ in p.slopes}, polynomials)
 
     @property
     def degree(self) -> int:
@@ -149,6 +160,16 @@ class Polynomial:
     @cached_property
     def variables(self) -> list[Variable]:
         return sorted({v for term in self.terms for v in term} | dict(self.slopes).keys())[::-1]
+
+    @cached_property
+    def tethers(self) -> dict[Variable, tuple[Variable, float]]:
+        """For each sample that is clamped about a newer one: that one, and how near it stays."""
+        found = {}
+        for column, speed in self.fastest:
+            own = sorted(v for v, _ in self.slopes if (v.signal, v.column) == ("y", column))
+            for older, newer in itertools.pairwise(own):
+                found[older] = newer, speed * (newer.shift - older.shift)
+        return found
 
     def items(self) -> Iterator[tuple[Term, float]]:
         return zip(self.terms, self.coefficients, strict=True)
@@ -199,14 +220,19 @@ class Polynomial:
         """Return it with each nonlinear variable's mean slope over `rows` as its slope beyond."""
         curved = sorted({v for term in self.terms if len(term) > 1 for v in term}, reverse=True)
         means = (float(self.derivative({v}).evaluate(u, y, rows).mean()) for v in curved)
-        return replace(self, slopes=tuple(zip(curved, means, strict=True)))
+        sensors = Counter(v.column for v in curved if v.signal == "y")
+        changes = np.abs(np.diff(y.reshape(len(y), -1), axis=0))
+        fastest = ((i, float(np.nanmax(changes[:, i]))) for i in sorted(sensors) if sensors[i] > 1)
+        return replace(self, slopes=tuple(zip(curved, means, strict=True)), fastest=tuple(fastest))
 
     def evaluate(self, u: Array, y: Array, rows: Indices) -> Array:
         """Return the value at each time t in `rows` of the scaled signals."""
         samples = {v: v.of(u, y, rows) for v in self.variables}
         total = np.zeros(len(rows))
-        for variable, slope in self.slopes:
-            clamped = np.clip(samples[variable], -1.0, 1.0)
+        for variable, slope in sorted(self.slopes, reverse=True):
+            newer, reach = self.tethers.get(variable, (None, 1.0))
+            centre = samples[newer] if newer else 0.0
+            clamped = np.clip(samples[variable], centre - reach, centre + reach)
             total += slope * (samples[variable] - clamped)
             samples[variable] = clamped
         for term, coefficient in self.items():

@@ -23,7 +23,7 @@ class Samples:
     def __init__(self, code: Program, read: Callable[[Variable], Value]) -> None:
         self._code, self._read = code, read
         self._whole: dict[Variable, Value] = {}
-        self._clamped: dict[Variable, Value] = {}
+        self._clamped: dict[tuple[Variable, Value, float], Value] = {}
         self._moved: Callable[[Variable], Variable] = lambda variable: variable
 
     def view(self, moved: Callable[[Variable], Variable]) -> Samples:
@@ -38,12 +38,15 @@ class Samples:
             self._whole[variable] = self._code.name(variable.identifier, self._read(variable))
         return self._whole[variable]
 
-    def clamped(self, variable: Variable) -> Value:
+    def clamped(self, variable: Variable, of: Polynomial) -> Value:
+        newer, reach = of.tethers.get(variable, (None, 1.0))
+        centre = self.clamped(newer, of) if newer else 0.0
         x, variable = self.whole(variable), self._moved(variable)
-        if variable not in self._clamped:
-            edged = where(x > 1.0, 1.0, where(x < -1.0, -1.0, x))
-            self._clamped[variable] = self._code.let(f"{variable.identifier}_in", edged)
-        return self._clamped[variable]
+        if (key := (variable, centre, reach)) not in self._clamped:
+            low, high = (self._code.name("edge", centre + side * reach) for side in (-1.0, 1.0))
+            edged = where(x > high, high, where(x < low, low, x))
+            self._clamped[key] = self._code.let(f"{variable.identifier}_in", edged)
+        return self._clamped[key]
 
     def value(self, polynomial: Polynomial) -> Value:
         linear = total(slope * self.whole(v) for v, slope in polynomial.linear_part().items())
@@ -70,7 +73,7 @@ class Samples:
             ]
             inner = [(_without(term, common), c) for term, c in left if common in term]
             left = [item for item in left if common not in item[0]]
-            factor = self.clamped(common) if common in dict(of.slopes) else self.whole(common)
+            factor = self.clamped(common, of) if common in dict(of.slopes) else self.whole(common)
             result = result + factor * self.horner(inner, of)
         return result
 

@@ -9,6 +9,7 @@ from typing import Any
 from nic_ros.model.channel import Range
 from nic_ros.model.file.terms import Counts, label
 from nic_ros.model.model import Model
+from nic_ros.model.polynomial import Variable
 from nic_ros.model.settings import Block
 from nic_ros.model.signals import FIGURES, Command, Sensor
 
@@ -64,6 +65,7 @@ def _sensor(sensor: Sensor, counts: Counts) -> dict[str, Any]:
     return described | {
         "terms": {label(term, counts): c for term, c in equation.items()},
         "slopes": {label((v,), counts): slope for v, slope in equation.slopes},
+        "fastest": {label((Variable("y", 0, i),), counts): most for i, most in equation.fastest},
         "noise_filter": sensor.noise_filter,
         "noise": sensor.noise,
         "fit": {name: _known(getattr(sensor, name)) for name in FIGURES},
