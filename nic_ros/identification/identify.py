@@ -19,7 +19,10 @@ from nic_ros.identification.structure.survey import Survey
 from nic_ros.identification.tuning.closed_loop import loop_fault
 from nic_ros.identification.tuning.rests import Operation, centred, operation_of
 from nic_ros.identification.tuning.steps import Steps
-from nic_ros.identification.tuning.tuner import Outcome, tune
+from nic_ros.identification.tuning.tuner import Evidence, Outcome, tune
+from nic_ros.identification.tuning.doubt import doubt_of
+from nic_ros.identification.structure.excitation import is_brief
+from nic_ros.identification.validation.scoring import equations_of
 from nic_ros.identification.validation.figures import with_figures
 from nic_ros.identification.validation.verdict import judge
 from nic_ros.model.channel import Range
@@ -143,7 +146,10 @@ def _tuned(
             model.equations if is_best else {i: e.polynomial for i, e in survey.equations.items()}
         )
         if options.method == "auto":
-            model, outcomes[n] = tune(model, n, operation.points, truth, options)
+            equations = equations_of(model)
+            doubts = {i: doubt_of(i, equations[i], u, y) for i in block.sensors}
+            evidence = Evidence(operation.points, truth, doubts, is_brief(u))
+            model, outcomes[n] = tune(model, n, evidence, options)
         else:
             outcomes[n] = Outcome(
                 1.0, loop_fault(model, block, Steps(model, block, operation.points, truth), None)

@@ -146,7 +146,9 @@ class Polynomial:
                 linear[variable] += weight * slope
             for term, coefficient in polynomial.curved_part().items():
                 curved[term] += weight * coefficient
-        return cls.of_parts(linear, curved, {v for p in polynomials for v, _ in p.slopes}, polynomials)
+        return cls.of_parts(
+            linear, curved, {v for p in polynomials for v, _ in p.slopes}, polynomials
+        )
 
     @property
     def degree(self) -> int:

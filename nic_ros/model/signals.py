@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,13 @@ class DeadZone(Range):
     def effective(self, u: Array) -> Array:
         """Return what is left of commands past the zone, which is what the equations take."""
         return np.asarray(u - (np.clip(u, self.low, self.high) - self.centre))
+
+
+class NoiseFilter(NamedTuple):
+    """An equation's error is drift * (its last) + e[t] + taps[0] e[t-1] + ..., for a white e."""
+
+    taps: tuple[float, ...] = ()
+    drift: float = 0.0  # near 1 under loads that were not recorded
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,8 +64,7 @@ class Sensor:
     recorded: Range
     rails: tuple[float, ...] = ()  # the ends of `recorded` at which it saturates
     equation: Polynomial | None  # for its next scaled sample; None if nothing here moves it
-    # The equation's error is e[t] + c[0] e[t-1] + c[1] e[t-2] + ..., for a white noise e.
-    noise_filter: tuple[float, ...] = ()
+    noise_filter: NoiseFilter = NoiseFilter()
     noise: float = 0.0  # the usual size of e
 
     eta: float = 0.0  # the least worst-case e that the basis allows

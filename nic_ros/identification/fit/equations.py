@@ -84,7 +84,7 @@ def _with_equation(
     return replace(
         sensor,
         equation=equation.polynomial,
-        noise_filter=tuple(equation.noise_filter),
+        noise_filter=equation.noise_filter,
         noise=usual_size(equation.innovations(i, u, y, rows)) * half,
         eta=fit.eta * half,
         rho=float(fit.rho),

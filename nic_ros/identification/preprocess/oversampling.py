@@ -54,7 +54,7 @@ def _factor(u: Array, y: Array, inputs: Inputs) -> int:
     past = longest_past(u, y, _LAGS + max(inputs.latencies.values()), len(inputs.latencies))
     structure = Structure(min(past, _LAGS), 1, past)
     screen = Screen(u, y, inputs, structure)
-    line = screen.rough_fit(structure)
+    line = screen.rough_line(structure)
     sizes = np.max([np.abs(_step_response(line, j)) for j in inputs.latencies], axis=0)
     samples = int(np.argmax(sizes >= min(MOVE, 0.63 * sizes.max()))) + 1
     noise = rms(Equation(line).innovations(0, u, y, screen.rows))

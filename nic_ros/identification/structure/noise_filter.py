@@ -3,7 +3,8 @@
 Sensor noise enters an equation once through each past output, so its errors are far from white,
 and plain least squares is biased unless it has many lags to filter with. Taking the errors as
 e[t] + c[0] e[t-1] + ... keeps that filter out of the plant's equation. It also keeps a controller
-that ran during the recording out of it.
+that ran during the recording out of it. Loads that were not recorded make the errors drift, and the
+filter then has a pole near 1 too.
 """
 
 from __future__ import annotations
@@ -12,8 +13,10 @@ import numpy as np
 
 from nic_ros.identification.validation.forecast import whitened
 from nic_ros.model.polynomial import Array
+from nic_ros.model.signals import NoiseFilter
 
 LARGEST_ROOT = 0.97  # so that the filter forgets its start, and each gap
+DRIFT = 0.995
 _STEP_LENGTHS = (1.0, 0.5, 0.2)
 
 
@@ -29,17 +32,18 @@ def errors_of(table: Array) -> Array:
     return np.asarray(table[:, -1] - table[:, :-1] @ least_squares(table))
 
 
-def refined(table: Array, noise_filter: Array, rounds: int) -> Array:
-    """Return a better filter for the regression in `table`, by steps of Gauss-Newton."""
-    filtered = whitened(table, noise_filter.tolist())
+def refined(table: Array, noise_filter: NoiseFilter, rounds: int) -> NoiseFilter:
+    """Return better taps for the regression in `table`, by steps of Gauss-Newton."""
+    filtered = whitened(table, noise_filter)
     errors = errors_of(filtered)
     for _ in range(rounds):
-        twice = whitened(errors, noise_filter.tolist())
-        lagged = [np.append(np.zeros(n), twice[:-n]) for n in range(1, len(noise_filter) + 1)]
-        step = least_squares(np.column_stack([filtered[:, :-1], *lagged, errors]))[-len(lagged) :]
+        taps = noise_filter.taps
+        twice = whitened(errors, NoiseFilter(taps))
+        lagged = [np.append(np.zeros(n), twice[:-n]) for n in range(1, len(taps) + 1)]
+        step = least_squares(np.column_stack([filtered[:, :-1], *lagged, errors]))[-len(taps) :]
         for length in _STEP_LENGTHS:
-            trial = _invertible(noise_filter + length * step)
-            trial_table = whitened(table, trial.tolist())
+            trial = noise_filter._replace(taps=tuple(_invertible(taps + length * step).tolist()))
+            trial_table = whitened(table, trial)
             trial_errors = errors_of(trial_table)
             if (gain := errors @ errors - trial_errors @ trial_errors) > 0:
                 break
@@ -51,8 +55,8 @@ def refined(table: Array, noise_filter: Array, rounds: int) -> Array:
     return noise_filter
 
 
-def _invertible(noise_filter: Array) -> Array:
-    roots = np.roots([1.0, *noise_filter])
+def _invertible(taps: Array) -> Array:
+    roots = np.roots([1.0, *taps])
     sizes = np.maximum(np.abs(roots), 1e-12)
     allowed = np.minimum(np.minimum(sizes, 1 / sizes), LARGEST_ROOT)
     return np.asarray(np.poly(roots * allowed / sizes).real[1:])

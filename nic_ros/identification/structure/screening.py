@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,19 +20,24 @@ from nic_ros.identification.structure.basis import (
     spread_rows,
 )
 from nic_ros.identification.structure.differences import expanded
-from nic_ros.identification.structure.noise_filter import least_squares, refined
+from nic_ros.identification.structure.excitation import is_brief
+from nic_ros.identification.structure.noise_filter import DRIFT, least_squares, refined
+from nic_ros.identification.structure.probes import Probes, is_tame
 from nic_ros.identification.structure.stepwise import stepwise
 from nic_ros.identification.validation.forecast import Equation, forecast, rms, whitened
 from nic_ros.model.polynomial import Array, Indices, Polynomial, Term, design_matrix
+from nic_ros.model.signals import NoiseFilter
 
 ORDERS = (1, 2, 3, 4, 6, 8)
 DEGREES = (1, 2, 3, 5, 7)
 LINEAR_PRICE, OTHER_PRICE = 8.0, 20.0  # the chi-square that a term must earn
+NEARLY = 1.15  # a line under drifting errors that does so well earns them a search of their own
 FOLDS = 4
 WINDOWS = (10, 100)  # samples for which a prediction runs on its own outputs
 CONTENDER = 1.5  # only so near the best one-step error do those count: feedback can flatter them
 # What each must take off the error. A spare lag lets a fit cancel noise with a hidden mode.
 ORDER_COST, SPLIT_COST, TERM_COST = 1.15, 1.06, 1.004
+CURVE_COST, DRIFT_COST = 1.03, 1.03
 PROGRESS = 0.95  # a higher order that does no better than this is a miss, and two end the search
 _SCORED_SAMPLES = 3000
 _FINALISTS = 8
@@ -51,41 +57,42 @@ class Screen:
     def __init__(self, u: Array, y: Array, inputs: Inputs, widest: Structure) -> None:
         self.u, self.y, self.inputs = u, y, inputs
         self.rows = spread_rows(u, y, widest.past(inputs))
+        self._probes = Probes(u, y, self.rows, widest.past(inputs))
 
     def table(self, terms: Sequence[Term]) -> Array:
         matrix = design_matrix(terms, self.u, self.y, self.rows)
         return np.column_stack([matrix, self.y[self.rows + 1, self.inputs.column]])
 
-    def candidates(
-        self, structures: Sequence[Structure], start: Sequence[float]
-    ) -> list[Candidate]:
+    def candidates(self, structures: Sequence[Structure], start: NoiseFilter) -> list[Candidate]:
         """Return a fit for each degree of one order. `start` is a guess at the noise filter."""
         widest = structures[-1]
         terms = pruned_basis(self.inputs, widest, self.y.shape[1])
         table, linear = self.table(terms), len(linear_basis(self.inputs, widest))
-        noise_filter = np.append(start, np.zeros(widest.order - len(start)))
-        noise_filter = refined(table[:, [*range(linear), -1]], noise_filter, 3 * (not len(start)))
+        probed = self._probes.tables(terms, linear)
+        missing = widest.order + bool(start.drift) - len(start.taps)
+        noise_filter = start._replace(taps=start.taps + (0.0,) * missing)
+        noise_filter = refined(table[:, [*range(linear), -1]], noise_filter, 3 * (not start.taps))
         for _ in range(3):
-            filtered = whitened(table, noise_filter.tolist())
-            gram = filtered.T @ filtered
-            chosen = self._select(gram, range(len(terms)), linear)
+            filtered = whitened(table, noise_filter)
+            pool = _Pool(terms, filtered.T @ filtered, probed, len(self.rows))
+            chosen = pool.select(range(len(terms)), linear)
             before, noise_filter = noise_filter, refined(table[:, [*chosen, -1]], noise_filter, 6)
-            if np.abs(noise_filter - before).max() < 0.03:
+            if np.abs(np.subtract(noise_filter.taps, before.taps)).max() < 0.03:
                 break
         found: dict[tuple[int, ...], Candidate] = {}
         for structure in structures:
             allowed = set(pruned_basis(self.inputs, structure, self.y.shape[1]))
             columns = [n for n, term in enumerate(terms) if term in allowed]
-            lags = len(linear_basis(self.inputs, structure))
-            if (key := tuple(self._select(gram, columns, lags))) not in found:
-                own = [terms[n] for n in key]
-                found[key] = self.fit(
-                    structure, own, refined(table[:, [*key, -1]], noise_filter, 4)
-                )
+            key = tuple(pool.select(columns, len(linear_basis(self.inputs, structure))))
+            if key not in found:
+                own = refined(table[:, [*key, -1]], noise_filter, 4)
+                found[key] = self.fit(structure, [terms[n] for n in key], own)
         return list(found.values())
 
-    def fit(self, structure: Structure, terms: Sequence[Term], noise_filter: Array) -> Candidate:
-        table = whitened(self.table(terms), noise_filter.tolist())
+    def fit(
+        self, structure: Structure, terms: Sequence[Term], noise_filter: NoiseFilter
+    ) -> Candidate:
+        table = whitened(self.table(terms), noise_filter)
         errors = []
         for fold in np.array_split(np.arange(len(table)), FOLDS):
             others = least_squares(np.delete(table, fold, axis=0))
@@ -93,23 +100,38 @@ class Screen:
         polynomial = expanded(terms, least_squares(table).tolist())
         tamed = polynomial.tamed(self.u, self.y, self.rows[:: 1 + len(self.rows) // 1000])
         error = max(rms(np.concatenate(errors)), _FLOOR)
-        return Candidate(
-            structure, Equation(tamed, tuple(noise_filter.tolist())), error, tuple(terms)
-        )
+        return Candidate(structure, Equation(tamed, noise_filter), error, tuple(terms))
 
-    def rough_fit(self, structure: Structure) -> Polynomial:
-        """Return a fit with no noise filter, which needs more lags and far less time."""
-        terms = pruned_basis(self.inputs, structure, self.y.shape[1])
-        table, linear = self.table(terms), len(linear_basis(self.inputs, structure))
-        chosen = self._select(table.T @ table, range(len(terms)), linear)
-        return self.fit(structure, [terms[n] for n in chosen], np.zeros(0)).equation.polynomial
+    def rough_line(self, structure: Structure) -> Polynomial:
+        """Return a linear fit with no noise filter, which needs more lags and far less time."""
+        terms = linear_basis(self.inputs, structure)
+        table = self.table(terms)
+        pool = _Pool(terms, table.T @ table, np.zeros(0), len(self.rows))
+        chosen = [terms[n] for n in pool.select(range(len(terms)), len(terms))]
+        return self.fit(structure, chosen, NoiseFilter()).equation.polynomial
 
-    def _select(self, gram: Array, columns: Sequence[int], linear: int) -> list[int]:
+
+class _Pool(NamedTuple):
+    """Terms to choose from."""
+
+    terms: Sequence[Term]
+    gram: Array
+    probed: Array
+    rows: int
+
+    def select(self, columns: Sequence[int], linear: int) -> list[int]:
+        """Choose among these columns, of which the first are the constant and the lags."""
         prices = np.full(len(columns), OTHER_PRICE)
         prices[:linear], prices[0] = LINEAR_PRICE, -math.inf
         part: Indices = np.array([*columns, -1])
-        chosen = stepwise(gram[np.ix_(part, part)], len(self.rows), range(linear), prices)
-        return [columns[n] for n in chosen]
+
+        def may_join(n: int, members: Indices, weights: Array) -> bool:
+            if len(self.terms[part[n]]) < 2:
+                return True
+            return is_tame(self.probed[part[n]], self.probed[part[members]], weights)
+
+        gram = self.gram[np.ix_(part, part)]
+        return [columns[n] for n in stepwise(gram, self.rows, range(linear), prices, may_join)]
 
 
 def best_candidate(
@@ -119,30 +141,35 @@ def best_candidate(
 
     `railed` is y with the samples on a rail, and this sensor's rails.
     """
-    candidates = list(_candidates(u, y, inputs, options))
+    if is_brief(u):
+        options = replace(options, degree=options.degree or 1)
+    candidates = list(_candidates(u, y, inputs, options, 0.0))
+    lines = _candidates(u, y, inputs, replace(options, degree=1), DRIFT)
+    if min(map(_priced, lines)) < NEARLY * min(map(_priced, candidates)):
+        candidates += _candidates(u, y, inputs, options, DRIFT)
     least = min(candidate.error for candidate in candidates)
-
-    def priced(candidate: Candidate) -> float:
-        order, _, _, split = candidate.structure
-        return (
-            candidate.error
-            * ORDER_COST**order
-            * SPLIT_COST**split
-            * TERM_COST ** len(candidate.terms)
-        )
 
     def score(candidate: Candidate) -> float:
         equation, i = {inputs.column: candidate.equation._replace(rails=railed[1])}, inputs.column
         us, ys = u[:_SCORED_SAMPLES], railed[0][:_SCORED_SAMPLES]
         runs = [rms(forecast(equation, us, ys, window)[:, i] - ys[:, i]) for window in WINDOWS]
         longer = float(np.exp(np.log(np.clip(runs, _FLOOR, np.nanstd(y[:, i]))).mean()))
-        return priced(candidate) * math.pow(longer / candidate.error, 0.25)
+        return _priced(candidate) * math.pow(longer / candidate.error, 0.25)
 
-    contenders = sorted((c for c in candidates if c.error < CONTENDER * least), key=priced)
+    contenders = sorted((c for c in candidates if c.error < CONTENDER * least), key=_priced)
     return min(contenders[:_FINALISTS], key=score)
 
 
-def _candidates(u: Array, y: Array, inputs: Inputs, options: Options) -> Iterator[Candidate]:
+def _priced(candidate: Candidate) -> float:
+    order, _, _, split = candidate.structure
+    curved, drifts = max(map(len, candidate.terms)) > 1, candidate.equation.noise_filter.drift > 0
+    costs = ORDER_COST**order * SPLIT_COST**split * CURVE_COST**curved * DRIFT_COST**drifts
+    return candidate.error * costs * TERM_COST ** len(candidate.terms)
+
+
+def _candidates(
+    u: Array, y: Array, inputs: Inputs, options: Options, drift: float
+) -> Iterator[Candidate]:
     degrees = _up_to(options.degree, DEGREES)
     rows = [
         [Structure(n, d, options.command_lags, split) for split in (False, True) for d in degrees]
@@ -159,13 +186,13 @@ def _candidates(u: Array, y: Array, inputs: Inputs, options: Options) -> Iterato
         [structure._replace(command_lags=past) for structure in rows[0]]
     ]
     screen = Screen(u, y, inputs, rows[-1][-1])
-    least, misses, start = math.inf, 0, tuple[float, ...]()
+    least, misses, start = math.inf, 0, NoiseFilter((), drift)
     for row in rows:
         found = screen.candidates(row, start)
         yield from found
         best = min(found, key=lambda candidate: candidate.error)
         misses = 0 if best.error < PROGRESS * least else misses + 1
-        least, start = min(least, best.error), tuple(best.equation.noise_filter)
+        least, start = min(least, best.error), best.equation.noise_filter
         if misses == 2:
             return
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,19 +16,26 @@ _NOISE_FLOOR = 3e-5  # no sensor is better than this, on a range of 2
 _MOST_MOVES = 300
 
 
-def stepwise(gram: Array, rows: int, start: Iterable[int], prices: Array) -> Indices:
+def stepwise(
+    gram: Array,
+    rows: int,
+    start: Iterable[int],
+    prices: Array,
+    may_join: Callable[[int, Indices, Array], bool],
+) -> Indices:
     """Return columns that locally minimise rows * log(squared error) + the sum of their prices.
 
-    `gram` is [Phi y]' [Phi y]. A column whose price is -inf stays once it is in.
+    `gram` is [Phi y]' [Phi y]. A column whose price is -inf stays once it is in. Another joins
+    only if `may_join(column, those inside, its regression on those)`.
     """
     swept, lengths = gram.copy(), np.diag(gram)[:-1]
-    inside = np.zeros(len(lengths), dtype=bool)
+    inside, barred = np.zeros((2, len(lengths)), dtype=bool)
     for column in start:
         if swept[column, column] > _COLLINEAR * lengths[column]:
             _sweep(swept, inside, column)
     for _ in range(_MOST_MOVES):
         pivots = np.diag(swept)[:-1]
-        may_enter = (pivots > _COLLINEAR * lengths) & (inside.sum() < MOST_COLUMNS)
+        may_enter = ~barred & (pivots > _COLLINEAR * lengths) & (inside.sum() < MOST_COLUMNS)
         movable = np.flatnonzero(inside | may_enter)
         error = max(swept[-1, -1], 0.0)
         # A swept column's pivot is negative, so one formula serves for adding and for dropping.
@@ -36,9 +43,14 @@ def stepwise(gram: Array, rows: int, start: Iterable[int], prices: Array) -> Ind
         floor = rows * _NOISE_FLOOR**2
         gains = rows * np.log((error + floor) / (after + floor))
         gains += np.where(inside[movable], prices[movable], -np.abs(prices[movable]))
-        if gains.max() <= 0:
+        members = np.flatnonzero(inside)
+        for column in movable[np.argsort(-gains)[: np.count_nonzero(gains > 0)]].tolist():
+            if inside[column] or may_join(column, members, swept[members, column]):
+                _sweep(swept, inside, column)
+                break
+            barred[column] = True
+        else:
             break
-        _sweep(swept, inside, int(movable[gains.argmax()]))
     return np.flatnonzero(inside)
 
 

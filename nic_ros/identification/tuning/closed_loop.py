@@ -68,7 +68,7 @@ def _cases(kept: Limits | None) -> Iterator[tuple[Change, bool, bool]]:
         yield Change(delay=kept.delay), False, False
         for gain in (kept.gain, 1 / kept.gain):
             yield Change(gain=gain), False, False
-            yield Change(gain=gain, delay=kept.delay), True, False
+            yield Change(gain=gain, delay=kept.together * kept.delay), True, False
 
 
 def _by_step(run: Run, halves: Array, spans: Array) -> tuple[Array, Array]:

@@ -56,7 +56,8 @@ class Candidates:
             1e-9
         )
         self._zones = np.outer(ZONES, reach / reach.max())
-        machines = [(1.0, 0.0), (kept.gain, kept.delay), (1 / kept.gain, kept.delay)]
+        delay = kept.together * kept.delay
+        machines = [(1.0, 0.0), (kept.gain, delay), (1 / kept.gain, delay)]
         self._error, travel = self._staircase(steps, steps.levels, machines)
         self._small_error, _ = self._staircase(steps, SMALL_STEP * reach[None], machines[:1])
         self._wear = (travel / (2 * search.reaches) ** 2).max(axis=-1) / len(steps.levels)

@@ -18,6 +18,8 @@ from nic_ros.model.horizon import weights_of
 from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import Gains
 
+_CLEAR = 0.25
+
 
 class Feedback(NamedTuple):
     """The law at each point: u = -state_gain x + target_gain (the objectives' targets)."""
@@ -105,9 +107,13 @@ def _times(a: Complex, b: Complex) -> Complex:
 
 def channels(complementary: Complex) -> Iterator[Complex]:
     """Yield T for a change in each command alone, and then its modes, for one in all at once."""
-    yield np.diagonal(complementary, axis1=-2, axis2=-1)
-    if complementary.shape[-1] > 1:
-        yield np.asarray(np.linalg.eigvals(complementary), complex)
+    yield (own := np.diagonal(complementary, axis1=-2, axis2=-1))
+    if (count := own.shape[-1]) > 1:
+        # Eigenvalues are dear, and far from the crossover they are all near 0 or near 1.
+        distances = (np.abs(complementary - k * np.eye(count)).sum(-1).max(-1) for k in (0, 1))
+        crossing, modes = np.minimum(*distances) > _CLEAR, own.copy()
+        modes[crossing] = np.linalg.eigvals(complementary[crossing])
+        yield modes
 
 
 def lateness(frequencies: Array, delay: float) -> Complex:

@@ -1,14 +1,14 @@
-"""The tuner's search: the least error, subject to the margins and to the noise in the command.
+"""The tuner's search: the least error, within the margins, the doubt and the command's noise.
 
 The error is the variance that a step of input disturbance leaves, on the linearised loop. The
 knobs are the law's bandwidth for each command and its lead, and the observer's bandwidth for each
-sensor and its damping, all as logarithms. A compass search starts from the best of a coarse scan.
+sensor and its damping, all as logarithms. A simplex search starts from the best of a coarse scan.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
@@ -17,6 +17,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from nic_ros.identification.tuning.design import Designer, Regulator
+from nic_ros.identification.tuning.doubt import Doubt, DoubtedLoop
 from nic_ros.identification.tuning.feed_forward import normalised
 from nic_ros.identification.tuning.linear import Complex, Linearised
 from nic_ros.identification.tuning.margins import UNSTABLE
@@ -58,7 +59,14 @@ class Limits(NamedTuple):
     delay: float
     peak: float  # of the sensitivity, on every machine within those
     activity: float  # RMS change of a scaled command in a sample, under the recorded noise
+    together: float = 1.0  # the share of one margin that is kept while the other is used up
+    doubt: float = 0.5  # the gain of the loop through the model's uncertainty
     bandwidth: float = BANDWIDTHS[1]  # of the law
+
+    @property
+    def corners(self) -> set[tuple[float, float]]:
+        """The gains and delays, up to which every machine must be stable."""
+        return {(self.gain, self.together * self.delay), (self.gain**self.together, self.delay)}
 
     def share(self, part: float) -> Limits:
         """Return the limits with this part of the margins."""
@@ -75,6 +83,7 @@ class Figures(NamedTuple):
     noise_error: Array  # each output's variance under the recorded noise
     disturbance_error: Array
     activity: float
+    doubt: float
     complementary: Complex  # T at each rest
 
 
@@ -86,16 +95,17 @@ class Pins(NamedTuple):
 
 class Search:
     def __init__(
-        self, system: Linearised, sensors: Sequence[Sensor], reaches: Array, pins: Pins
+        self, system: Linearised, sensors: Sequence[Sensor], doubts: Mapping[int, Doubt], reaches: Array, pins: Pins
     ) -> None:
         """`reaches` is half the range that each scaled command may use."""
         self.reaches = reaches
         self.system, self.response, self._pins = system, Response(system), pins
         self._designer = Designer(system)
         response, self._outputs = self.response, len(system.block.outputs)
+        self._doubted, z = DoubtedLoop(doubts, system.block, response.frequencies), response.z[..., 0]
         sizes = np.array([sensor.noise / sensor.recorded.half for sensor in sensors])
         colours = [
-            np.polyval([*s.noise_filter[::-1], 1.0], 1 / response.z[:, :, 0]) for s in sensors
+            np.polyval([*taps[::-1], 1.0], 1 / z) / (1 - drift / z) for taps, drift in (s.noise_filter for s in sensors)
         ]
         self._noise = response.disturbed * (sizes * np.hstack(colours))[:, None, :]
         # The command must also bear the whole of an equation's noise being in its sensor.
@@ -120,29 +130,31 @@ class Search:
         if (figures := self.figures(knobs)) is None:
             return HOPELESS
         frequencies = self.response.frequencies
-        excess = max(math.log(self.peak(knobs, limits.gain, limits.delay) / limits.peak), 0.0)
+        excess = max(math.log(self.peak(knobs, limits) / limits.peak), 0.0)
         if excess > 0:
             # Once the curve is past -1 the clearance says nothing. The small-gain test leads back.
             change = np.abs(limits.gain * lateness(frequencies, limits.delay) - 1)[:, None]
             reach = float(np.abs(np.diagonal(figures.complementary, 0, 2, 3) * change).max())
             excess = min(excess, 0.7) * (1 + math.log(max(reach, 1.0)))
-        return excess + max(math.log(figures.activity / limits.activity + 1e-300), 0.0)
+        shares = figures.activity / limits.activity, figures.doubt / limits.doubt
+        return excess + sum(math.log(max(share, 1.0)) for share in shares)
 
     def cost(self, knobs: Knobs, limits: Limits) -> float:
         if (figures := self.figures(knobs)) is None:
             return HOPELESS
-        peak = min(self.peak(knobs, limits.gain, limits.delay), limits.peak)
+        peak = min(self.peak(knobs, limits), limits.peak)
         ringing = PEAK_PRICE * max(math.log(peak / USUAL_PEAK), 0.0)
         return figures.error + ringing + PENALTY * self.excess(knobs, limits)
 
-    def _new_peak(self, knobs: Knobs, gain: float, delay: float) -> float:
+    def _new_peak(self, knobs: Knobs, limits: Limits) -> float:
         """Return the largest sensitivity peak of any machine within these margins."""
         if (figures := self.figures(knobs)) is None:
             return math.inf
         clear = math.inf
         for modes in channels(figures.complementary):
             if clear * MOST_PEAK >= 1:  # else the dearer test can change nothing
-                clear = min(clear, clearance(self.response.frequencies, modes, gain, delay))
+                frequencies = self.response.frequencies
+                clear = min(clear, *(clearance(frequencies, modes, *c) for c in limits.corners))
         return 1 / (clear + 1e-300)
 
     def best(self, limits: Limits) -> Knobs:
@@ -235,11 +247,14 @@ class Search:
             np.quantile(self._variance((1 - 1 / z) * q * self._sensed), 0.75, axis=0)
             / self.reaches**2
         ).max()
+        disturbed = self.response.disturbed[0]
+        commands = -q[0] @ disturbed
+        doubt = self._doubted.gain(disturbed + self.response.plant[0] @ commands, commands)
         missed = np.eye(self._outputs) - z * plant @ regulated @ gains.reference_gain[:, None]
         stepped = np.log(self._variance(missed / (z - 1)) + 1.0).mean()
         error = float(np.log(pushed + noisy / UPSET).mean() + STEP_WEIGHT * stepped)
         return (
-            Figures(error, noisy, pushed, float(activity), complementary)
+            Figures(error, noisy, pushed, float(activity), doubt, complementary)
             if math.isfinite(error)
             else None
         )

@@ -14,6 +14,7 @@ import numpy as np
 from nic_ros.identification.options import Options
 from nic_ros.identification.structure.blocks import rollout_steps
 from nic_ros.identification.tuning.closed_loop import Fault, loop_fault
+from nic_ros.identification.tuning.doubt import Doubt
 from nic_ros.identification.tuning.feed_forward import (
     as_guide,
     as_law,
@@ -50,42 +51,52 @@ RETRIES = (
 ACTIVITY = 0.03  # of a scaled command under the recorded noise: 2% of its range in a sample
 GUIDE_BANDWIDTH, SLOW = 0.6, 1.3  # a law that lags so much more than this one gets a guide
 LONG_LAG = 7.0  # samples: a law that looks so far ahead follows cubics, and not only parabolas
-SHARES = (1.0, 0.8, 0.6, 0.45, 0.3, 0.15, 0.0)  # of the margins, tried until one can be kept
+# Tried until one can be kept: a share of the margins, and `Limits.together`.
+CONCESSIONS = ((1.0, 1.0), (1.0, 0.5), (1.0, 0.0), *((s, 0.0) for s in (0.75, 0.5, 0.25, 0.0)))
+UNSEEN_GAIN = 2.0  # what a brief recording adds to the gain margin
 LEAST_BOUNDS = (2.0, 2)  # adaptation reaches this gain and delay, or twice as far as the margins
+
+
+class Evidence(NamedTuple):
+    """What the recording says of a block."""
+
+    rests: Sequence[Rest]
+    truth: Mapping[int, Polynomial]  # the equations that stand for the plant in simulation
+    doubts: Mapping[int, Doubt]
+    brief: bool  # a few steps, between whose levels the gain is not known
 
 
 class Outcome(NamedTuple):
     share: float | None = None  # of the margins that were asked, what is kept; None if nothing is
     fault: Fault | None = None  # of the closed-loop validation
+    together: bool = True  # both margins hold at once
+    doubted: bool = False  # the recording leaves too much in doubt for any loop
 
 
 def asked(options: Options, decimation: int) -> Limits:
     return Limits(options.gain_margin, options.delay_margin / decimation, MOST_PEAK, ACTIVITY)
 
 
-def tune(
-    model: Model,
-    number: int,
-    rests: Sequence[Rest],
-    truth: Mapping[int, Polynomial],
-    options: Options,
-) -> tuple[Model, Outcome]:
-    """Return the model with one block tuned at these rests. `truth` stands for the plant."""
-    limits = asked(options, model.decimation)
-    search = _search(model, model.blocks[number], rests, limits, options)
-    for share in SHARES:
-        knobs = search.best(kept := limits.share(share))
-        if possible := search.excess(knobs, kept) < SLACK:
+def tune(model: Model, number: int, evidence: Evidence, options: Options) -> tuple[Model, Outcome]:
+    """Return the model with one block tuned."""
+    limits, truth = asked(options, model.decimation), evidence.truth
+    search = _search(model, model.blocks[number], evidence, limits, options)
+    for share, together in CONCESSIONS:
+        kept = limits.share(share)._replace(together=together)
+        kept = kept._replace(gain=kept.gain * UNSEEN_GAIN) if evidence.brief else kept
+        figures = search.figures(knobs := search.best(kept))
+        doubted = figures is not None and figures.doubt > (1 + SLACK) * kept.doubt
+        if (possible := search.excess(knobs, kept) < SLACK) or doubted:
             break
-    if search.figures(knobs) is None:
+    if figures is None:
         return model, Outcome()
     tried = []
     for candidate, fault in _validated(model, search, knobs, kept, truth, options):
         tried.append((replace(candidate, blocks=_among(model.blocks, candidate.blocks[0])), fault))
-        if fault is None:
+        if fault is None or not possible:
             break
     tuned, fault = min(tried, key=lambda found: 0 if found[1] is None else 2 - found[1].mild)
-    return tuned, Outcome(share if possible else None, fault)
+    return tuned, Outcome(share if possible else None, fault, together == 1, doubted)
 
 
 def _validated(
@@ -97,7 +108,7 @@ def _validated(
     options: Options,
 ) -> Iterator[tuple[Model, Fault | None]]:
     """Yield the model with this block alone, and its fault: ever better damped, while it can be."""
-    reached, last = min(max(search.peak(knobs, kept.gain, kept.delay), USUAL_PEAK), kept.peak), None
+    reached, last = min(max(search.peak(knobs, kept), USUAL_PEAK), kept.peak), None
     quickest = math.exp(max(knobs.law[:-2]))
     for (peak, bandwidth), retries in groupby(RETRIES, key=itemgetter(0)):
         if peak < 1:
@@ -119,7 +130,7 @@ def _among(blocks: Sequence[Block], tuned: Block) -> tuple[Block, ...]:
 
 
 def _search(
-    model: Model, block: Block, rests: Sequence[Rest], limits: Limits, options: Options
+    model: Model, block: Block, evidence: Evidence, limits: Limits, options: Options
 ) -> Search:
     gain = max(limits.gain**2, LEAST_BOUNDS[0])
     delay = min(max(math.ceil(2 * limits.delay), LEAST_BOUNDS[1]), MAX_DELAY)
@@ -134,7 +145,7 @@ def _search(
     )
     sensors = [model.sensors[i] for i in block.sensors]
     reaches = [model.commands[j].limits.half / model.commands[j].sent.half for j in block.commands]
-    return Search(Linearised(model.equations, block, rests), sensors, np.array(reaches), pins)
+    return Search(Linearised(model.equations, block, evidence.rests), sensors, evidence.doubts, np.array(reaches), pins)
 
 
 def _with_law(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 
 from nic_ros.model.arithmetic.polynomials import as_function
 from nic_ros.model.polynomial import Array, Indices, Polynomial, usable_rows
+from nic_ros.model.signals import NoiseFilter
 
 DIVERGED = 1e3
 NO_RAILS = (-math.inf, math.inf)
@@ -20,7 +21,7 @@ class Equation(NamedTuple):
     """A sensor's polynomial, and the filter that turns white noise into its errors."""
 
     polynomial: Polynomial
-    noise_filter: Sequence[float] = ()
+    noise_filter: NoiseFilter = NoiseFilter()
     rails: tuple[float, float] = NO_RAILS
 
     def innovations(self, column: int, u: Array, y: Array, rows: Indices) -> Array:
@@ -29,11 +30,13 @@ class Equation(NamedTuple):
         return whitened(y[rows + 1, column] - values, self.noise_filter)
 
 
-def whitened(values: Array, noise_filter: Sequence[float]) -> Array:
+def whitened(values: Array, noise_filter: NoiseFilter) -> Array:
     """Undo a noise filter, down the rows. It runs on across gaps, which only costs some noise."""
-    if not len(noise_filter) or not len(values):
+    if noise_filter == NoiseFilter() or not len(values):
         return values
-    return np.asarray(lfilter([1.0], [1.0, *noise_filter], values, axis=0))
+    return np.asarray(
+        lfilter([1.0, -noise_filter.drift], [1.0, *noise_filter.taps], values, axis=0)
+    )
 
 
 def forecast(equations: Mapping[int, Equation], u: Array, y: Array, window: int | None) -> Array:
@@ -73,6 +76,8 @@ class _Run:
     def __init__(self, equation: Equation, u: Array, y: Array, column: int, errors: Array) -> None:
         self.column, self._equation, self._u, self._y = column, equation, u, y
         self._value, self._errors = as_function(equation.polynomial), errors.tolist()
+        taps, drift = equation.noise_filter
+        self._coloured, self._lasting = lfilter([1.0, *taps], [1.0, -drift], errors).tolist(), 0.0
         self._measured = y[:, column].tolist()
         self.own, self.predicted = list(self._measured), [math.nan] * len(y)
 
@@ -84,14 +89,17 @@ class _Run:
         self._sources = [(columns[v.signal, v.column], v.shift) for v in variables]
 
     def restart(self, t: int, past: int) -> None:
+        self._lasting = self._coloured[t]
         self.own[t + 1 - past : t + 1] = self._measured[t + 1 - past : t + 1]
 
     def step(self, t: int, since: int) -> None:
         value = self._value(*[values[t + shift] for values, shift in self._sources])
-        _, noise_filter, (low, high) = self._equation
-        # The noise that was seen before the restart still has a say for a few samples.
-        for lag in range(since, min(len(noise_filter), t + 1)):
-            value += noise_filter[lag] * self._errors[t - lag]
+        _, (taps, drift), (low, high) = self._equation
+        # The noise that was seen before the restart still has a say for a while.
+        self._lasting *= drift
+        for lag in range(since, min(len(taps), t + 1)):
+            self._lasting += taps[lag] * self._errors[t - lag]
+        value += self._lasting
         value = low if value < low else high if value > high else value
         self.own[t + 1] = self.predicted[t + 1] = value if abs(value) < DIVERGED else math.inf
 

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nic_ros.identification.options import Options
-from nic_ros.identification.structure.basis import Inputs
+from nic_ros.identification.structure.basis import Inputs, spread_rows
+from nic_ros.identification.structure.excitation import is_fed_back
 from nic_ros.identification.structure.noise_filter import errors_of, least_squares
 from nic_ros.identification.structure.screening import best_candidate
 from nic_ros.identification.structure.survey import Survey
@@ -17,7 +18,7 @@ from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
 from nic_ros.model.signals import Command, Sensor
 
-FEWEST_CHANGES = 5  # of a command
+SAME_ROW = 0.6  # the correlation of an output's surprises with the command's changes in its row
 ONE_TONE = 0.95  # the share of a command's power at one frequency
 LEAST_OWN = 0.08  # the share of a command's spread that the other commands must leave unexplained
 MOST_UNEXPLAINED = 0.9  # error with the commands over error without them
@@ -37,25 +38,54 @@ def called(kind: str, signals: Sequence[Command | Sensor], *columns: int) -> str
     return f"the {kind}s {', '.join(others)} and {last}" if others else f"the {kind} {last}"
 
 
-def excitation(model: Model, u: Array) -> Iterator[str]:
-    known = u[~np.isnan(u).any(axis=1)]
-    for j, values in enumerate(known.T):
-        name, changes = called("command", model.commands, j), np.count_nonzero(np.diff(values))
-        if changes < FEWEST_CHANGES:
-            yield (
-                f"The excitation is poor: {name} changes only {changes} times. Record again with "
-                "dozens of steps of mixed sizes and lengths."
-            )
-        elif _is_one_tone(values):
-            yield (
-                f"The excitation is poor: {name} is a single sinusoid, which shows the plant at "
-                "one frequency only. Record again with random steps, a multisine or a chirp."
-            )
-    if together := _moved_together(known):
+def independence(model: Model, u: Array) -> Iterator[str]:
+    if together := _moved_together(u[~np.isnan(u).any(axis=1)]):
         yield (
             f"In the recording, {called('command', model.commands, *together)} moved together, so "
             "their effects cannot be told apart. Record again, and move each one by itself too."
         )
+
+
+def alignment(model: Model, u: Array, y: Array) -> Iterator[str]:
+    """Look for an output that answers the command in its own row.
+
+    A controller also moves with its output, but against what the command does to it.
+    """
+    rows = spread_rows(u, y, model.past)
+    for i, equation in equations_of(model).items():
+        errors, slopes = equation.innovations(i, u, y, rows), equation.polynomial.linear_part()
+        for j, command in enumerate(u.T):
+            gain = sum(b for v, b in slopes.items() if (v.signal, v.column) == ("u", j))
+            news = command[rows + 1] - command[rows]
+            if np.sign(gain) * (errors @ news) > SAME_ROW * np.linalg.norm(errors) * np.linalg.norm(news):
+                yield (
+                    f"Each row seems to hold {called('command', model.commands, j)} beside the "
+                    "output that it caused, and the command must come first. Give --shift 1, or "
+                    "in Python pair u[1:] with y[:-1]."
+                )
+                return
+
+
+def doubtful(model: Model, columns: Sequence[int], u: Array, y: Array) -> str:
+    """Return why a recording leaves the effect of these commands uncertain."""
+    for j in columns:
+        name = called("command", model.commands, j)
+        if is_fed_back(u, y, j):
+            return (
+                f"The recording was made under feedback: {name} mostly answers the output, so the "
+                "machine cannot be told from its controller. Record again, and vary that "
+                "controller's reference, with dozens of steps well above the noise."
+            )
+        if _is_one_tone(u[~np.isnan(u[:, j]), j]):
+            return (
+                f"The excitation is poor: {name} is a single sinusoid, which shows the plant at "
+                "one frequency only. Record again with random steps, a multisine or a chirp."
+            )
+    return (
+        f"The excitation is poor: the recording leaves the effect of "
+        f"{called('command', model.commands, *columns)} too uncertain for any loop. Record again "
+        "with dozens of sharp steps of mixed sizes and lengths, well above the noise."
+    )
 
 
 def _is_one_tone(u: Array) -> bool:
@@ -93,8 +123,12 @@ def drift(model: Model, u: Array, y: Array) -> Iterator[str]:
 
 def authority(model: Model, survey: Survey) -> Iterator[str]:
     commands = "the command" + "s" * (len(model.commands) > 1)
+    u, y, columns = survey.scaled.u, survey.scaled.y, range(len(model.commands))
     for i in range(len(model.outputs)):
         if (left := _unexplained(survey, i)) > MOST_UNEXPLAINED:
+            if any(is_fed_back(u, y, j) for j in columns):
+                yield doubtful(model, columns, u, y)
+                return
             name = called("output", model.outputs, i)
             yield (
                 f"{name[0].upper()}{name[1:]} seems unrelated to {commands}: knowing {commands} "

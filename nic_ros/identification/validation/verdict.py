@@ -41,19 +41,27 @@ def judge(
 ) -> Verdict:
     """Return the verdict. A fault in the recording hides the faults that only follow from it."""
     u, y = survey.scaled.u, survey.scaled.y
-    reasons = list(recording.excitation(model, u))
+    reasons = list(recording.independence(model, u)) or list(recording.alignment(model, u, y))
     reasons = reasons or list(recording.drift(model, u, y))
     reasons = reasons or [*recording.authority(model, survey)] or [*_latency(model, survey)]
     if not reasons:
         reasons += recording.prediction(model, y)
         for block, operation, outcome in zip(model.blocks, operations, outcomes, strict=True):
-            reasons += _loop(model, block, operation, outcome, options)
+            if outcome.doubted:
+                reasons.append(recording.doubtful(model, block.commands, u, y))
+            else:
+                reasons += _loop(model, block, operation, outcome, options)
         reasons += _conditions(model)
     warnings = list(warnings_of(model, survey, options))
     if not reasons and (faults := [outcome.fault for outcome in outcomes if outcome.fault]):
         warnings.append(
             f"Without adaptation the command may hunt where it has little effect{_on(faults[0])}. "
             "Leave adapt on, or keep the references clear of that level."
+        )
+    if not reasons and not all(outcome.together for outcome in outcomes):
+        warnings.append(
+            "The loop keeps the gain margin and the delay margin, but not both at once. Leave "
+            "adapt on, or sample faster and with less latency."
         )
     return Verdict(not reasons, tuple(reasons), tuple(warnings))
 

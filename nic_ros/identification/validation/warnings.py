@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nic_ros.identification.options import Options
+from nic_ros.identification.structure.excitation import is_brief, is_fed_back
 from nic_ros.identification.structure.survey import Survey
 from nic_ros.identification.validation.recording import called
 from nic_ros.identification.validation.stability import sample_time_advice
@@ -30,6 +31,7 @@ def warnings_of(model: Model, survey: Survey, options: Options) -> Iterator[str]
     yield from _of_sensors(model, options)
     for j, u in enumerate(survey.scaled.u.T):
         yield from _of_command(model, j, u)
+    yield from _of_excitation(model, survey.scaled.u, survey.scaled.y)
     for block in model.blocks:
         if len(block.commands) < len(block.outputs):
             yield (
@@ -59,6 +61,20 @@ def _of_sensors(model: Model, options: Options) -> Iterator[str]:
             yield f"The measured signal {sensor.channel.name} acts on no output, so it is not used."
 
 
+def _of_excitation(model: Model, u: Array, y: Array) -> Iterator[str]:
+    if fed_back := [j for j in range(u.shape[1]) if is_fed_back(u, y, j)]:
+        yield (
+            f"The recording was made under feedback: {called('command', model.commands, *fed_back)}"
+            " followed the sensors. The model describes the machine, and not that controller."
+        )
+    if model.method == "auto" and is_brief(u):
+        yield (
+            "The recording has only a few steps, which cannot show how the gain changes between "
+            "their levels. So the loop keeps a wider gain margin, and is slower than it could be. "
+            "A recording with dozens of steps would track better."
+        )
+
+
 def _of_command(model: Model, j: int, u: Array) -> Iterator[str]:
     command, name = model.commands[j], called("command", model.commands, j)
     if model.method == "auto" and (reach := _bandwidth(u)) < FULL_BAND:
@@ -66,7 +82,7 @@ def _of_command(model: Model, j: int, u: Array) -> Iterator[str]:
             f"{_sentence(name)} is smooth, and shows nothing above {reach / model.sample_time:.2g} "
             "Hz, so the controller is cautious. A recording with sharp steps would track better."
         )
-    if len(np.unique(u[~np.isnan(u)])) == 2:
+    if len(np.unique(u[~np.isnan(u)])) == 2 and not is_brief(u):
         yield (
             f"{_sentence(name)} took two levels only, so the model assumes a straight line between "
             "them."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 import math
 from itertools import pairwise
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from nic_ros.errors import ModelError
 from nic_ros.model.channel import MAX_SIGNALS, Channel, Range
 from nic_ros.model.file.fields import Fields
-from nic_ros.model.file.terms import Counts, polynomial_in
+from nic_ros.model.file.terms import Counts, fastest_in, polynomial_in
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import MAX_SHIFT, Polynomial
 from nic_ros.model.settings import (
@@ -26,7 +27,7 @@ from nic_ros.model.settings import (
     Observer,
     Recovery,
 )
-from nic_ros.model.signals import FIGURES, Command, DeadZone, Sensor
+from nic_ros.model.signals import FIGURES, Command, DeadZone, NoiseFilter, Sensor
 from nic_ros.model.verdict import Verdict
 
 _LARGEST = 1e100
@@ -107,8 +108,10 @@ def _channel(entry: Fields, wrap: float | None, size: int) -> Channel:
 def _sensor(entry: Fields, counts: Counts) -> Sensor:
     return bare_sensor_in(
         entry,
-        equation=polynomial_in(entry, counts),
-        noise_filter=entry.numbers("noise_filter", MAX_SHIFT),
+        equation=replace(polynomial_in(entry, counts), fastest=fastest_in(entry, counts)),
+        noise_filter=NoiseFilter(
+            entry.numbers("noise_filter", MAX_SHIFT), entry.number("drift", 0, 1)
+        ),
         noise=entry.number("noise", 0, _LARGEST),
         **{name: entry.section("fit").optional(name) for name in FIGURES},
     )

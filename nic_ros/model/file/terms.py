@@ -34,16 +34,19 @@ def polynomial_in(sensor: Fields, counts: Counts) -> Polynomial:
     variables = {label((v,), counts): v for term in terms for v in term}
     if not slopes.mapping.keys() <= variables.keys():
         sensor.refuse("slopes", "those of variables in the terms")
-    fastest = sensor.section("fastest")
-    columns = {label((Variable("y", 0, i),), counts): i for i in range(counts["y"])}
-    if not fastest.mapping.keys() <= columns.keys():
-        sensor.refuse("fastest", f"given for some of {', '.join(columns)}")
     return Polynomial(
         terms,
         tuple(map(entries.number, entries.mapping)),
         tuple((variables[text], slopes.number(text)) for text in slopes.mapping),
-        tuple((columns[text], fastest.number(text, 0)) for text in fastest.mapping),
     )
+
+
+def fastest_in(sensor: Fields, counts: Counts) -> tuple[tuple[int, float], ...]:
+    entries = sensor.section("fastest")
+    columns = {label((Variable("y", 0, i),), counts): i for i in range(counts["y"])}
+    if not entries.mapping.keys() <= columns.keys():
+        sensor.refuse("fastest", f"given for some of {', '.join(columns)}")
+    return tuple((columns[text], entries.number(text, 0)) for text in entries.mapping)
 
 
 def _term(text: str, counts: Counts) -> Term:

@@ -66,7 +66,8 @@ def _sensor(sensor: Sensor, counts: Counts) -> dict[str, Any]:
         "terms": {label(term, counts): c for term, c in equation.items()},
         "slopes": {label((v,), counts): slope for v, slope in equation.slopes},
         "fastest": {label((Variable("y", 0, i),), counts): most for i, most in equation.fastest},
-        "noise_filter": sensor.noise_filter,
+        "noise_filter": sensor.noise_filter.taps,
+        "drift": sensor.noise_filter.drift,
         "noise": sensor.noise,
         "fit": {name: _known(getattr(sensor, name)) for name in FIGURES},
     }

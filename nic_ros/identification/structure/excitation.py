@@ -1,0 +1,36 @@
+"""What moved the commands of a recording, and how much. All is scaled."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nic_ros.identification.structure.basis import longest_past, spread_rows
+from nic_ros.identification.structure.noise_filter import errors_of
+from nic_ros.model.polynomial import Array, commands, design_matrix, outputs
+
+FEW_STEPS = 5.0  # times its range that a command must travel, to show more than a straight line
+FEEDBACK = 0.2  # the share of what its own past leaves of a command, which the sensors must explain
+_EVIDENCE = 50.0  # a chi-square
+_LAGS = 4
+
+
+def is_brief(u: Array) -> bool:
+    """Tell whether any command took only a few steps."""
+    return bool(np.nansum(np.abs(np.diff(u, axis=0)), axis=0).min() < 2 * FEW_STEPS)
+
+
+def is_fed_back(u: Array, y: Array, j: int) -> bool:
+    """Tell whether the sensors help to predict a command, as they do under a controller.
+
+    Changes of the reference are few and large, and are left out: they would hide the rest.
+    """
+    lags = longest_past(u, y, _LAGS + 1, y.shape[1]) - 1
+    rows = spread_rows(u, y, lags + 1)
+    own = [(), *((v,) for v in commands(lags + 1, j))]
+    sensed = [(v,) for i in range(y.shape[1]) for v in outputs(lags + 1, i)]
+    table = design_matrix([*sensed, own[0], *own[:0:-1]], u, y, rows)
+    sizes = np.abs(errors_of(table))
+    usual = table[sizes <= np.quantile(sizes, 0.9)]
+    both, alone = (np.var(errors_of(part)) + 1e-12 for part in (usual, usual[:, len(sensed) :]))
+    evident = len(usual) * np.log(alone / both) > _EVIDENCE + 2 * len(sensed)
+    return bool(evident and both < (1 - FEEDBACK) * alone)
