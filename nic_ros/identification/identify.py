@@ -15,15 +15,15 @@ from nic_ros.identification.options import Options, Progress
 from nic_ros.identification.preprocess.oversampling import well_sampled
 from nic_ros.identification.preprocess.scaling import Scaled
 from nic_ros.identification.structure.dead_zone import without_dead_zones
+from nic_ros.identification.structure.excitation import is_brief
 from nic_ros.identification.structure.survey import Survey
 from nic_ros.identification.tuning.closed_loop import loop_fault
+from nic_ros.identification.tuning.doubt import doubt_of
 from nic_ros.identification.tuning.rests import Operation, centred, operation_of
 from nic_ros.identification.tuning.steps import Steps
 from nic_ros.identification.tuning.tuner import Evidence, Outcome, tune
-from nic_ros.identification.tuning.doubt import doubt_of
-from nic_ros.identification.structure.excitation import is_brief
-from nic_ros.identification.validation.scoring import equations_of
 from nic_ros.identification.validation.figures import with_figures
+from nic_ros.identification.validation.scoring import equations_of
 from nic_ros.identification.validation.verdict import judge
 from nic_ros.model.channel import Range
 from nic_ros.model.model import Model

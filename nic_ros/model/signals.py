@@ -47,6 +47,11 @@ class Command:
         """The recorded range of the command itself."""
         return self.recorded.widened(self.dead_zone.half)
 
+    @property
+    def reach(self) -> float:
+        """Half the range between the limits, scaled."""
+        return self.limits.half / self.sent.half
+
     def scaled(self, u: Array) -> Array:
         """Return commands as the equations take them."""
         return self.recorded.scaled(self.dead_zone.effective(u))

@@ -10,7 +10,7 @@ from support.plants import LAG
 from nic_ros.identification.preprocess.glitches import find_glitches
 from nic_ros.identification.structure.coupling import couplings
 from nic_ros.identification.structure.stepwise import stepwise
-from nic_ros.identification.validation.forecast import Equation, forecast
+from nic_ros.identification.structure.forecast import Equation, forecast
 from nic_ros.model.polynomial import Polynomial
 from nic_ros.simulation.closed_loop import record
 

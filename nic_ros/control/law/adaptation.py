@@ -33,25 +33,25 @@ from nic_ros.model.settings import Adaptation
 
 GAIN_DOUBT = 0.35  # the standard deviation of a gain at first, and at most
 DELAY_DOUBT = 0.45  # and of the delay, as a share of its bound
-GAIN_MEMORY, DELAY_MEMORY = 26.0, 700.0  # response times in which a doubt grows back in full
-TREND_RATE = 0.48  # errors that keep pointing one way bring the doubt back at once
-TREND_WEIGHT = 0.18
+GAIN_MEMORY, DELAY_MEMORY = 53.0, 370.0  # response times in which a doubt grows back in full
+TREND_RATE = 0.2  # errors that keep pointing one way bring the doubt back at once
+TREND_WEIGHT = 0.13
 
-NOISE_WEIGHT = 3.5  # errors come in runs, so each is less evidence than its size suggests
-ERROR_WEIGHT = 1.7  # of the errors' mean square
+NOISE_WEIGHT = 7.5  # errors come in runs, so each is less evidence than its size suggests
+ERROR_WEIGHT = 1.0  # of the errors' mean square
 ERROR_MEMORY = 1.4  # response times
-UNEXPLAINED_WEIGHT = 1.2  # of the recent peak of what no parameter explains
-OWN_GAIN, OWN_DELAY, OWN_DOUBT = 0.0033, 0.074, 1.5
-EXPLAINED = 4.2  # of a squared sensitivity, how much squared error it may explain
-PEAK_MEMORY = 2.7
-LIMIT_WEIGHT = 0.22  # an actuator may saturate before its command does
-FAINT = 3.2  # noises: a smaller sensitivity may be the loop's own answer to the noise
-STILL_RATE, STILL_NOISES = 0.5, 2.1  # an output that is so near its recent mean stands still,
-STILL_WEIGHT = 2.9  # as on friction, in backlash or at a stop, where no gain describes it
+UNEXPLAINED_WEIGHT = 0.31  # of the recent peak of what no parameter explains
+OWN_GAIN, OWN_DELAY, OWN_DOUBT = 0.0057, 0.15, 1.9
+EXPLAINED = 13.0  # of a squared sensitivity, how much squared error it may explain
+PEAK_MEMORY = 12.0
+LIMIT_WEIGHT = 0.2  # an actuator may saturate before its command does
+FAINT = 0.55  # noises: a smaller sensitivity may be the loop's own answer to the noise
+STILL_RATE, STILL_NOISES = 0.5, 0.89  # an output that is so near its recent mean stands still,
+STILL_WEIGHT = 2.8  # as on friction, in backlash or at a stop, where no gain describes it
 
-WEAKEST = 0.98  # how far below 1 a gain may be believed at full trust: it makes the loop bolder
-MISFIT_WEIGHT, MISFIT_NOISES = 3.0, 20.0
-RETURN = 0.32  # the share of the way that it goes back in a sample, once trust is lost
+WEAKEST = 1.0  # how far below 1 a gain may be believed at full trust: it makes the loop bolder
+MISFIT_WEIGHT, MISFIT_NOISES = 3.7, 20.0
+RETURN = 0.93  # the share of the way that it goes back in a sample, once trust is lost
 
 
 class Delay:

@@ -154,7 +154,8 @@ class BlockLaw:
         for actuator in self._actuators:
             push(self._history.us[actuator.column], actuator.scaled)
         if self._caution:
-            changes = [us[0] - us[1] for us in self._history.us.values()]
+            spans = ((us, self._model.commands[j].reach) for j, us in self._history.us.items())
+            changes = [(us[0] - us[1]) * (1.0 / reach) for us, reach in spans]
             self._caution.take_commands(
                 changes, self._shortfall.jumped > 0.0 if self._shortfall else False
             )
@@ -164,8 +165,6 @@ class BlockLaw:
             with self._code.when(self._adapt > 0.0):
                 for i, own in slopes.items():
                     self._learner.take_command(i, own)
-        for stream in self._references.streams:
-            stream.coast()
 
     def stop_adapting(self) -> None:
         if self._learner and self._caution and self._disturbances:
@@ -181,8 +180,9 @@ class BlockLaw:
             changes.append(change := stream.change(r))
             if self._caution:
                 self._caution.take_reference(change)
-            stream.set_aside(r) if previewed else stream.take(r, change)
-            jumps.append(0.0 if previewed else self._code.let("jump", stream.jump))
+            if previewed:
+                stream.set_aside(r)
+            jumps.append(0.0 if previewed else stream.take(r, change))
         if self._shortfall and not previewed:
             self._shortfall.take_jumps(jumps)
         if self._guide:

@@ -24,24 +24,24 @@ from nic_ros.model.arithmetic.expression import (
 )
 from nic_ros.model.arithmetic.program import Program
 
-SWING_NOISES = 5.1  # a swing of the error is at least this many times the noise,
+SWING_NOISES = 5.2  # a swing of the error is at least this many times the noise,
 SWING_OF_MOTION = 0.11  # plus this share of the reference's change in a sample,
-SWING_OF_PEAK = 0.25  # and its square this share of the recent peak, so that a ring-down is none
+SWING_OF_PEAK = 0.76  # and its square this share of the recent peak, so that a ring-down is none
 SWING_MEMORY = 11.0  # response times
 SWINGS = 3.0  # within that, which make an oscillation
 MOTION_MEMORY = 2.0  # response times
 EXCITING = 0.1  # the reference's change in a sample, over the noise, from which there is learning
 
-EARNING = 12.0  # response times that earn full trust
+EARNING = 6.2  # response times that earn full trust
 MOST_TRUST = 1.0  # so that a lone ring-down costs no sharpness
-SWING_COST = 0.27  # of trust, for each earlier swing that is still remembered
-DOUBT_DOING = 0.96  # and what the first doubt in the estimates adds
-BOLD = 1.1
-ROUSED = 4.1  # the squared error, in variances of the noise, at which sharpness starts to count
+SWING_COST = 0.35  # of trust, for each earlier swing that is still remembered
+DOUBT_DOING = 0.46  # and what the first doubt in the estimates adds
+BOLD = 1.6
+ROUSED = 21.0  # the squared error, in variances of the noise, at which sharpness starts to count
 RETREAT = 0.3  # of sharpness, for each oscillation
-RECOVERY = 68.0  # response times to win back 1
-BUSY, BUSY_MEMORY, BUSY_WEIGHT, BUSY_COST, BUSY_CALM = 0.07, 1.0, 1.0, 0.03, 0.1
-BUSY_CAP = 4.0
+RECOVERY = 58.0  # response times to win back 1
+BUSY, BUSY_MEMORY, BUSY_WEIGHT, BUSY_COST, BUSY_CALM = 0.24, 1.9, 4.7, 0.023, 0.12
+BUSY_CAP = 4.9
 WIDE_TRAVEL = 0.4  # of a command in one swing: a fifth of its range
 
 

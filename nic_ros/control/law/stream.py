@@ -1,37 +1,41 @@
 """A reference that comes one value at a time, and what can be said of its next ones.
 
-A fading-memory polynomial filter follows it. The filter is as quick as the stream's
-roughness allows: a clean stream is extrapolated, and a noisy or quantised one is
-smoothed. A value that repeats is no news, so a stream slower than the loop is filled in. A change
-far beyond the roughness is a jump, which moves the position alone.
+A value that repeats is no news, so a stream slower than the loop is first filled in. A fading-memory
+polynomial filter then follows it, as quickly as its roughness allows: a clean stream is
+extrapolated, and a noisy or quantised one is smoothed. A change far beyond the roughness is a jump,
+which moves the position alone.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
-from nic_ros.control.law.history import fill
+from nic_ros.control.law.history import fill, push
 from nic_ros.model.arithmetic.expression import (
     Value,
     differs,
     dot,
-    power,
+    fails,
+    inside,
+    larger,
     remainder,
     size_of,
-    smaller,
     where,
 )
 from nic_ros.model.arithmetic.polynomials import interpolated
-from nic_ros.model.arithmetic.program import Program
+from nic_ros.model.arithmetic.program import Cell, Program
 from nic_ros.model.settings import STREAM_PACES, Series
 
 JUMP = 6.0  # times the roughness
+MOST_JUMPS = 2  # in a row. With more, the stream is only rough.
 ROUGHNESS_RATE = 0.15  # the newest value's share in the roughness
-ROUGHNESS_CLIP = 3.0  # and the most that it counts for, in roughnesses
+ALARM = 0.3  # the share of a sudden bend that slows the filter at once
 LEAST_PATIENCE = 12.0  # samples: values further apart than this, and than the loop's lag, are steps
 PATIENCE_IN_LAGS = 3.0
-OVERDUE = 1.5  # usual gaps, after which the stream may have stopped
-BRAKE = 0.5  # of its speed is then left after each sample
+SETTLED = 4.0  # patiences, after which the filter stands still
+OVERDUE = 1.5  # gaps, after which the stream may have stopped
+BRAKE = 0.7  # of what was filled in is then left after each sample
 
 
 def fading_gains(degree: int, keep: Value) -> list[Value]:
@@ -67,16 +71,14 @@ class Stream:
         self.last, self.moving = code.state(f"reference{i}"), code.state(f"moving{i}")
         names = ("offset", "speed", "acceleration", "jerk")[: degree + 1]
         self.motion = [code.state(f"{name}{i}") for name in names]
-        self._offset, self._speed = self.motion[:2]
-        self._age = code.state(f"age{i}", self._patience + 1.0)  # samples since it last changed
-        self._gap = code.state(f"gap{i}", 1.0)  # the usual age at a change
-        self._roughness = code.state(f"roughness{i}")  # how much one miss differs from the last
-        self._miss, self._jump = code.state(f"miss{i}"), code.state(f"jump{i}")
-
-    @property
-    def jump(self) -> Value:
-        """By how much the newest value jumped, if it came in this sample."""
-        return where(self._age > 0.0, 0.0, self._jump)
+        self._age = code.state(f"age{i}", SETTLED * self._patience)  # samples since it last changed
+        self._gap = code.state(f"gap{i}", 1.0)  # its age when it did
+        self._slope, self._curve, self._filled = (
+            code.state(f"{name}{i}") for name in ("fill_slope", "fill_curve", "filled")
+        )
+        self._rises = code.states(f"rise{i}", degree + 1)  # of the filled stream, newest first
+        self._roughness = code.state(f"roughness{i}")  # the usual size of their highest difference
+        self._jumps = code.state(f"jumps{i}")
 
     def stand_at(self, r: Value) -> None:
         self.set_aside(r)
@@ -85,61 +87,74 @@ class Stream:
     def change(self, r: Value) -> Value:
         return self._code.let("change", remainder(r - self.last, self._period))
 
-    def coast(self) -> None:
-        """Move on by a sample."""
-        with self._code.when(self._age <= self._patience):
-            self._age.add(1.0)
-            for cell, value in zip(self.motion[:-1], extrapolated(self.motion, 1.0), strict=False):
-                cell.set(value)
-        with self._code.otherwise():
-            self._stand()
-
     def set_aside(self, r: Value) -> None:
         """Take the first value of a preview, which needs no guess."""
         self.last.set(r)
-        self._age.set(self._patience + 1.0)
+        with self._code.when(self.moving > 0.0):
+            self._stand()
 
-    def take(self, r: Value, change: Value) -> None:
-        code = self._code
+    def take(self, r: Value, change: Value) -> Value:
+        """Move on by a sample. Return by how much the reference jumped."""
+        code, jump = self._code, self._code.variable("jump", 0.0)
         self.last.set(r)
-        with code.when(differs(change, 0.0)):
-            with code.when(self._age > self._patience):
-                self._stand()
-                self._jump.set(change)
+        with code.when(differs(change, 0.0) | (self.moving > 0.0)):
+            self._age.add(1.0)
+            for cell, value in zip(self.motion[:-1], extrapolated(self.motion, 1.0), strict=False):
+                cell.set(value)
+            self.motion[0].add(-change)
+            rise = code.variable("rise", change - self._filled)
+            bend = code.variable("bend", rise - self._expected_rise())
+            with code.when(differs(change, 0.0)):
+                self._take_news(change, bend, jump)
+                rise.add(-jump)
             with code.otherwise():
-                self._update(code.let("miss", change - self._offset))
-            self._age.set(0.0)
-        with code.otherwise(), code.when(self._age > OVERDUE * self._gap - 0.6):
-            self._offset.set(BRAKE * self._offset)
-            self._speed.set(BRAKE * self._speed)
-            fill(self.motion[2:], 0.0)
+                self._fill_in()
+                rise.add(self._filled)
+                bend.add(self._filled)
+            push(self._rises, rise)
+            self._filter(code.let("size", size_of(bend)))
+            with code.when(self._age > SETTLED * self._patience):
+                self._stand()
+        return jump
+
+    def _expected_rise(self) -> Value:
+        count = len(self._rises)
+        return dot((math.comb(count, n + 1) * (-1.0) ** n for n in range(count)), self._rises)
+
+    def _take_news(self, change: Value, bend: Cell, jump: Cell) -> None:
+        code, age = self._code, self._age
+        self._jumps.set(where(age > self._patience, 0.0, self._jumps))
+        sudden = fails(inside(bend, JUMP * self._roughness + self._levels[0]))
+        with code.when(sudden & (self._jumps < MOST_JUMPS)):
+            jump.set(-self.motion[0])
+            fill([self.motion[0], bend], 0.0)
+            self._jumps.add(1.0)
+        with code.otherwise():
+            self._jumps.set(where(sudden, self._jumps, 0.0))
+        slope = code.let("slope", (change - jump) / age)
+        self._curve.set(where(differs(age, self._gap), 0.0, 0.5 * (slope - self._slope) / age))
+        self._slope.set(slope)
+        self._gap.set(where(age > self._patience, 1.0, age))
+        fill([age, self._filled], 0.0)
+        self.moving.set(1.0)
+
+    def _fill_in(self) -> None:
+        """Go on along a line through the last values, or a parabola if they came evenly."""
+        age = self._age
+        ahead = age * (self._slope + self._curve * (age + self._gap))
+        self._filled.set(where(age > OVERDUE * self._gap - 0.6, BRAKE * self._filled, ahead))
+
+    def _filter(self, bend: Value) -> None:
+        code, roughness = self._code, self._roughness
+        roughness.add(ROUGHNESS_RATE * (bend - roughness) / self._gap)
+        level = code.variable("level", larger(code.let("alarm", ALARM * bend), roughness))
+        level.clamp(self._levels[0], self._levels[-1])
+        (keep,) = interpolated(code, "keep", level, self._levels, [(1 - p,) for p in STREAM_PACES])
+        miss = code.let("miss", self._filled - self.motion[0])
+        for cell, gain in zip(self.motion, fading_gains(len(self.motion) - 1, keep), strict=True):
+            cell.add(gain * miss)
 
     def _stand(self) -> None:
-        fill([*self.motion, self.moving, self._miss], 0.0)
-
-    def _update(self, miss: Value) -> None:
-        code, roughness, clean = self._code, self._roughness, self._levels[0]
-        age, bend = code.let("age", self._age), code.let("bend", size_of(miss - self._miss))
-        self._gap.set(where(self.moving > 0.0, 0.5 * (self._gap + age), age))
-        self.moving.set(1.0)
-        with code.when(bend > JUMP * roughness + clean):
-            # Two jumps in a row and alike are a change of speed, as at the foot of a ramp.
-            lesser = where(size_of(miss) < size_of(self._jump), miss, self._jump)
-            self._speed.add(where(miss * self._jump > 0.0, lesser / age, 0.0))
-            self._jump.set(miss)
-            fill([self._offset, self._miss], 0.0)
-        with code.otherwise():
-            level = code.variable("level", roughness)
-            level.clamp(clean, self._levels[-1])
-            (pace,) = interpolated(code, "pace", level, self._levels, [(p,) for p in STREAM_PACES])
-            keep = code.let("keep", where(age > 1.0, power(1.0 - pace, age), 1.0 - pace))
-            position, *gains = fading_gains(len(self.motion) - 1, keep)
-            self._offset.set((position - 1.0) * miss)
-            share = miss
-            for cell, gain in zip(self.motion[1:], gains, strict=True):
-                share = code.let("share", share / age)
-                cell.add(gain * share)
-            self._jump.set(0.0)
-            self._miss.set(miss)
-        most = code.let("most", ROUGHNESS_CLIP * roughness + clean)
-        roughness.add(ROUGHNESS_RATE * (smaller(bend, most) - roughness))
+        cells = self.moving, self._slope, self._curve, self._filled, self._roughness
+        fill([*self.motion, *self._rises, *cells], 0.0)
+        self._age.set(SETTLED * self._patience)

@@ -15,7 +15,7 @@ from nic_ros.model.polynomial import Array
 
 FIRST_RHO = 1.05
 MAX_RHO = 4.0
-_GAMMA_AIM = 0.9  # what rho is raised for: at 1 itself, no room would be left for mu
+GAMMA_AIM = 0.9  # what rho is raised for: at 1 itself, no room would be left for mu
 _MAX_GAMMA = 100.0
 _ROOM = 1.02  # at the very least gamma_y, one set of coefficients is feasible, and it is not sparse
 
@@ -106,12 +106,12 @@ class Tuning:
 
     def _raise_rho(self) -> bool:
         """At a given gamma_y the limits are linear in rho, so one program finds the least."""
-        least = self._least(Limits(), Limits.of(self.eta, _GAMMA_AIM, self.epsilon, 1.0), MAX_RHO)
+        least = self._least(Limits(), Limits.of(self.eta, GAMMA_AIM, self.epsilon, 1.0), MAX_RHO)
         if least is None:
             return False
         self.rho = least * FIRST_RHO
         if not self._find_gamma(1 / _ROOM):
-            self.gamma_y = _GAMMA_AIM
+            self.gamma_y = GAMMA_AIM
         return True
 
     def _raise_epsilon(self) -> None:

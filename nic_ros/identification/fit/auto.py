@@ -8,17 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nic_ros.identification.fit.algorithm import FIRST_RHO, Fit, fit_basis
-from nic_ros.identification.fit.refit import refit
+from nic_ros.identification.fit.algorithm import FIRST_RHO, GAMMA_AIM, Fit, fit_basis
+from nic_ros.identification.fit.constraints import violated
+from nic_ros.identification.fit.refit import TOLERANCE, refit
 from nic_ros.identification.fit.regression import RESOLUTION, Regression
 from nic_ros.identification.structure.basis import spread_rows
+from nic_ros.identification.structure.forecast import whitened
 from nic_ros.identification.structure.screening import Candidate
-from nic_ros.identification.validation.forecast import whitened
 from nic_ros.model.polynomial import Array, Indices, Variable, design_matrix, usable_rows
 
 _TRIAL_ROWS = 4000  # on which rho and the refit are chosen
 _NEIGHBOUR_LAGS = 4  # in more dimensions than this, no two rows are near each other
 _TIE = 1.002
+_GAMMA_STEPS = 12
 
 
 class _Recipe(NamedTuple):
@@ -100,9 +102,22 @@ def _least_squares_rho(phi: Array, target: Array, fit: Fit) -> float:
 
 
 def _refits(phi: Array, target: Array, fit: Fit) -> Iterator[tuple[str, Fit]]:
-    """Yield the fit, and each refit that OSQP solves."""
+    """Yield the fit, and each refit that OSQP solves.
+
+    The least gamma_y can bend the whole fit to a few pairs of rows. Any below 1 will do.
+    """
     yield "none", fit
+    loose = replace(fit, gamma_y=max(fit.gamma_y, GAMMA_AIM))
     for name, support in (("kept", None), ("all", np.arange(phi.shape[1]))):
-        coefficients = refit(phi, target, fit, support)
-        if coefficients is not None:
-            yield name, replace(fit, coefficients=coefficients)
+        if (coefficients := refit(phi, target, loose, support)) is not None:
+            found = replace(loose, coefficients=coefficients)
+            yield name, _tightened(found, target - phi @ coefficients, fit.gamma_y)
+
+
+def _tightened(fit: Fit, errors: Array, least: float) -> Fit:
+    """Return the fit with about the least gamma_y that its errors meet."""
+    for gamma_y in np.linspace(least, fit.gamma_y, _GAMMA_STEPS, endpoint=False).tolist():
+        limits = (trial := replace(fit, gamma_y=gamma_y)).limits
+        if not len(violated(errors, limits, fit.neighbours, TOLERANCE * limits.band, 1)):
+            return trial
+    return fit

@@ -15,8 +15,8 @@ from nic_ros.identification.preprocess.scaling import Scaled
 from nic_ros.identification.structure.basis import spread_rows
 from nic_ros.identification.structure.blocks import blocks_of
 from nic_ros.identification.structure.differences import expanded
+from nic_ros.identification.structure.forecast import Equation, usual_size
 from nic_ros.identification.structure.survey import Survey
-from nic_ros.identification.validation.forecast import Equation, usual_size
 from nic_ros.model.channel import Range
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array

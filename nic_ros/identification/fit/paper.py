@@ -13,7 +13,7 @@ from nic_ros.identification.fit.algorithm import FIRST_RHO, Tuning
 from nic_ros.identification.fit.neighbours import Neighbours
 from nic_ros.identification.fit.noise import estimate_noise_bound
 from nic_ros.identification.fit.regression import RESOLUTION, Regression
-from nic_ros.identification.validation.forecast import rms
+from nic_ros.identification.structure.forecast import rms
 from nic_ros.model.polynomial import (
     MAX_DEGREE,
     Array,

@@ -12,8 +12,8 @@ from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.scaling import Scaled, scale
 from nic_ros.identification.structure.basis import Inputs, Structure, longest_past
 from nic_ros.identification.structure.coupling import MAX_LATENCY, couplings
+from nic_ros.identification.structure.forecast import Equation, rms
 from nic_ros.identification.structure.screening import Screen
-from nic_ros.identification.validation.forecast import Equation, rms
 from nic_ros.model.polynomial import Array, Polynomial, commands, outputs
 
 OVERSAMPLED, FAR_OVERSAMPLED = 80, 250  # samples that a typical move takes
@@ -54,7 +54,7 @@ def _factor(u: Array, y: Array, inputs: Inputs) -> int:
     past = longest_past(u, y, _LAGS + max(inputs.latencies.values()), len(inputs.latencies))
     structure = Structure(min(past, _LAGS), 1, past)
     screen = Screen(u, y, inputs, structure)
-    line = screen.rough_line(structure)
+    line = screen.rough_fit(structure)
     sizes = np.max([np.abs(_step_response(line, j)) for j in inputs.latencies], axis=0)
     samples = int(np.argmax(sizes >= min(MOVE, 0.63 * sizes.max()))) + 1
     noise = rms(Equation(line).innovations(0, u, y, screen.rows))

@@ -104,7 +104,7 @@ def _is_rail(u: Array, y: Array, end: float) -> bool:
     beside = int(np.sum(others == np.nanmin(others)))  # a coarse encoder lingers everywhere
     if int(stuck.sum()) < max(_RAIL_SAMPLES, 4 * beside):
         return False
-    runs = true_runs(stuck)
+    runs = [(a, b) for a, b in true_runs(stuck) if a > 0]  # at the start it may only be at rest
     # Both ends of a run are cut off: there the command is just bringing the output in or out.
     middles = (u[a + (b - a) // 4 : b - (b - a) // 4] for a, b in runs if b - a >= _RAIL_SAMPLES)
     moved = 0.05 * (np.nanmax(u, axis=0) - np.nanmin(u, axis=0))

@@ -7,9 +7,9 @@ from scipy.optimize import minimize
 
 from nic_ros.identification.options import Options
 from nic_ros.identification.structure.basis import linear_basis, spread_rows
+from nic_ros.identification.structure.forecast import whitened
 from nic_ros.identification.structure.noise_filter import errors_of
 from nic_ros.identification.structure.survey import Survey
-from nic_ros.identification.validation.forecast import whitened
 from nic_ros.model.polynomial import Array, Term, design_matrix
 from nic_ros.model.signals import DeadZone
 
@@ -17,6 +17,7 @@ NARROWEST, WIDEST = 0.015, 0.5  # half its width, on a range of 2
 FURTHEST = 0.8  # its edges: a flat end of the range is a saturation, which the polynomial takes
 FEWEST_LEVELS = 3  # of the command inside it, and on each side
 CLEARLY_BETTER = 0.97  # held-out error with it, over that without
+FAR_BETTER = 0.85  # the same for a zone that is not about 0, as few are
 EVIDENCE = 25.0  # a chi-square
 _MOST_POWER = 3  # of the command, in the terms on which the edges are fitted
 _MOST_ROWS = 3000
@@ -32,7 +33,9 @@ def without_dead_zones(survey: Survey) -> Survey:
             other = survey._replace(scaled=survey.scaled.through(j, zone)).screened(
                 Options(), moved
             )
-            if other.best[i].error < CLEARLY_BETTER * survey.best[i].error:
+            zero = float(survey.scaled.u_ranges[j].scaled(np.zeros(1))[0])
+            enough = CLEARLY_BETTER if zone.low < zero < zone.high else FAR_BETTER
+            if other.best[i].error < enough * survey.best[i].error:
                 survey = other
     return survey
 

@@ -11,7 +11,8 @@ from nic_ros.model.polynomial import Array, commands, design_matrix, outputs
 FEW_STEPS = 5.0  # times its range that a command must travel, to show more than a straight line
 FEEDBACK = 0.2  # the share of what its own past leaves of a command, which the sensors must explain
 _EVIDENCE = 50.0  # a chi-square
-_LAGS = 4
+_SENSOR_LAGS, _OWN_LAGS = 5, 40  # with few of its own, a sensor could stand in for the older ones
+_MOST_ROWS = 3000
 
 
 def is_brief(u: Array) -> bool:
@@ -24,11 +25,10 @@ def is_fed_back(u: Array, y: Array, j: int) -> bool:
 
     Changes of the reference are few and large, and are left out: they would hide the rest.
     """
-    lags = longest_past(u, y, _LAGS + 1, y.shape[1]) - 1
-    rows = spread_rows(u, y, lags + 1)
-    own = [(), *((v,) for v in commands(lags + 1, j))]
-    sensed = [(v,) for i in range(y.shape[1]) for v in outputs(lags + 1, i)]
-    table = design_matrix([*sensed, own[0], *own[:0:-1]], u, y, rows)
+    past = longest_past(u, y, _OWN_LAGS, y.shape[1])
+    sensed = [(v,) for i in range(y.shape[1]) for v in outputs(min(_SENSOR_LAGS, past), i)]
+    own = [(v,) for v in reversed(commands(past, j))]
+    table = design_matrix([*sensed, (), *own], u, y, spread_rows(u, y, past, _MOST_ROWS))
     sizes = np.abs(errors_of(table))
     usual = table[sizes <= np.quantile(sizes, 0.9)]
     both, alone = (np.var(errors_of(part)) + 1e-12 for part in (usual, usual[:, len(sensed) :]))

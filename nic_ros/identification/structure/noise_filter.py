@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nic_ros.identification.validation.forecast import whitened
+from nic_ros.identification.structure.forecast import whitened
 from nic_ros.model.polynomial import Array
 from nic_ros.model.signals import NoiseFilter
 

@@ -20,11 +20,11 @@ from nic_ros.identification.structure.basis import (
     spread_rows,
 )
 from nic_ros.identification.structure.differences import expanded
-from nic_ros.identification.structure.excitation import is_brief
+from nic_ros.identification.structure.excitation import is_brief, is_fed_back
+from nic_ros.identification.structure.forecast import Equation, forecast, rms, whitened
 from nic_ros.identification.structure.noise_filter import DRIFT, least_squares, refined
 from nic_ros.identification.structure.probes import Probes, is_tame
 from nic_ros.identification.structure.stepwise import stepwise
-from nic_ros.identification.validation.forecast import Equation, forecast, rms, whitened
 from nic_ros.model.polynomial import Array, Indices, Polynomial, Term, design_matrix
 from nic_ros.model.signals import NoiseFilter
 
@@ -34,13 +34,13 @@ LINEAR_PRICE, OTHER_PRICE = 8.0, 20.0  # the chi-square that a term must earn
 NEARLY = 1.15  # a line under drifting errors that does so well earns them a search of their own
 FOLDS = 4
 WINDOWS = (10, 100)  # samples for which a prediction runs on its own outputs
-CONTENDER = 1.5  # only so near the best one-step error do those count: feedback can flatter them
+CONTENDER = 1.5  # only so near the best one-step error do those count
 # What each must take off the error. A spare lag lets a fit cancel noise with a hidden mode.
 ORDER_COST, SPLIT_COST, TERM_COST = 1.15, 1.06, 1.004
-CURVE_COST, DRIFT_COST = 1.03, 1.03
+CURVE_COST, DRIFT_COST = 1.03, 1.08
 PROGRESS = 0.95  # a higher order that does no better than this is a miss, and two end the search
 _SCORED_SAMPLES = 3000
-_FINALISTS = 8
+_FINALISTS = 10
 _FLOOR = 1e-5
 
 
@@ -74,7 +74,7 @@ class Screen:
         noise_filter = refined(table[:, [*range(linear), -1]], noise_filter, 3 * (not start.taps))
         for _ in range(3):
             filtered = whitened(table, noise_filter)
-            pool = _Pool(terms, filtered.T @ filtered, probed, len(self.rows))
+            pool = _Pool(filtered.T @ filtered, probed, len(self.rows))
             chosen = pool.select(range(len(terms)), linear)
             before, noise_filter = noise_filter, refined(table[:, [*chosen, -1]], noise_filter, 6)
             if np.abs(np.subtract(noise_filter.taps, before.taps)).max() < 0.03:
@@ -102,19 +102,18 @@ class Screen:
         error = max(rms(np.concatenate(errors)), _FLOOR)
         return Candidate(structure, Equation(tamed, noise_filter), error, tuple(terms))
 
-    def rough_line(self, structure: Structure) -> Polynomial:
-        """Return a linear fit with no noise filter, which needs more lags and far less time."""
-        terms = linear_basis(self.inputs, structure)
-        table = self.table(terms)
-        pool = _Pool(terms, table.T @ table, np.zeros(0), len(self.rows))
-        chosen = [terms[n] for n in pool.select(range(len(terms)), len(terms))]
+    def rough_fit(self, structure: Structure) -> Polynomial:
+        """Return a fit with no noise filter, which needs more lags and far less time."""
+        terms = pruned_basis(self.inputs, structure, self.y.shape[1])
+        table, linear = self.table(terms), len(linear_basis(self.inputs, structure))
+        pool = _Pool(table.T @ table, self._probes.tables(terms, linear), len(self.rows))
+        chosen = [terms[n] for n in pool.select(range(len(terms)), linear)]
         return self.fit(structure, chosen, NoiseFilter()).equation.polynomial
 
 
 class _Pool(NamedTuple):
     """Terms to choose from."""
 
-    terms: Sequence[Term]
     gram: Array
     probed: Array
     rows: int
@@ -126,7 +125,7 @@ class _Pool(NamedTuple):
         part: Indices = np.array([*columns, -1])
 
         def may_join(n: int, members: Indices, weights: Array) -> bool:
-            if len(self.terms[part[n]]) < 2:
+            if n < linear:
                 return True
             return is_tame(self.probed[part[n]], self.probed[part[members]], weights)
 
@@ -147,6 +146,8 @@ def best_candidate(
     lines = _candidates(u, y, inputs, replace(options, degree=1), DRIFT)
     if min(map(_priced, lines)) < NEARLY * min(map(_priced, candidates)):
         candidates += _candidates(u, y, inputs, options, DRIFT)
+    if any(is_fed_back(u, y, j) for j in inputs.latencies):
+        return min(candidates, key=_priced)  # further ahead, the controller's inverse predicts best
     least = min(candidate.error for candidate in candidates)
 
     def score(candidate: Candidate) -> float:
@@ -154,7 +155,7 @@ def best_candidate(
         us, ys = u[:_SCORED_SAMPLES], railed[0][:_SCORED_SAMPLES]
         runs = [rms(forecast(equation, us, ys, window)[:, i] - ys[:, i]) for window in WINDOWS]
         longer = float(np.exp(np.log(np.clip(runs, _FLOOR, np.nanstd(y[:, i]))).mean()))
-        return _priced(candidate) * math.pow(longer / candidate.error, 0.25)
+        return _priced(candidate) * math.sqrt(longer / candidate.error)
 
     contenders = sorted((c for c in candidates if c.error < CONTENDER * least), key=_priced)
     return min(contenders[:_FINALISTS], key=score)

@@ -9,8 +9,8 @@ from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.scaling import Scaled
 from nic_ros.identification.structure.basis import Inputs
 from nic_ros.identification.structure.coupling import couplings
+from nic_ros.identification.structure.forecast import Equation
 from nic_ros.identification.structure.screening import Candidate, best_candidate
-from nic_ros.identification.validation.forecast import Equation
 
 
 class Survey(NamedTuple):

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nic_ros.identification.structure.basis import spread_rows
+from nic_ros.identification.structure.forecast import Equation, whitened
 from nic_ros.identification.tuning.linear import Complex
-from nic_ros.identification.validation.forecast import Equation, whitened
 from nic_ros.model.polynomial import Array, Variable, design_matrix
 from nic_ros.model.settings import Block
 

@@ -14,7 +14,7 @@ from nic_ros.identification.tuning.response import Response, feedback, weights
 from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import STREAM_PACES, Guide, Law, Matrix, Objective
 
-STREAM_ACTIVITY = 0.04  # the RMS change of a command in a sample that a rough stream may cause
+STREAM_ACTIVITY = 0.06  # the RMS change of a command in a sample that a rough stream may cause
 
 
 def normalised(system: Linearised, law: Regulator) -> Regulator:
@@ -116,7 +116,7 @@ def stream_roughness(
         state = np.linalg.solve(identity - (coast - taken @ coast[:1]) / z, taken[None])
         activity = _size((1 - 1 / z) * commands @ moments @ state).max()
         # A Gaussian's mean absolute value is 0.8 of its deviation.
-        roughness = 0.8 * _size((1 - 1 / z) ** (degree + 2) / (1 - keep / z) ** (degree + 1)).max()
+        roughness = 0.8 * _size((1 - 1 / z) ** (degree + 2)).max()
         levels.append(
             max([STREAM_ACTIVITY * roughness / (activity + 1e-12), *(1.1 * x for x in levels)])
         )

@@ -60,13 +60,15 @@ class Limits(NamedTuple):
     peak: float  # of the sensitivity, on every machine within those
     activity: float  # RMS change of a scaled command in a sample, under the recorded noise
     together: float = 1.0  # the share of one margin that is kept while the other is used up
+    unseen: float = 1.0  # a further factor on the gain, which the recording does not rule out
     doubt: float = 0.5  # the gain of the loop through the model's uncertainty
     bandwidth: float = BANDWIDTHS[1]  # of the law
 
     @property
     def corners(self) -> set[tuple[float, float]]:
         """The gains and delays, up to which every machine must be stable."""
-        return {(self.gain, self.together * self.delay), (self.gain**self.together, self.delay)}
+        both = (self.gain, self.together * self.delay), (self.gain**self.together, self.delay)
+        return {(gain * self.unseen, delay) for gain, delay in both}
 
     def share(self, part: float) -> Limits:
         """Return the limits with this part of the margins."""
@@ -95,17 +97,26 @@ class Pins(NamedTuple):
 
 class Search:
     def __init__(
-        self, system: Linearised, sensors: Sequence[Sensor], doubts: Mapping[int, Doubt], reaches: Array, pins: Pins
+        self,
+        system: Linearised,
+        sensors: Sequence[Sensor],
+        doubts: Mapping[int, Doubt],
+        reaches: Array,
+        pins: Pins,
     ) -> None:
         """`reaches` is half the range that each scaled command may use."""
         self.reaches = reaches
         self.system, self.response, self._pins = system, Response(system), pins
         self._designer = Designer(system)
         response, self._outputs = self.response, len(system.block.outputs)
-        self._doubted, z = DoubtedLoop(doubts, system.block, response.frequencies), response.z[..., 0]
+        self._doubted, z = (
+            DoubtedLoop(doubts, system.block, response.frequencies),
+            response.z[..., 0],
+        )
         sizes = np.array([sensor.noise / sensor.recorded.half for sensor in sensors])
         colours = [
-            np.polyval([*taps[::-1], 1.0], 1 / z) / (1 - drift / z) for taps, drift in (s.noise_filter for s in sensors)
+            np.polyval([*taps[::-1], 1.0], 1 / z) / (1 - drift / z)
+            for taps, drift in (s.noise_filter for s in sensors)
         ]
         self._noise = response.disturbed * (sizes * np.hstack(colours))[:, None, :]
         # The command must also bear the whole of an equation's noise being in its sensor.
@@ -133,7 +144,9 @@ class Search:
         excess = max(math.log(self.peak(knobs, limits) / limits.peak), 0.0)
         if excess > 0:
             # Once the curve is past -1 the clearance says nothing. The small-gain test leads back.
-            change = np.abs(limits.gain * lateness(frequencies, limits.delay) - 1)[:, None]
+            change = np.abs(limits.gain * limits.unseen * lateness(frequencies, limits.delay) - 1)[
+                :, None
+            ]
             reach = float(np.abs(np.diagonal(figures.complementary, 0, 2, 3) * change).max())
             excess = min(excess, 0.7) * (1 + math.log(max(reach, 1.0)))
         shares = figures.activity / limits.activity, figures.doubt / limits.doubt

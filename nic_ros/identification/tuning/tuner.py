@@ -53,7 +53,7 @@ GUIDE_BANDWIDTH, SLOW = 0.6, 1.3  # a law that lags so much more than this one g
 LONG_LAG = 7.0  # samples: a law that looks so far ahead follows cubics, and not only parabolas
 # Tried until one can be kept: a share of the margins, and `Limits.together`.
 CONCESSIONS = ((1.0, 1.0), (1.0, 0.5), (1.0, 0.0), *((s, 0.0) for s in (0.75, 0.5, 0.25, 0.0)))
-UNSEEN_GAIN = 2.0  # what a brief recording adds to the gain margin
+UNSEEN_GAIN = 3.0  # what a brief recording adds to the gain margin
 LEAST_BOUNDS = (2.0, 2)  # adaptation reaches this gain and delay, or twice as far as the margins
 
 
@@ -82,8 +82,7 @@ def tune(model: Model, number: int, evidence: Evidence, options: Options) -> tup
     limits, truth = asked(options, model.decimation), evidence.truth
     search = _search(model, model.blocks[number], evidence, limits, options)
     for share, together in CONCESSIONS:
-        kept = limits.share(share)._replace(together=together)
-        kept = kept._replace(gain=kept.gain * UNSEEN_GAIN) if evidence.brief else kept
+        kept = limits.share(share)._replace(together=together, unseen=UNSEEN_GAIN**evidence.brief)
         figures = search.figures(knobs := search.best(kept))
         doubted = figures is not None and figures.doubt > (1 + SLACK) * kept.doubt
         if (possible := search.excess(knobs, kept) < SLACK) or doubted:
@@ -144,8 +143,14 @@ def _search(
         options.offset_gain,
     )
     sensors = [model.sensors[i] for i in block.sensors]
-    reaches = [model.commands[j].limits.half / model.commands[j].sent.half for j in block.commands]
-    return Search(Linearised(model.equations, block, evidence.rests), sensors, evidence.doubts, np.array(reaches), pins)
+    reaches = [model.commands[j].reach for j in block.commands]
+    return Search(
+        Linearised(model.equations, block, evidence.rests),
+        sensors,
+        evidence.doubts,
+        np.array(reaches),
+        pins,
+    )
 
 
 def _with_law(

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from nic_ros.identification.preprocess.scaling import Scaled
+from nic_ros.identification.structure.forecast import forecast, rms
 from nic_ros.identification.tuning.rests import Operation
-from nic_ros.identification.validation.forecast import forecast, rms
 from nic_ros.identification.validation.robustness import Robustness, worst
 from nic_ros.identification.validation.scoring import equations_of, refit_early
 from nic_ros.identification.validation.stability import LoopGain

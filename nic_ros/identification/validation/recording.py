@@ -8,11 +8,11 @@ import numpy as np
 
 from nic_ros.identification.options import Options
 from nic_ros.identification.structure.basis import Inputs, spread_rows
-from nic_ros.identification.structure.excitation import is_fed_back
+from nic_ros.identification.structure.excitation import is_brief, is_fed_back
+from nic_ros.identification.structure.forecast import Equation, forecast, rms
 from nic_ros.identification.structure.noise_filter import errors_of, least_squares
 from nic_ros.identification.structure.screening import best_candidate
 from nic_ros.identification.structure.survey import Survey
-from nic_ros.identification.validation.forecast import Equation, forecast, rms
 from nic_ros.identification.validation.scoring import equations_of, refit_early
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
@@ -57,7 +57,9 @@ def alignment(model: Model, u: Array, y: Array) -> Iterator[str]:
         for j, command in enumerate(u.T):
             gain = sum(b for v, b in slopes.items() if (v.signal, v.column) == ("u", j))
             news = command[rows + 1] - command[rows]
-            if np.sign(gain) * (errors @ news) > SAME_ROW * np.linalg.norm(errors) * np.linalg.norm(news):
+            if np.sign(gain) * (errors @ news) > SAME_ROW * np.linalg.norm(errors) * np.linalg.norm(
+                news
+            ):
                 yield (
                     f"Each row seems to hold {called('command', model.commands, j)} beside the "
                     "output that it caused, and the command must come first. Give --shift 1, or "
@@ -124,7 +126,8 @@ def drift(model: Model, u: Array, y: Array) -> Iterator[str]:
 def authority(model: Model, survey: Survey) -> Iterator[str]:
     commands = "the command" + "s" * (len(model.commands) > 1)
     u, y, columns = survey.scaled.u, survey.scaled.y, range(len(model.commands))
-    for i in range(len(model.outputs)):
+    # After a lone step the output runs on by itself, so there only the doubt can tell.
+    for i in range(0 if is_brief(u) else len(model.outputs)):
         if (left := _unexplained(survey, i)) > MOST_UNEXPLAINED:
             if any(is_fed_back(u, y, j) for j in columns):
                 yield doubtful(model, columns, u, y)

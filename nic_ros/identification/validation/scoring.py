@@ -13,7 +13,7 @@ from nic_ros.data.dataset import Dataset
 from nic_ros.errors import DataError
 from nic_ros.identification.fit.regression import Regression
 from nic_ros.identification.preprocess.scaling import rail_bounds, scaled_columns, without_glitches
-from nic_ros.identification.validation.forecast import Equation, forecast, rms, whitened
+from nic_ros.identification.structure.forecast import Equation, forecast, rms, whitened
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array, design_matrix, usable_rows
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from nic_ros.control.inversion import invert
-from nic_ros.identification.validation.forecast import rms
+from nic_ros.identification.structure.forecast import rms
 from nic_ros.model.arithmetic.polynomials import as_function
 from nic_ros.model.horizon import predictor
 from nic_ros.model.model import Model

@@ -24,19 +24,23 @@ class Equation(NamedTuple):
     noise_filter: NoiseFilter = NoiseFilter()
     rails: tuple[float, float] = NO_RAILS
 
+    def errors(self, column: int, u: Array, y: Array, rows: Indices) -> Array:
+        values = np.clip(self.polynomial.evaluate(u, y, rows), *self.rails)
+        return np.asarray(y[rows + 1, column] - values)
+
     def innovations(self, column: int, u: Array, y: Array, rows: Indices) -> Array:
         """Return the errors of the best prediction of each y[t+1], for t in `rows`."""
-        values = np.clip(self.polynomial.evaluate(u, y, rows), *self.rails)
-        return whitened(y[rows + 1, column] - values, self.noise_filter)
+        return whitened(self.errors(column, u, y, rows), self.noise_filter)
 
 
 def whitened(values: Array, noise_filter: NoiseFilter) -> Array:
     """Undo a noise filter, down the rows. It runs on across gaps, which only costs some noise."""
     if noise_filter == NoiseFilter() or not len(values):
         return values
-    return np.asarray(
-        lfilter([1.0, -noise_filter.drift], [1.0, *noise_filter.taps], values, axis=0)
-    )
+    taps, drift = noise_filter
+    start = values[0] if drift else 0.0  # an error that drifts was there before the first row
+    changes = lfilter([1.0, -drift], [1.0, *taps], values - start, axis=0)
+    return np.asarray(changes + start * (1.0 - drift) / (1.0 + sum(taps)))
 
 
 def forecast(equations: Mapping[int, Equation], u: Array, y: Array, window: int | None) -> Array:
@@ -47,15 +51,16 @@ def forecast(equations: Mapping[int, Equation], u: Array, y: Array, window: int 
     """
     past = max(equation.polynomial.past for equation in equations.values())
     rows, predicted = usable_rows(u, y, past, 1), np.full(y.shape, np.nan)
-    errors = {i: np.zeros(len(y)) for i in equations}
+    errors, coloured = ({i: np.zeros(len(y)) for i in equations} for _ in range(2))
     for i, equation in equations.items():
-        errors[i][rows + 1] = equation.innovations(i, u, y, rows)
+        coloured[i][rows + 1] = equation.errors(i, u, y, rows)
+        errors[i][rows + 1] = whitened(coloured[i][rows + 1], equation.noise_filter)
         if window == 1:  # nothing is fed back, so all rows go at once
             ahead = y[rows + 1, i] - errors[i][rows + 1]
             predicted[rows + 1, i] = np.where(np.abs(ahead) < DIVERGED, ahead, np.inf)
     if window == 1:
         return predicted
-    runs = [_Run(equation, u, y, i, errors[i]) for i, equation in equations.items()]
+    runs = [_Run(equation, u, y, i, errors[i], coloured[i]) for i, equation in equations.items()]
     for run in runs:
         run.read_from({other.column: other.own for other in runs})
     following, start = -1, 0
@@ -73,11 +78,12 @@ def forecast(equations: Mapping[int, Equation], u: Array, y: Array, window: int 
 
 
 class _Run:
-    def __init__(self, equation: Equation, u: Array, y: Array, column: int, errors: Array) -> None:
+    def __init__(
+        self, equation: Equation, u: Array, y: Array, column: int, errors: Array, coloured: Array
+    ) -> None:
         self.column, self._equation, self._u, self._y = column, equation, u, y
         self._value, self._errors = as_function(equation.polynomial), errors.tolist()
-        taps, drift = equation.noise_filter
-        self._coloured, self._lasting = lfilter([1.0, *taps], [1.0, -drift], errors).tolist(), 0.0
+        self._coloured, self._lasting = coloured.tolist(), 0.0
         self._measured = y[:, column].tolist()
         self.own, self.predicted = list(self._measured), [math.nan] * len(y)
 
