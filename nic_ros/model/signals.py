@@ -33,6 +33,9 @@ class NoiseFilter(NamedTuple):
     drift: float = 0.0  # near 1 under loads that were not recorded
 
 
+WHITE = NoiseFilter()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Command:
     channel: Channel = Channel("u")
@@ -69,7 +72,7 @@ class Sensor:
     recorded: Range
     rails: tuple[float, ...] = ()  # the ends of `recorded` at which it saturates
     equation: Polynomial | None  # for its next scaled sample; None if nothing here moves it
-    noise_filter: NoiseFilter = NoiseFilter()
+    noise_filter: NoiseFilter = WHITE
     noise: float = 0.0  # the usual size of e
 
     eta: float = 0.0  # the least worst-case e that the basis allows

@@ -1,7 +1,7 @@
 """A reference that comes one value at a time, and what can be said of its next ones.
 
-A value that repeats is no news, so a stream slower than the loop is first filled in. A fading-memory
-polynomial filter then follows it, as quickly as its roughness allows: a clean stream is
+A value that repeats is no news, so a stream slower than the loop is first filled in. A
+fading-memory polynomial filter follows it, as quickly as its roughness allows: a clean stream is
 extrapolated, and a noisy or quantised one is smoothed. A change far beyond the roughness is a jump,
 which moves the position alone.
 """

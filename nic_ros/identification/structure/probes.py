@@ -27,7 +27,7 @@ class Probes:
         self._probed = commands, shuffled, np.arange(past - 1, len(shuffled), past)
 
     def tables(self, terms: Sequence[Term], linear: int) -> Array:
-        """Return each term in the recording and on the probes, less its first `linear` ones' fit."""
+        """Return each term in the recording and on the probes, less what the linear ones fit."""
         found = []
         for signals in (self._recorded, self._probed):
             table = design_matrix(terms, *signals)
