@@ -144,8 +144,10 @@ class BlockLaw:
                 actuator.take_over(u)
             if self._nominal:
                 self._nominal.forget()
-            for copy in filter(None, (self._shortfall, self._guide)):
-                copy.forget()
+            if self._shortfall:
+                self._shortfall.forget()
+            if self._guide:
+                self._guide.forget()
             for stream, i in zip(self._references.streams, self._block.outputs, strict=False):
                 stream.stand_at(self._history.ys[i][0])
 

@@ -49,7 +49,7 @@ def doubt_of(i: int, equation: Equation, u: Array, y: Array) -> Doubt:
     scores = [part.sum(axis=0) for part in np.array_split(table * errors[:, None], _STRETCHES)]
     usual, clustered = max(float(errors.std()), _LEAST_NOISE) * root, root @ (scores @ root).T
     spread = np.column_stack([DEVIATIONS * np.hstack([usual, clustered]) / np.sqrt(2), bias])[1:]
-    return Doubt(variables, np.linalg.qr(spread.T, mode="r").T)
+    return Doubt(variables, np.transpose(np.linalg.qr(spread.T, mode="r")))
 
 
 class DoubtedLoop:
