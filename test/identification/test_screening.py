@@ -9,8 +9,8 @@ from support.plants import LAG
 
 from nic_ros.identification.preprocess.glitches import find_glitches
 from nic_ros.identification.structure.coupling import couplings
-from nic_ros.identification.structure.stepwise import stepwise
 from nic_ros.identification.structure.forecast import Equation, forecast
+from nic_ros.identification.structure.stepwise import stepwise
 from nic_ros.model.polynomial import Polynomial
 from nic_ros.simulation.closed_loop import record
 
@@ -20,7 +20,9 @@ def test_stepwise_keeps_the_true_columns_only():
     table = rng.normal(size=(500, 21))
     table[:, 19] = table[:, 3]  # a twin must not enter beside its original
     table[:, 20] = table[:, [3, 7, 11]] @ [1.0, -0.5, 0.2] + 0.1 * table[:, 20]
-    assert stepwise(table.T @ table, 500, range(6), np.full(20, 14.0)).tolist() == [3, 7, 11]
+    problem = table.T @ table, 500, range(6), np.full(20, 14.0)
+    assert stepwise(*problem, lambda *_: True).tolist() == [3, 7, 11]
+    assert stepwise(*problem, lambda column, *_: column != 7).tolist() == [3, 11]
 
 
 @pytest.mark.parametrize("delay", [0, 1, 7, 25])

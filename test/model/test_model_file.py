@@ -23,6 +23,13 @@ def test_a_model_comes_back_whole(tmp_path):
     assert nic_ros.Model.load(tmp_path / "model.yaml") == model
 
 
+def test_a_model_with_a_state_and_a_guide_comes_back_whole(tmp_path):
+    model = identified("balancer")
+    assert model.blocks[0].guide and model.blocks[0].states
+    model.save(tmp_path / "model.yaml")
+    assert nic_ros.Model.load(tmp_path / "model.yaml") == model
+
+
 def keys_of(node):
     """Yield every key of a document but the terms' own."""
     for key, child in node.items() if isinstance(node, dict) else enumerate(node):

@@ -44,6 +44,14 @@ def test_beyond_the_range_a_tamed_polynomial_goes_on_straight():
     assert values == pytest.approx([0.125, 1, 11, -11], rel=0.03)  # the mean of 3 y^2 is 1
 
 
+def test_beyond_the_recorded_speed_a_curved_term_stops_growing():
+    square = {(Y0, Y0): 1.0, (Y0, Y1): -2.0, (Y1, Y1): 1.0}  # of the change
+    slow = Polynomial(tuple(square), tuple(square.values()), ((Y0, 0), (Y1, 0)), ((0, 0.1),))
+    y, wanted = np.array([0.0, 0.05, 0.15, 0.9, -0.9]), [0.0025, 0.01, 0.01, 0.01]
+    assert slow.evaluate(U, y, np.arange(1, 5)) == pytest.approx(wanted)
+    assert [value(slow, y[t::-1], U) for t in range(1, 5)] == pytest.approx(wanted)
+
+
 def value(polynomial, ys, us):
     """Evaluate the generated code on samples that are given newest first."""
     samples = ((ys if v.signal == "y" else us)[-v.shift] for v in polynomial.variables)
