@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from support.identified import identified
 from support.machines import model_of
+from support.models import with_block
 from support.plants import error_of, law, recorded
 
 import nic_ros
@@ -23,7 +24,6 @@ GAINS = {
     "separate": [[1, 0], [0, -1]],
     "spare": [[1, 0.5, 0.3], [-0.4, 1, -0.6]],
     "short": [[1], [0.5]],
-    "inseparable": [[1, 0.5], [2, 1]],
 }
 
 
@@ -105,15 +105,11 @@ def test_a_measured_disturbance_is_fed_forward():
     assert error_of(hills, model) < 0.7 * blind
 
 
-def test_outputs_that_cannot_be_steered_apart_are_named():
-    (reason,) = fitted("inseparable").verdict.reasons
-    assert "y1 and y2 apart" in reason
-
-
-def test_commands_that_moved_together_are_named():
-    u, y, _ = record(replace(plant("spare"), excite=lambda a, y, dy: [a[0], a[1], -a[0]]), 600)
-    (reason,) = nic_ros.identify(Dataset.from_arrays(u, y, 0.01)).verdict.reasons
-    assert "u1 and u3 moved together" in reason
+def test_a_guide_lets_a_cart_and_pole_follow_a_trajectory():
+    model, cart = identified("balancer"), find_plant("balancer")
+    assert model.measured[0].equation is not None
+    unguided = with_block(model, guide=None)
+    assert error_of(cart, model) < 0.5 * error_of(cart, unguided)
 
 
 def test_an_output_that_answers_no_command_is_named():

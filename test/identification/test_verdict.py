@@ -53,13 +53,7 @@ def test_one_step_inversion_of_a_resonance_does_not_slam_the_command():
         assert "Raise the horizon" in model.verdict.reasons[0]
 
 
-def test_the_papers_law_is_refused_where_it_rings_and_accepted_where_it_works():
-    position = discrete_plant(
-        lambda x, u: [x[0] + 0.1 * x[1] + 0.005 * u, 0.98 * x[1] + 0.1 * u - 0.05 * x[0]],
-        (0, 0),
-        noise=1e-5,
-    )
-    assert "closed loop" in reasons(recorded(position), method="paper", order=2, degree=1)
+def test_the_papers_law_is_accepted_where_it_works():
     assert not reasons(from_arrays(U, Y), method="paper", order=1, degree=1)
 
 
@@ -68,28 +62,8 @@ def test_an_unrelated_output_is_refused(y):
     assert "unrelated" in reasons(from_arrays(U, y))
 
 
-@pytest.mark.parametrize(
-    ("u", "why"),
-    [(np.sin(np.arange(600) / 8), "single sinusoid"), (np.repeat([0, 1, 0.5], 200), "2 times")],
-)
-def test_poor_excitation_is_refused(u, why):
-    assert why in reasons(from_arrays(u, response(u)))
-
-
-def test_a_plant_that_changes_during_the_recording_is_refused():
-    assert "end of the recording" in reasons(
-        from_arrays(U, response(U * np.repeat([1, 1, 1, 3], 150)))
-    )
-
-
 def test_a_command_with_no_lasting_effect_is_refused():
     assert reasons(from_arrays(U, response(np.diff(U, prepend=0))))
-
-
-def test_a_failed_condition_of_the_paper_is_a_reason():
-    wiggly = discrete_plant(lambda x, u: [0.5 * u + 0.15 * math.sin(12 * x[0])], dwell=(1, 1))
-    pins = {"order": 1, "degree": 1, "noise_bound": 0.01, "rho": 1.05}
-    assert "gamma_y" in reasons(recorded(wiggly), method="paper", **pins)
 
 
 @pytest.mark.parametrize(

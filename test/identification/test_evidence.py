@@ -1,0 +1,81 @@
+"""A model claims no more than its recording shows, and is not misled by how that was made."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter1d
+from support.plants import LAG, assert_settles, discrete_plant, error_of
+
+import nic_ros
+from nic_ros.identification.structure.excitation import is_brief, is_fed_back
+from nic_ros.identification.structure.probes import Probes, is_tame
+from nic_ros.model.polynomial import Variable
+from nic_ros.simulation.closed_loop import driven, record
+from nic_ros.simulation.rig import Change
+
+Y0, U0 = Variable("y", 0), Variable("u", 0)
+UNDER_CONTROL = replace(LAG, dwell=(20, 60), excite=lambda r, y, dy: [1.5 * (0.3 * r[0] - y[0])])
+
+
+def fitted(u, y):
+    return nic_ros.identify(nic_ros.Dataset.from_arrays(u, y, 0.01), u_min=-1, u_max=1)
+
+
+def joystick(samples, seed=0):
+    smooth = gaussian_filter1d(np.random.default_rng(seed).normal(size=(samples, 1)), 15, axis=0)
+    return smooth / np.abs(smooth).max()
+
+
+@pytest.mark.parametrize(("plant", "found"), [(LAG, False), (UNDER_CONTROL, True)])
+def test_feedback_is_found_where_there_is_some(plant, found):
+    u, y, _ = record(plant, 1000)
+    assert is_fed_back(u, y, 0) == found
+    model = fitted(u, y)
+    assert any("under feedback" in warning for warning in model.verdict.warnings) == found
+    assert_settles(LAG, model)
+
+
+@pytest.mark.parametrize("levels", [(0, 0.8), (0, 0.8, 0.3), (0, 0.8, -0.5, 0.2)], ids=str)
+def test_few_steps_give_a_linear_model_that_holds_on_another_gain(levels):
+    u, y, _ = driven(replace(LAG, delay=1), np.repeat(levels, 100)[:, None].astype(float))
+    assert is_brief(u) and not is_brief(record(LAG, 400)[0])
+    model = fitted(u, y)
+    assert (model.verdict.ok, model.degree) == (True, 1)
+    assert any("only a few steps" in warning for warning in model.verdict.warnings)
+    for gain in (0.5, 2):
+        plant = replace(LAG, delay=1, hold=150)
+        assert_settles(plant, model, Change(gain=gain), adapt=False)
+
+
+def test_a_smooth_drive_gives_a_cautious_loop_that_works():
+    plant = replace(LAG, delay=2, hold=150)
+    model = fitted(*driven(plant, joystick(2000))[:2])
+    assert any("is smooth" in warning for warning in model.verdict.warnings)
+    assert error_of(plant, model, "stream") < 0.1
+    assert_settles(plant, model)
+
+
+@pytest.mark.parametrize("gentle", [False, True])
+def test_the_square_of_a_servos_error_is_wild_if_the_command_stayed_near_the_output(gentle):
+    u, y, _ = driven(LAG, joystick(1500)) if gentle else record(LAG, 1500)
+    terms = [(), (Y0,), (U0,), (Y0, Y0), (Y0, U0), (U0, U0)]
+    *_, yy, yu, uu = Probes(u, y, np.arange(5, 1499), 2).tables(terms, linear=3)
+    assert is_tame(uu, np.array([yy, yu]), np.array([-1.0, 2.0])) != gentle
+    assert is_tame(uu, np.array([yy, yu]), np.zeros(2))
+
+
+def test_a_servo_that_was_moved_gently_takes_a_large_step():
+    servo = discrete_plant(
+        lambda x, u: [
+            x[1],
+            400 * (u - x[0]) - 30 * x[1] - 2 * x[1] * abs(x[1]) - 20 * np.sin(2 * x[0]),
+        ],
+        (0, 0),
+        noise=1e-4,
+        substeps=4,
+        hold=100,
+    )
+    model = fitted(*driven(servo, joystick(2500))[:2])
+    assert model.verdict.ok, model.verdict.reasons
+    assert_settles(servo, model)
