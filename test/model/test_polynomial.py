@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -74,7 +75,7 @@ def test_the_generated_code_equals_the_polynomial(size):
 
 @pytest.mark.parametrize("size", [0.8, 3.0])
 def test_the_tangent_is_the_slope_by_each_variable(size):
-    polynomial = random_polynomial(1)
+    polynomial = replace(random_polynomial(1), fastest=())  # it is taken where the machine rests
     at = dict(zip(polynomial.variables, size * U, strict=False))
     for variable, slope in polynomial.tangent(at).items():
         moved = at | {variable: at[variable] + 1e-7}
