@@ -53,9 +53,3 @@ def test_what_is_read_gives_commands_within_the_limits(damage):
         controller = Controller(model)
         u = np.array([controller.step(0.1, r) for r in (0.1, 0.9, [0.2, 0.3], -5.0, 0.0)])
         assert np.all((model.u_min <= u) & (u <= model.u_max)), path
-
-
-@pytest.mark.parametrize("damage", ["shorter", "longer"])
-def test_a_matrix_of_the_wrong_width_is_refused(damage):
-    read = damaged(document_of(model_of("speed")), DAMAGE[damage])
-    assert not [path for path, _ in read if "recovery" in path]

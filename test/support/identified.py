@@ -5,6 +5,9 @@ from functools import cache
 from support.plants import recorded
 
 import nic_ros
+from nic_ros.model.file.fields import Fields
+from nic_ros.model.file.reading import model_in
+from nic_ros.model.file.writing import document_of
 from nic_ros.simulation.plants import find_plant
 
 
@@ -15,4 +18,6 @@ def recording(name, samples=2000, seed=0):
 @cache
 def identified(name):
     low, high = zip(*find_plant(name).limits, strict=True)
-    return nic_ros.identify(recording(name), u_min=low, u_max=high)
+    model = nic_ros.identify(recording(name), u_min=low, u_max=high)
+    assert model_in(Fields(document_of(model))) == model  # each kind of model must suit the file
+    return model

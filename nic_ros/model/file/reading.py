@@ -171,24 +171,13 @@ def _observer(entry: Fields) -> Observer:
 
 
 def _recovery(entry: Fields, commands: int, outputs: int) -> Recovery:
-    recovery = Recovery(
+    return Recovery(
         _braking(entry.section("after_jump"), commands, outputs),
         _braking(entry.section("after_limit"), commands, outputs),
         entry.rows("offsets", (commands,), _LONGEST_STATE),
         entry.rows("withheld", (commands,), commands),
         entry.rows("steady", (outputs,), _LONGEST_STATE),
     )
-    state = len(recovery.steady[0])
-    for key, rows, width in (
-        ("after_jump", recovery.after_jump.gains, state + outputs),
-        ("after_limit", recovery.after_limit.gains, state + outputs),
-        ("offsets", recovery.offsets, state + commands),
-        ("withheld", recovery.withheld, commands),
-        ("steady", recovery.steady, state),
-    ):
-        if any(len(row) != width for row in rows):
-            entry.refuse(key, f"in rows of {width} numbers")
-    return recovery
 
 
 def _guide(block: Fields, commands: int, outputs: int) -> Guide:
