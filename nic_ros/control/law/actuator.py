@@ -48,11 +48,6 @@ class Actuator:
         """The last command as the equations take it."""
         return self._scaled(self.sent)
 
-    @property
-    def limited(self) -> Value:
-        """1 if the last command is on a bound, and else 0."""
-        return where((self.sent >= self._u_max) | (self.sent <= self._u_min), 1.0, 0.0)
-
     def take_over(self, u: Value) -> None:
         self.sent.set(u)
         if isinstance(self._crossing, Cell):

@@ -34,24 +34,20 @@ from nic_ros.model.settings import Adaptation
 GAIN_DOUBT = 0.35  # the standard deviation of a gain at first, and at most
 DELAY_DOUBT = 0.45  # and of the delay, as a share of its bound
 GAIN_MEMORY, DELAY_MEMORY = 53.0, 370.0  # response times in which a doubt grows back in full
-TREND_RATE = 0.2  # errors that keep pointing one way bring the doubt back at once
-TREND_WEIGHT = 0.13
 
 NOISE_WEIGHT = 7.5  # errors come in runs, so each is less evidence than its size suggests
 ERROR_WEIGHT = 1.0  # of the errors' mean square
 ERROR_MEMORY = 1.4  # response times
-UNEXPLAINED_WEIGHT = 0.31  # of the recent peak of what no parameter explains
-OWN_GAIN, OWN_DELAY, OWN_DOUBT = 0.0057, 0.15, 1.9
-EXPLAINED = 13.0  # of a squared sensitivity, how much squared error it may explain
-PEAK_MEMORY = 12.0
-LIMIT_WEIGHT = 0.2  # an actuator may saturate before its command does
-FAINT = 0.55  # noises: a smaller sensitivity may be the loop's own answer to the noise
+EXPLAINED = 13.0  # how much squared error the doubt in the parameters may explain, in variances
+UNEXPLAINED_WEIGHT = 0.31  # of the recent peak of the rest
+PEAK_MEMORY = 12.0  # response times
 STILL_RATE, STILL_NOISES = 0.5, 0.89  # an output that is so near its recent mean stands still,
 STILL_WEIGHT = 2.8  # as on friction, in backlash or at a stop, where no gain describes it
+OWN_DELAY, OWN_DOUBT = 0.15, 1.9  # what a jitter and that doubt may make of the commands' moves
 
-WEAKEST = 1.0  # how far below 1 a gain may be believed at full trust: it makes the loop bolder
-MISFIT_WEIGHT, MISFIT_NOISES = 3.7, 20.0
-RETURN = 0.93  # the share of the way that it goes back in a sample, once trust is lost
+# A lower gain and a longer delay make the loop bolder, so a poor fit narrows their bounds.
+GAIN_MISFIT, DELAY_MISFIT, MISFIT_NOISES = 3.7, 18.0, 20.0
+SURE_DELAY = 0.5  # the share of the delay's bound that is never taken away
 
 
 class Delay:
@@ -91,10 +87,7 @@ class _Parameter:
             doubt * doubt,
             doubt * doubt / life,
         )
-        self.variance, self.trend = (
-            code.state(f"{name}_variance", self.most),
-            code.state(f"{name}_trend"),
-        )
+        self.variance = code.state(f"{name}_variance", self.most)
         sizes = {i: len(history.ys[i]) for i in history.equations}
         self.ys = {i: code.states(f"y{i}_by_{name}", size) for i, size in sizes.items()}
         self.disturbance = {i: code.state(f"disturbance{i}_by_{name}") for i in sizes}
@@ -113,23 +106,21 @@ class _Evidence:
         )
 
     def noise(
-        self, error: Value, by_gains: Value, by_delay: Value, doubted: Value, limited: Value
+        self, error: Value, by_gains: Value, by_delay: Value, doubted: Value
     ) -> Value:
         """Take an error, and return the variance that it has besides the parameters' doing."""
         code, sensor = self._code, self._sensor
-        square, stir = code.let("square", error * error), code.let("stir", by_gains + by_delay)
+        square, stir = code.let("square", error * error), by_gains + by_delay
         moved = code.let("moved", sensor.expected + error - self.level)
         self.level.add(STILL_RATE * moved)
         still = inside(moved, STILL_NOISES * sensor.noise)
         left = code.let("left", square + where(still, STILL_WEIGHT * stir, -EXPLAINED * doubted))
-        own = code.let("own", OWN_GAIN * by_gains + OWN_DELAY * by_delay + OWN_DOUBT * doubted)
+        own = code.let("own", OWN_DELAY * by_delay + OWN_DOUBT * doubted)
         for peak, newest in ((self.unexplained, left), (self.stirred, own)):
             faded = code.let("faded", peak * (1.0 - 1.0 / (1.0 + PEAK_MEMORY * self._response)))
             peak.set(larger(newest, faded))
         noise = NOISE_WEIGHT * sensor.noise * sensor.noise + ERROR_WEIGHT * self.power
-        noise = code.let(
-            "noise", noise + UNEXPLAINED_WEIGHT * self.unexplained + LIMIT_WEIGHT * limited * stir
-        )
+        noise = code.let("noise", noise + UNEXPLAINED_WEIGHT * self.unexplained)
         for mean, newest in ((self.power, square), (self.excitation, by_gains)):
             mean.add((newest - mean) * (1.0 / (1.0 + ERROR_MEMORY * self._response)))
         return noise
@@ -164,11 +155,6 @@ class Learner:
         self._evidence = [_Evidence(code, sensor, response) for sensor in filters]
 
     @property
-    def doubt(self) -> Value:
-        """The mean variance of the estimates, as a share of the first."""
-        return total(p.variance * (1 / (p.most * len(self._parameters))) for p in self._parameters)
-
-    @property
     def stirred(self) -> list[Cell]:
         """For each sensor, the recent peak of the squared error that the commands may cause."""
         return [evidence.stirred for evidence in self._evidence]
@@ -193,7 +179,6 @@ class Learner:
         speeds: Sequence[Value],
         excited: Condition,
         trust: Value,
-        limited: Value,
         disturbances: Disturbances,
         owed: Sequence[Cell],
     ) -> None:
@@ -209,18 +194,19 @@ class Learner:
             squares = [code.let("square", s * s) for s in column]
             doubted = code.let("doubted", dot((p.variance for p in self._parameters), squares))
             noise = evidence.noise(
-                error, code.name("by_gains", total(squares[:-1])), squares[-1], doubted, limited
+                error, code.name("by_gains", total(squares[:-1])), squares[-1], doubted
             )
             weights.append(code.let("weight", 1.0 / (noise + doubted)))
         with code.when(excited):
-            misfit = total(e.misfit for e in self._evidence) * (MISFIT_WEIGHT / len(errors))
-            weakest = code.let("weakest", 1.0 - WEAKEST * trust / (1.0 + misfit))
+            misfit = code.let("misfit", total(e.misfit for e in self._evidence) * (1 / len(errors)))
+            weakest = code.let("weakest", 1.0 - trust / (1.0 + GAIN_MISFIT * misfit))
+            latest = SURE_DELAY + (1.0 - SURE_DELAY) / (1.0 + DELAY_MISFIT * misfit)
             for parameter, row in zip(self._parameters, rows, strict=True):
                 estimate = self._updated(parameter, row, weights, errors)
-                if parameter is not self._of_delay:
-                    with code.when(estimate < weakest):
-                        estimate.set(larger(estimate, parameter.estimate))
-                        estimate.add(RETURN * (weakest - estimate))
+                if parameter is self._of_delay:
+                    estimate.clamp(0.0, code.let("latest", self._delay.most * latest))
+                else:
+                    estimate.set(larger(estimate, weakest))
                 self._move(parameter, estimate, disturbances, owed)
             self._delay.spread()
         for parameter in self._parameters:
@@ -262,18 +248,10 @@ class Learner:
     def _updated(
         self, parameter: _Parameter, row: Sequence[Value], weights: list[Value], errors: list[Value]
     ) -> Cell:
-        code, variance, trend = self._history.code, parameter.variance, parameter.trend
-        pulls = []
-        for s, weight, sensor in zip(row, weights, self._filters, strict=True):
-            square, faint = code.let("square", s * s), FAINT * FAINT * sensor.noise * sensor.noise
-            pulls.append(code.let("pull", weight * s * square / (square + faint)))
-        evidence, push = code.let("evidence", dot(pulls, row)), code.let("push", dot(pulls, errors))
-        trend.add(TREND_RATE * (push / (evidence + 1.0 / parameter.most) - trend))
-        least = code.variable("least", TREND_WEIGHT * trend * trend)
-        with code.when(least > variance):
-            variance.set(where(least < parameter.most, least, parameter.most))
-        variance.set(variance / (1.0 + variance * evidence))
-        return code.variable("estimate", parameter.estimate + variance * push)
+        code, variance = self._history.code, parameter.variance
+        pulls = [code.let("pull", weight * s) for s, weight in zip(row, weights, strict=True)]
+        variance.set(variance / (1.0 + variance * dot(pulls, row)))
+        return code.variable("estimate", parameter.estimate + variance * dot(pulls, errors))
 
     def _move(
         self,

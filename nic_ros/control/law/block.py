@@ -96,17 +96,15 @@ class BlockLaw:
             with code.when(self._adapt > 0.0):
                 for sensor, error in zip(self._filters, errors, strict=True):
                     sensor.track_noise(error)
-                limited = where(some(a.limited > 0.0 for a in self._actuators), 1.0, 0.0)
                 learner.learn(
                     corrections,
                     speeds,
                     caution.excited,
                     caution.trust,
-                    limited,
                     self._disturbances,
                     owed,
                 )
-                caution.watch(errors, learner.stirred, learner.doubt)
+                caution.watch(errors, learner.stirred)
         self._disturbances.add(owed)
 
     def follow(self, references: Sequence[Value]) -> None:

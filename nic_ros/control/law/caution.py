@@ -2,7 +2,8 @@
 
 Trust grows with time, and falls with each swing: a prediction error that changes sides, by more
 than the noise. Even at full trust, an error that the loop's own commands may have caused is met
-only as the margins allow. Many swings in a short time are an oscillation, and the loop backs off.
+only as the margins allow, and busy commands, as under a jitter, calm the loop at once. Many swings
+in a short time are an oscillation, and the loop backs off.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from nic_ros.control.law.observer import Filter
 from nic_ros.model.arithmetic.expression import (
     Condition,
     Value,
+    clamped,
     dot,
     larger,
     size_of,
@@ -33,15 +35,14 @@ MOTION_MEMORY = 2.0  # response times
 EXCITING = 0.1  # the reference's change in a sample, over the noise, from which there is learning
 
 EARNING = 6.2  # response times that earn full trust
-MOST_TRUST = 1.0  # so that a lone ring-down costs no sharpness
 SWING_COST = 0.35  # of trust, for each earlier swing that is still remembered
-DOUBT_DOING = 0.46  # and what the first doubt in the estimates adds
-BOLD = 1.6
+BOLD = 1.6  # the sharpness at full trust, before anything counts against it
 ROUSED = 21.0  # the squared error, in variances of the noise, at which sharpness starts to count
+BUSY = 0.11  # the commands' RMS change in a sample that halves the sharpness, on a range of 2
+BUSY_MEMORY = 1.9  # response times
+BUSY_CALM = 0.05  # and what that activity takes off it besides
 RETREAT = 0.3  # of sharpness, for each oscillation
 RECOVERY = 58.0  # response times to win back 1
-BUSY, BUSY_MEMORY, BUSY_WEIGHT, BUSY_COST, BUSY_CALM = 0.24, 1.9, 4.7, 0.023, 0.12
-BUSY_CAP = 4.9
 WIDE_TRAVEL = 0.4  # of a command in one swing: a fifth of its range
 
 
@@ -57,7 +58,7 @@ class Caution:
         self.oscillating = code.state(f"oscillating{name}")  # samples for which that is still said
         self._motion = code.state(f"motion{name}")  # the reference's recent change in a sample
         self._travel = code.state(f"travel{name}")  # of the commands, since the last swing
-        self._activity = code.state(f"activity{name}")  # their mean squared change in a sample
+        self._activity = code.state(f"activity{name}")  # their mean squared change, in BUSY
         self._swings = [code.state(f"swings{f.column}") for f in filters]
         self._peaks = [code.state(f"peak{f.column}") for f in filters]  # of the squared error
         self._sides = [code.state(f"side{f.column}", 1.0) for f in filters]
@@ -68,9 +69,7 @@ class Caution:
             schedule.gains[-1].pace - schedule.robust,
             schedule.robust - schedule.gains[0].pace,
         )
-        return schedule.robust + where(
-            sharpness > 0.0, smaller(sharpness, 1.0) * up, sharpness * down
-        )
+        return schedule.robust + where(sharpness > 0.0, up, down) * clamped(sharpness, -1.0, 1.0)
 
     @property
     def excited(self) -> Condition:
@@ -87,10 +86,9 @@ class Caution:
         changes = [self._code.let("change", change) for change in changes]
         self._travel.add(total(map(size_of, changes)))
         square = where(planned, 0.0, dot(changes, changes) * (1.0 / (len(changes) * BUSY * BUSY)))
-        square = smaller(self._code.let("square", square), BUSY_CAP)
         self._activity.add((square - self._activity) * (1.0 / (1.0 + BUSY_MEMORY * self._response)))
 
-    def watch(self, errors: Sequence[Value], stirred: Sequence[Value], doubt: Value) -> None:
+    def watch(self, errors: Sequence[Value], stirred: Sequence[Value]) -> None:
         code, response = self._code, self._response
         for n, error in enumerate(errors):
             self._count_swings(n, error)
@@ -100,23 +98,13 @@ class Caution:
             self.oscillating.set(larger(self.oscillating - 1.0, 0.0))
             self.sharpness.set(smaller(-self.retreat, 0.0))
         with code.otherwise():
-            self.trust.add(
-                1.0 / (EARNING * response) - BUSY_COST * larger(self._activity - 1.0, 0.0)
-            )
-            self.trust.clamp(0.0, MOST_TRUST)
-            sizes = (
-                ROUSED * f.noise * f.noise + peak
-                for f, peak in zip(self._filters, self._peaks, strict=True)
-            )
-            own = total(a / size for a, size in zip(stirred, sizes, strict=True)) * (
-                1 / len(errors)
-            )
-            self.sharpness.set(
-                BOLD
-                * smaller(self.trust, 1.0)
-                / (1.0 + own + DOUBT_DOING * doubt + BUSY_WEIGHT * self._activity)
-                - BUSY_CALM * smaller(self._activity, 5.0)
-            )
+            self.trust.add(1.0 / (EARNING * response))
+            self.trust.clamp(0.0, 1.0)
+            pairs = zip(self._filters, self._peaks, strict=True)
+            sizes = (ROUSED * f.noise * f.noise + peak for f, peak in pairs)
+            own = total(a / size for a, size in zip(stirred, sizes, strict=True))
+            against = own * (1 / len(errors)) + self._activity
+            self.sharpness.set(BOLD * self.trust / (1.0 + against) - BUSY_CALM * self._activity)
 
     def forget(self) -> None:
         fill([self.sharpness, self.trust, self.retreat, self.oscillating, *self._swings], 0.0)

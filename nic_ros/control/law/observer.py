@@ -45,7 +45,7 @@ ALERTNESS = 0.12  # how quickly it rises
 OUTPUT_SHARE = 0.067  # of a correction, where the commands have their usual effect
 OUTPUT_LEAK = 0.05  # the share of the output disturbance that moves to the input in each sample
 WRAP_MARGIN = 0.55  # periods from the centre, past which an angle moves back by a turn
-QUIET = 1.9
+QUIET = 1.9  # the walk that is allowed for under noise alone, over that of the quiet pace
 LEAST_NOISE = 1e-9
 NOISE_QUANTILE = (
     0.8,
