@@ -105,9 +105,7 @@ class _Evidence:
             for name in ("level", "power", "excitation", "unexplained", "stirred")
         )
 
-    def noise(
-        self, error: Value, by_gains: Value, by_delay: Value, doubted: Value
-    ) -> Value:
+    def noise(self, error: Value, by_gains: Value, by_delay: Value, doubted: Value) -> Value:
         """Take an error, and return the variance that it has besides the parameters' doing."""
         code, sensor = self._code, self._sensor
         square, stir = code.let("square", error * error), by_gains + by_delay

@@ -9,6 +9,8 @@ filter then has a pole near 1 too.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from nic_ros.identification.structure.forecast import whitened
@@ -30,6 +32,19 @@ def least_squares(table: Array) -> Array:
 
 def errors_of(table: Array) -> Array:
     return np.asarray(table[:, -1] - table[:, :-1] @ least_squares(table))
+
+
+def first_guess(table: Array, own: Sequence[int], lower: NoiseFilter) -> NoiseFilter:
+    """Return the better of a lower order's filter and that of a noise in the sensor alone.
+
+    `table` is a linear regression, whose `own` columns are the sensor's y[t], y[t-1], ...
+    """
+    count = len(own) + bool(lower.drift)
+    padded = refined(table, lower._replace(taps=(*lower.taps, *[0.0] * count)[:count]), 2)
+    poles = np.append(1.0, -least_squares(whitened(table, padded))[own])
+    taps = _invertible(np.convolve(poles, [1.0, -lower.drift])[1 : count + 1])
+    guesses = padded, refined(table, lower._replace(taps=tuple(taps.tolist())), 2)
+    return min(guesses, key=lambda guess: np.std(errors_of(whitened(table, guess))))
 
 
 def refined(table: Array, noise_filter: NoiseFilter, rounds: int) -> NoiseFilter:

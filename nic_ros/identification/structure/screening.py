@@ -22,16 +22,17 @@ from nic_ros.identification.structure.basis import (
 from nic_ros.identification.structure.differences import expanded
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back
 from nic_ros.identification.structure.forecast import Equation, forecast, rms, whitened
-from nic_ros.identification.structure.noise_filter import DRIFT, least_squares, refined
+from nic_ros.identification.structure.noise_filter import DRIFT, first_guess, least_squares, refined
 from nic_ros.identification.structure.probes import Probes, is_tame
 from nic_ros.identification.structure.stepwise import stepwise
-from nic_ros.model.polynomial import Array, Indices, Polynomial, Term, design_matrix
+from nic_ros.model.polynomial import Array, Indices, Polynomial, Term, design_matrix, outputs
 from nic_ros.model.signals import NoiseFilter
 
 ORDERS = (1, 2, 3, 4, 6, 8)
 DEGREES = (1, 2, 3, 5, 7)
 LINEAR_PRICE, OTHER_PRICE = 8.0, 20.0  # the chi-square that a term must earn
 NEARLY = 1.15  # a line under drifting errors that does so well earns them a search of their own
+BRIEF_ORDER = 3  # the most that a few steps can show
 FOLDS = 4
 WINDOWS = (10, 100)  # samples for which a prediction runs on its own outputs
 CONTENDER = 1.5  # only so near the best one-step error do those count
@@ -69,9 +70,8 @@ class Screen:
         terms = pruned_basis(self.inputs, widest, self.y.shape[1])
         table, linear = self.table(terms), len(linear_basis(self.inputs, widest))
         probed = self._probes.tables(terms, linear)
-        missing = widest.order + bool(start.drift) - len(start.taps)
-        noise_filter = start._replace(taps=start.taps + (0.0,) * missing)
-        noise_filter = refined(table[:, [*range(linear), -1]], noise_filter, 3 * (not start.taps))
+        own = [terms.index((v,)) for v in outputs(widest.order, self.inputs.column)]
+        noise_filter = first_guess(table[:, [*range(linear), -1]], own, start)
         for _ in range(3):
             filtered = whitened(table, noise_filter)
             pool = _Pool(filtered.T @ filtered, probed, len(self.rows))
@@ -141,7 +141,7 @@ def best_candidate(
     `railed` is y with the samples on a rail, and this sensor's rails.
     """
     if is_brief(u):
-        options = replace(options, degree=options.degree or 1)
+        options = replace(options, degree=options.degree or 1, order=options.order or BRIEF_ORDER)
     candidates = list(_candidates(u, y, inputs, options, 0.0))
     lines = _candidates(u, y, inputs, replace(options, degree=1), DRIFT)
     if min(map(_priced, lines)) < NEARLY * min(map(_priced, candidates)):

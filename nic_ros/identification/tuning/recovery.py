@@ -20,13 +20,14 @@ from nic_ros.identification.tuning.steps import Steps
 from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import Braking, Recovery
 
-BANDWIDTHS = (3.0, 1.6, 1.1, 0.8, 0.6, 0.45, 0.33, 0.24, 0.17, 0.11, 0.06)  # radians a sample
+BANDWIDTHS = (3.0, 1.6, 1.1, 0.8, 0.6, 0.45, 0.33, 0.24, 0.17, 0.11, 0.06, 0.03)  # radians a sample
 LEADS = (0.05, 1.0, 2.5)  # in radians of the bandwidth
 POISES = 4  # from none to that of the law
 ZONES = np.append(100.0, 0.6 ** np.arange(1, 10))  # the widest is as good as none
 LATE_WEIGHT = 3.0  # of an error in the last third of a step, which may never go
 RECORDED_WEIGHT = 4.0  # of the machine as recorded, near which adaptation keeps the loop
-STRAYING = 30.0  # of a measured state beyond its recorded range, where the model is a guess
+# Of a measured state beyond its recorded range, and after a brief recording of a command too.
+STRAYING = 30.0
 WEAR_PRICE = 0.7
 SMALL_STEP = 2.0  # times the error at which the law saturates
 _SWEEPS = 3
@@ -47,7 +48,7 @@ class Candidates:
         self._a, self._b = system.a[0, :n, :n].T, system.b[0, :n].T
         self._outputs = np.array(system.newest[: len(system.block.outputs)])
         self._places = [system.places[v] for v in variables_of(system.equations, system.block)]
-        self._steady = self._steady_states()
+        self._steady, self._cautious = self._steady_states(), kept.unseen > 1
         self._by_state, self._by_cut = map(
             np.array, zip(*self._regulators(search, knobs), strict=True)
         )
@@ -112,7 +113,7 @@ class Candidates:
         a, b, sensors = system.a[0].T, system.b[0].T, np.array(system.newest)
         by_state, by_reference = law.state_gain[0].T, law.reference_gain[0].T
         zones = self._zones.repeat(len(machines), axis=0)
-        measured = sensors[len(outputs) :]
+        measured, commands = sensors[len(outputs) :], list(system.block.commands)
         shape = len(self._by_state), len(zones)
         arrival = np.tile(_arrival(machines), len(ZONES))[:, None, :, None]
         estimate = np.zeros((*shape, system.size))
@@ -138,6 +139,10 @@ class Candidates:
                 estimate = (estimate @ a + u @ b).clip(-_WILD, _WILD)
                 weight = LATE_WEIGHT if 3 * sample > 2 * steps.hold else 1.0
                 error += weight * np.abs(state[..., outputs] - level).sum(axis=-1)
+                if self._cautious:
+                    error += STRAYING * (np.abs(u + system.rests[0].u[commands]) - 1).clip(0).sum(
+                        -1
+                    )
                 if len(measured):
                     error += STRAYING * (np.abs(state[..., measured]) - 1).clip(0).sum(axis=-1)
         sizes = shape[0], len(ZONES), len(machines)

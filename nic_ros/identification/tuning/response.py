@@ -132,5 +132,12 @@ def clearance(frequencies: Array, modes: Complex, gain: float, delay: float) -> 
     delays = np.linspace(0.0, delay, 1 + min(int(np.ceil(3 * delay)), 12))
     late = np.array([lateness(frequencies, d) for d in delays])[:, None, :, None]
     loops = late * (modes / (1 - modes))
+    # Between two frequencies the curve is taken as straight, lest it step over -1 unseen.
+    before, after = loops[:, :, :-1], loops[:, :, 1:]
+    crosses = (before.imag * after.imag < 0) & (np.abs(after - before) < 0.5 * np.abs(before))
+    before, after = before[crosses], after[crosses]
+    at = (before.imag * after.real - after.imag * before.real) / (after.imag - before.imag)
+    if np.any((1 / gain < at) & (at < gain)):
+        return 0.0
     worst = np.clip(-loops.real / (loops.real**2 + loops.imag**2 + 1e-300), 1 / gain, gain)
     return float(np.abs(1 + worst * loops).min())

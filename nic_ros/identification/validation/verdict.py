@@ -43,7 +43,9 @@ def judge(
     u, y = survey.scaled.u, survey.scaled.y
     reasons = list(recording.independence(model, u)) or list(recording.alignment(model, u, y))
     reasons = reasons or list(recording.drift(model, u, y))
-    reasons = reasons or [*recording.authority(model, survey)] or [*_latency(model, survey)]
+    reasons = (
+        reasons or [*recording.authority(model, survey)] or [*_latency(model, survey, options)]
+    )
     if not reasons:
         reasons += recording.prediction(model, y)
         for block, operation, outcome in zip(model.blocks, operations, outcomes, strict=True):
@@ -52,6 +54,7 @@ def judge(
             else:
                 reasons += _loop(model, block, operation, outcome, options)
         reasons += _conditions(model)
+    reasons = reasons or list(_margins_reached(model, options))
     warnings = list(warnings_of(model, survey, options))
     if not reasons and (faults := [outcome.fault for outcome in outcomes if outcome.fault]):
         warnings.append(
@@ -66,11 +69,21 @@ def judge(
     return Verdict(not reasons, tuple(reasons), tuple(warnings))
 
 
-def _latency(model: Model, survey: Survey) -> Iterator[str]:
+def _margins_reached(model: Model, options: Options) -> Iterator[str]:
+    """The search reads margins off frequency responses. The loop's poles have the last word."""
+    gain, delay = model.margins.gain, model.margins.delay
+    if model.adapts and min(gain - options.gain_margin, delay - options.delay_margin) < -0.01:
+        yield (
+            f"The loop keeps a gain margin of {gain:.2f} and a delay margin of {delay:.2f} only. "
+            "Ask for those with gain_margin and delay_margin, if they are enough."
+        )
+
+
+def _latency(model: Model, survey: Survey, options: Options) -> Iterator[str]:
     latency = min(min(inputs.latencies.values(), default=0) for inputs in survey.inputs.values())
     taps = [v for e in model.equations.values() for v in e.variables if v.signal == "u"]
-    tuned = model.adapts or model.method == "paper"
-    if tuned and (model.horizon <= latency or not any(-v.shift < model.horizon for v in taps)):
+    pinned = options.horizon or model.method == "paper"
+    if pinned and (model.horizon <= latency or not any(-v.shift < model.horizon for v in taps)):
         late = f": the output first answers after {latency + 1} samples" * (
             model.horizon <= latency
         )
