@@ -148,7 +148,8 @@ def _tuned(
         if options.method == "auto":
             equations = equations_of(model)
             doubts = {i: doubt_of(i, equations[i], u, y) for i in block.sensors}
-            evidence = Evidence(operation.points, truth, doubts, is_brief(u))
+            slews = np.nanmax(np.abs(np.diff(u[:, block.commands], axis=0)), axis=0)
+            evidence = Evidence(operation.points, truth, doubts, slews, is_brief(u))
             model, outcomes[n] = tune(model, n, evidence, options)
         else:
             outcomes[n] = Outcome(

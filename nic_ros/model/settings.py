@@ -11,7 +11,7 @@ import numpy as np
 Series = tuple[float, ...]  # one number for each sample
 Matrix = tuple[Series, ...]
 MAX_DELAY = 8  # samples of added latency that adaptation can follow
-STREAM_PACES = (1.0, 0.6, 0.4, 0.25, 0.15, 0.08)
+STREAM_PACES = (1.0, 0.75, 0.55, 0.4, 0.28, 0.18)
 
 
 @dataclass(frozen=True)

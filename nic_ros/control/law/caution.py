@@ -26,23 +26,23 @@ from nic_ros.model.arithmetic.expression import (
 )
 from nic_ros.model.arithmetic.program import Program
 
-SWING_NOISES = 5.2  # a swing of the error is at least this many times the noise,
-SWING_OF_MOTION = 0.11  # plus this share of the reference's change in a sample,
-SWING_OF_PEAK = 0.76  # and its square this share of the recent peak, so that a ring-down is none
+SWING_NOISES = 8.0  # a swing of the error is at least this many times the noise,
+SWING_OF_MOTION = 0.18  # plus this share of the reference's change in a sample,
+SWING_OF_PEAK = 0.9  # and its square this share of the recent peak, so that a ring-down is none
 SWING_MEMORY = 11.0  # response times
 SWINGS = 3.0  # within that, which make an oscillation
 MOTION_MEMORY = 2.0  # response times
 EXCITING = 0.1  # the reference's change in a sample, over the noise, from which there is learning
 
-EARNING = 6.2  # response times that earn full trust
-SWING_COST = 0.35  # of trust, for each earlier swing that is still remembered
-BOLD = 1.6  # the sharpness at full trust, before anything counts against it
-ROUSED = 21.0  # the squared error, in variances of the noise, at which sharpness starts to count
+EARNING = 2.3  # response times that earn full trust
+SWING_COST = 0.29  # of trust, for each earlier swing that is still remembered
+BOLD = 1.4  # the sharpness at full trust, before anything counts against it
+ROUSED = 28.0  # the squared error, in variances of the noise, at which sharpness starts to count
 BUSY = 0.11  # the commands' RMS change in a sample that halves the sharpness, on a range of 2
-BUSY_MEMORY = 1.9  # response times
-BUSY_CALM = 0.05  # and what that activity takes off it besides
+BUSY_MEMORY = 3.6  # response times
+BUSY_CALM = 0.058  # and what that activity takes off it besides
 RETREAT = 0.3  # of sharpness, for each oscillation
-RECOVERY = 58.0  # response times to win back 1
+RECOVERY = 98.0  # response times to win back 1
 WIDE_TRAVEL = 0.4  # of a command in one swing: a fifth of its range
 
 

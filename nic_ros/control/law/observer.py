@@ -39,11 +39,11 @@ GLITCH = 1.0  # a prediction that is off by half the recorded range, and by far 
 GLITCH_NOISES = 20.0
 MAX_DOUBTS = 2  # glitches in a row, after which the sensor is believed
 MAX_INPUT_DISTURBANCE = 1.0
-AVERAGING = 0.15  # the newest error's share in the mean error
-SURPRISE = 3.6  # the squared mean error, in variances, from which the pace rises
-ALERTNESS = 0.12  # how quickly it rises
-OUTPUT_SHARE = 0.067  # of a correction, where the commands have their usual effect
-OUTPUT_LEAK = 0.05  # the share of the output disturbance that moves to the input in each sample
+AVERAGING = 0.2  # the newest error's share in the mean error
+SURPRISE = 4.4  # the squared mean error, in variances, from which the pace rises
+ALERTNESS = 0.16  # how quickly it rises
+OUTPUT_SHARE = 0.1  # of a correction, where the commands have their usual effect
+OUTPUT_LEAK = 0.035  # the share of the output disturbance that moves to the input in each sample
 WRAP_MARGIN = 0.55  # periods from the centre, past which an angle moves back by a turn
 QUIET = 1.9  # the walk that is allowed for under noise alone, over that of the quiet pace
 LEAST_NOISE = 1e-9
@@ -51,7 +51,7 @@ NOISE_QUANTILE = (
     0.8,
     1.81,
 )  # a share of the changes of white noise, and the deviations that hold it
-NOISE_RATE = 0.013
+NOISE_RATE = 0.0074
 NOISE_BOUNDS = (0.3, 5.0)  # of the recorded noise
 
 

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from nic_ros.control.law.history import History
 from nic_ros.control.law.observer import ABSURD, period_of
 from nic_ros.control.law.recovery import Shortfall
-from nic_ros.control.law.stream import Stream, extrapolated
+from nic_ros.control.law.stream import Stream
+from nic_ros.control.law.stream_filter import extrapolated
 from nic_ros.model.arithmetic.expression import (
     Condition,
     Value,

@@ -1,18 +1,19 @@
 """A reference that comes one value at a time, and what can be said of its next ones.
 
-A value that repeats is no news, so a stream slower than the loop is first filled in. A
-fading-memory polynomial filter follows it, as quickly as its roughness allows: a clean stream is
-extrapolated, and a noisy or quantised one is smoothed. A change far beyond the roughness is a jump,
-which moves the position alone.
+A value that repeats is no news, so a stream slower than the loop is first filled in. A filter
+follows it, as quickly as its roughness allows: a clean stream is extrapolated, and a noisy or
+quantised one is smoothed. A change far beyond the roughness is a jump, which moves the position
+alone.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 from nic_ros.control.law.history import fill, push
+from nic_ros.control.law.stream_filter import SMOOTHED, extrapolated, gains_at
 from nic_ros.model.arithmetic.expression import (
+    Condition,
     Value,
     differs,
     dot,
@@ -35,29 +36,10 @@ LEAST_PATIENCE = 12.0  # samples: values further apart than this, and than the l
 PATIENCE_IN_LAGS = 3.0
 SETTLED = 4.0  # patiences, after which the filter stands still
 OVERDUE = 1.5  # gaps, after which the stream may have stopped
+# Far ahead, a sharp turn looks like a huge step, which could throw a balancing machine. So where a
+# cubic is extrapolated, misses that add up to this many roughnesses are met as jumps.
+MOST_STRAIN, STRAIN_RATE = 4.0, 0.1
 BRAKE = 0.7  # of what was filled in is then left after each sample
-
-
-def fading_gains(degree: int, keep: Value) -> list[Value]:
-    """Return what the position, the speed and so on gain of a miss, for a degree of 2 or 3."""
-    pace, square = 1.0 - keep, keep * keep
-    if degree == 2:
-        return [1.0 - square * keep, 1.5 * pace * (1.0 - square), pace * pace * pace]
-    speed = pace * pace * (11.0 + 14.0 * keep + 11.0 * square) * (1 / 6)
-    return [
-        1.0 - square * square,
-        speed,
-        2.0 * pace * pace * (1.0 - square),
-        pace * pace * pace * pace,
-    ]
-
-
-def extrapolated(motion: Sequence[Value], samples: Value) -> list[Value]:
-    """Return a position and its derivatives so many samples on, by Taylor's series."""
-    factors: list[Value] = [1.0]
-    for n in range(1, len(motion)):
-        factors.append(factors[-1] * samples * (1 / n))
-    return [dot(factors, motion[n:]) for n in range(len(motion))]
 
 
 class Stream:
@@ -78,7 +60,9 @@ class Stream:
         )
         self._rises = code.states(f"rise{i}", degree + 1)  # of the filled stream, newest first
         self._roughness = code.state(f"roughness{i}")  # the usual size of their highest difference
+        self._misses = code.states(f"miss{i}", SMOOTHED)
         self._jumps = code.state(f"jumps{i}")
+        self._strain = code.state(f"strain{i}") if degree > 2 else None
 
     def stand_at(self, r: Value) -> None:
         self.set_aside(r)
@@ -112,7 +96,7 @@ class Stream:
                 rise.add(self._filled)
                 bend.add(self._filled)
             push(self._rises, rise)
-            self._filter(code.let("size", size_of(bend)))
+            self._filter(code.let("size", size_of(bend)), jump)
             with code.when(self._age > SETTLED * self._patience):
                 self._stand()
         return jump
@@ -144,17 +128,32 @@ class Stream:
         ahead = age * (self._slope + self._curve * (age + self._gap))
         self._filled.set(where(age > OVERDUE * self._gap - 0.6, BRAKE * self._filled, ahead))
 
-    def _filter(self, bend: Value) -> None:
+    def _filter(self, bend: Value, jump: Cell) -> None:
         code, roughness = self._code, self._roughness
         roughness.add(ROUGHNESS_RATE * (bend - roughness) / self._gap)
         level = code.variable("level", larger(code.let("alarm", ALARM * bend), roughness))
         level.clamp(self._levels[0], self._levels[-1])
-        (keep,) = interpolated(code, "keep", level, self._levels, [(1 - p,) for p in STREAM_PACES])
+        rows = [gains_at(pace, len(self.motion) - 1) for pace in STREAM_PACES]
+        gains = interpolated(code, "gain", level, self._levels, rows)
         miss = code.let("miss", self._filled - self.motion[0])
-        for cell, gain in zip(self.motion, fading_gains(len(self.motion) - 1, keep), strict=True):
-            cell.add(gain * miss)
+        bearable: Condition = True
+        if self._strain is not None:
+            self._strain.add(miss / level - STRAIN_RATE * self._strain)
+            bearable = inside(self._strain, MOST_STRAIN)
+            with code.when(fails(bearable)):
+                self._strain.clamp(-2 * MOST_STRAIN, 2 * MOST_STRAIN)
+                roughness.set(self._levels[-1])
+                jump.add(miss)
+                self.motion[0].add(miss)
+                for cell in self.motion[1:]:
+                    cell.set((1.0 - STRAIN_RATE) * cell)
+        with code.when(bearable):
+            smoothed = code.let("smoothed", miss + dot(gains, (m - miss for m in self._misses)))
+            push(self._misses, smoothed)
+            for cell, gain in zip(self.motion, gains[SMOOTHED:], strict=True):
+                cell.add(gain * smoothed)
 
     def _stand(self) -> None:
         cells = self.moving, self._slope, self._curve, self._filled, self._roughness
-        fill([*self.motion, *self._rises, *cells], 0.0)
+        fill([*self.motion, *self._rises, *self._misses, *cells], 0.0)
         self._age.set(SETTLED * self._patience)

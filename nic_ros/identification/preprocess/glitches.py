@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
@@ -17,6 +18,7 @@ _RARE = 6.0  # times the 95th percentile of the errors: 12 standard deviations o
 _SMALLEST = 0.02  # on a range of 2
 _BURST = 3  # the longest run of bad samples that the median sees through
 _LONG_BURST = 20  # the same, for samples that lie far outside all the others
+_ECHO = 0.3  # of a spike, the least error of the other sign that follows it
 _FEWEST_ROWS = 20
 
 
@@ -48,13 +50,17 @@ def _worst_glitches(u: Array, sensed: Array, inputs: Inputs) -> Indices:
     if structure.past(inputs) > past:
         structure = structure._replace(command_lags=past)
     rows = usable_rows(u, y, past, 1)
-    errors = np.zeros(len(y))
+    signed = np.zeros(len(y) + _BURST)
     rough = Screen(u, y[:, None], inputs, structure).rough_fit(structure)
-    errors[rows + 1] = np.abs(rough.evaluate(u, y, rows) - y[rows + 1])
+    signed[rows + 1] = rough.evaluate(u, y, rows) - y[rows + 1]
+    errors = np.abs(signed[: len(y)])
     limit = max(_RARE * float(np.quantile(errors[rows + 1], 0.95)), _SMALLEST)
 
     deviations = _deviations(y, _BURST)
-    roughness = 3 * np.nanmedian(np.abs(np.diff(y)))
+    # A moving output hides a spike from the median. But it comes back, and a load's step does not.
+    windows = sliding_window_view(signed, _BURST + 1)
+    returns = (windows * windows[:, :1]).min(axis=1) < -_ECHO * errors**2
+    roughness = 3 * np.nanmedian(np.abs(np.diff(y))) * returns
     spiky = (errors > limit) & (deviations + roughness > errors / 2)
 
     found: list[int] = []

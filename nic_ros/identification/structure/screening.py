@@ -19,7 +19,7 @@ from nic_ros.identification.structure.basis import (
     pruned_basis,
     spread_rows,
 )
-from nic_ros.identification.structure.differences import expanded
+from nic_ros.identification.structure.differences import expanded, speed
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back
 from nic_ros.identification.structure.forecast import Equation, forecast, rms, whitened
 from nic_ros.identification.structure.noise_filter import DRIFT, first_guess, least_squares, refined
@@ -38,7 +38,7 @@ WINDOWS = (10, 100)  # samples for which a prediction runs on its own outputs
 CONTENDER = 1.5  # only so near the best one-step error do those count
 # What each must take off the error. A spare lag lets a fit cancel noise with a hidden mode.
 ORDER_COST, SPLIT_COST, TERM_COST = 1.15, 1.06, 1.004
-CURVE_COST, DRIFT_COST = 1.03, 1.08
+CURVE_COST, DRIFT_COST = 1.03, 1.05
 PROGRESS = 0.95  # a higher order that does no better than this is a miss, and two end the search
 _SCORED_SAMPLES = 3000
 _FINALISTS = 10
@@ -70,8 +70,8 @@ class Screen:
         terms = pruned_basis(self.inputs, widest, self.y.shape[1])
         table, linear = self.table(terms), len(linear_basis(self.inputs, widest))
         probed = self._probes.tables(terms, linear)
-        own = [terms.index((v,)) for v in outputs(widest.order, self.inputs.column)]
-        noise_filter = first_guess(table[:, [*range(linear), -1]], own, start)
+        lags = [terms.index((v,)) for v in outputs(widest.order, self.inputs.column)]
+        noise_filter = first_guess(table[:, [*range(linear), -1]], lags, start)
         for _ in range(3):
             filtered = whitened(table, noise_filter)
             pool = _Pool(filtered.T @ filtered, probed, len(self.rows))
@@ -104,7 +104,9 @@ class Screen:
 
     def rough_fit(self, structure: Structure) -> Polynomial:
         """Return a fit with no noise filter, which needs more lags and far less time."""
-        terms = pruned_basis(self.inputs, structure, self.y.shape[1])
+        basis = pruned_basis(self.inputs, structure, self.y.shape[1])
+        # Powers of a speed would bend to a glitch.
+        terms = [term for term in basis if speed(self.inputs.column) not in term]
         table, linear = self.table(terms), len(linear_basis(self.inputs, structure))
         pool = _Pool(table.T @ table, self._probes.tables(terms, linear), len(self.rows))
         chosen = [terms[n] for n in pool.select(range(len(terms)), linear)]
@@ -146,8 +148,10 @@ def best_candidate(
     lines = _candidates(u, y, inputs, replace(options, degree=1), DRIFT)
     if min(map(_priced, lines)) < NEARLY * min(map(_priced, candidates)):
         candidates += _candidates(u, y, inputs, options, DRIFT)
-    if any(is_fed_back(u, y, j) for j in inputs.latencies):
-        return min(candidates, key=_priced)  # further ahead, the controller's inverse predicts best
+    # Further ahead, a controller's inverse predicts best, and nothing predicts a load.
+    simplest = min(candidates, key=_priced)
+    if simplest.equation.noise_filter.drift or any(is_fed_back(u, y, j) for j in inputs.latencies):
+        return simplest
     least = min(candidate.error for candidate in candidates)
 
     def score(candidate: Candidate) -> float:

@@ -38,6 +38,8 @@ def loop_fault(model: Model, block: Block, steps: Steps, kept: Limits | None) ->
     halves = np.array([model.outputs[i].recorded.half for i in block.outputs])
     reachable = len(block.commands) >= len(block.outputs)
     mild = None
+    if not np.isfinite(steps.run(block, Change(), streamed=True).error):
+        return Fault("diverges", Change())
     for change, adapt, noisy in _cases(kept):
         run = steps.run(block, change, adapt=adapt, noisy=noisy, stretch=STRETCH)
         if not np.isfinite(run.error):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from nic_ros.control.law.linear_copy import variables_of
-from nic_ros.control.law.stream import extrapolated, fading_gains
+from nic_ros.control.law.stream_filter import SMOOTHED, extrapolated, gains_at
 from nic_ros.identification.tuning.design import Regulator
 from nic_ros.identification.tuning.linear import FREQUENCIES, Complex, Linearised
 from nic_ros.identification.tuning.response import Response, feedback, weights
@@ -111,9 +111,10 @@ def stream_roughness(
     coast = np.transpose([extrapolated(unit, 1.0) for unit in identity.tolist()])
     levels: list[float] = []
     for pace in STREAM_PACES:
-        keep = 1 - pace
-        taken = np.array(fading_gains(degree, keep))[:, None]
-        state = np.linalg.solve(identity - (coast - taken @ coast[:1]) / z, taken[None])
+        shares, taken = np.split(np.array(gains_at(pace, degree)), [SMOOTHED])
+        smoothing = (1 - shares.sum()) / (1 - np.polyval([*shares[::-1], 0.0], 1 / z))
+        driven = smoothing * taken[:, None]
+        state = np.linalg.solve(identity - (coast - driven @ coast[:1]) / z, driven)
         activity = _size((1 - 1 / z) * commands @ moments @ state).max()
         # A Gaussian's mean absolute value is 0.8 of its deviation.
         roughness = 0.8 * _size((1 - 1 / z) ** (degree + 2)).max()

@@ -28,6 +28,7 @@ LATE_WEIGHT = 3.0  # of an error in the last third of a step, which may never go
 RECORDED_WEIGHT = 4.0  # of the machine as recorded, near which adaptation keeps the loop
 # Of a measured state beyond its recorded range, and after a brief recording of a command too.
 STRAYING = 30.0
+SLEW = 6.0  # times its largest recorded change, past which a command may saturate what was not seen
 WEAR_PRICE = 0.7
 SMALL_STEP = 2.0  # times the error at which the law saturates
 _SWEEPS = 3
@@ -40,7 +41,10 @@ class Candidates:
     Matrices here act from the right, on rows of signals about the middle rest.
     """
 
-    def __init__(self, search: Search, knobs: Knobs, kept: Limits, steps: Steps) -> None:
+    def __init__(
+        self, search: Search, knobs: Knobs, kept: Limits, steps: Steps, slews: Array
+    ) -> None:
+        self._slews = SLEW * slews
         self._system = system = search.system
         self._law = feedback(system, search.law(knobs))
         self._observer = correction(system, search.gains(knobs)).T
@@ -131,6 +135,7 @@ class Candidates:
                 wanted = own + shortfall @ self._by_state + cut @ self._by_cut
                 u = _limited(wanted, law.hessian[0], *steps.room)
                 travel += (u - sent[0]) ** 2
+                error += STRAYING * (np.abs(u - sent[0]) / self._slews - 1).clip(0).sum(axis=-1)
                 sent = np.concatenate([u[None], sent[:-1]])
                 shortfall = (shortfall @ self._a + (u - own) @ self._b).clip(-_WILD, _WILD)
                 state = (state @ self._a + (arrival * sent).sum(axis=0) @ self._b).clip(

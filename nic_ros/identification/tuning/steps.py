@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.signal import lfilter
 
 from nic_ros.control.loop import Loop
 from nic_ros.identification.tuning.linear import Linearised
@@ -20,6 +22,7 @@ from nic_ros.simulation.rig import Change
 # Of the way from the middle rest to the furthest, on each side in turn.
 SIZES = (0.1, 0.3, 0.45, 0.0, 0.9, 0.9)
 RESPONSES, TRAVELS = 4.0, 2.5  # a step lasts for so many of the loop's and of the plant's times
+STREAM_LAGS = 10.0  # a stream is the steps behind two lags, of which so many fill a step
 SHORTEST, LONGEST = 30, 300  # samples
 
 
@@ -61,14 +64,17 @@ class Steps:
         adapt: bool = True,
         noisy: bool = True,
         stretch: int = 1,
+        streamed: bool = False,
     ) -> Run:
         """Return the block's own signals. The other blocks take no part."""
         loop = Loop(replace(self._model, blocks=(block,)))
         loop.configure(adapt=adapt)
         plant = self._plant if noisy else replace(self._plant, noise=())
-        run = follow(
-            plant, loop.step, self._set_points.repeat(stretch * self.hold, axis=0), change=change
-        )
+        r = self._set_points.repeat(stretch * self.hold, axis=0)
+        if streamed:
+            keep = math.exp(-STREAM_LAGS / self.hold)
+            r = r[0] + lfilter([(1 - keep) ** 2], np.poly([keep, keep]), r - r[0], axis=0)
+        run = follow(plant, loop.step, r, change=change)
         outputs, commands = list(block.outputs), list(block.commands)
         return run._replace(r=run.r[:, outputs], y=run.y[:, outputs], u=run.u[:, commands])
 

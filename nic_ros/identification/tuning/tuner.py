@@ -36,7 +36,7 @@ from nic_ros.identification.tuning.search import (
 )
 from nic_ros.identification.tuning.steps import Steps
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import MAX_SHIFT, Polynomial
+from nic_ros.model.polynomial import MAX_SHIFT, Array, Polynomial
 from nic_ros.model.settings import MAX_DELAY, Adaptation, Block
 
 # Where steps on the nonlinear model ring, the next of these is tried: a share of the peak and of
@@ -63,6 +63,7 @@ class Evidence(NamedTuple):
     rests: Sequence[Rest]
     truth: Mapping[int, Polynomial]  # the equations that stand for the plant in simulation
     doubts: Mapping[int, Doubt]
+    slews: Array  # the largest change of each command in a sample
     brief: bool  # a few steps, between whose levels the gain is not known
 
 
@@ -79,7 +80,7 @@ def asked(options: Options, decimation: int) -> Limits:
 
 def tune(model: Model, number: int, evidence: Evidence, options: Options) -> tuple[Model, Outcome]:
     """Return the model with one block tuned."""
-    limits, truth = asked(options, model.decimation), evidence.truth
+    limits = asked(options, model.decimation)
     search = _search(model, model.blocks[number], evidence, limits, options)
     for share, together in CONCESSIONS:
         kept = limits.share(share)._replace(together=together, unseen=UNSEEN_GAIN**evidence.brief)
@@ -90,7 +91,7 @@ def tune(model: Model, number: int, evidence: Evidence, options: Options) -> tup
     if figures is None:
         return model, Outcome()
     tried = []
-    for candidate, fault in _validated(model, search, knobs, kept, truth, options):
+    for candidate, fault in _validated(model, search, knobs, kept, evidence, options):
         tried.append((replace(candidate, blocks=_among(model.blocks, candidate.blocks[0])), fault))
         if fault is None or not possible:
             break
@@ -103,7 +104,7 @@ def _validated(
     search: Search,
     knobs: Knobs,
     kept: Limits,
-    truth: Mapping[int, Polynomial],
+    evidence: Evidence,
     options: Options,
 ) -> Iterator[tuple[Model, Fault | None]]:
     """Yield the model with this block alone, and its fault: ever better damped, while it can be."""
@@ -116,8 +117,8 @@ def _validated(
             if search.excess(knobs, kept) > SLACK:
                 return
         tuned, block = _with_law(model, search, knobs, kept, options)
-        steps = Steps(tuned, block, search.system.rests, truth)
-        candidates = Candidates(search, knobs, kept, steps)
+        steps = Steps(tuned, block, evidence.rests, evidence.truth)
+        candidates = Candidates(search, knobs, kept, steps, evidence.slews)
         for _, *prices in retries:
             if (block := replace(block, recovery=candidates.best(*prices))) != last:
                 yield replace(tuned, blocks=(block,)), loop_fault(tuned, block, steps, kept)

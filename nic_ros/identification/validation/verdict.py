@@ -170,11 +170,10 @@ def _margins_missed(
 
 def _on(fault: Fault) -> str:
     gain, delay = fault.change.gain, fault.change.delay
-    return (
-        ""
-        if fault.change == Change()
-        else f" on a plant {gain:.3g} times as strong and {delay:.3g} samples later"
+    parts = [f"{gain:.3g} times as strong"] * (gain != 1) + [f"{delay:.3g} samples later"] * (
+        delay > 0
     )
+    return f" on a plant {' and '.join(parts)}" if parts else ""
 
 
 def _unpinning(options: Options, model: Model) -> str:
