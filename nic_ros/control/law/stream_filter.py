@@ -1,4 +1,4 @@
-"""The linear filter that follows a stream: a fading-memory polynomial filter that rolls off steeply.
+"""The linear filter that follows a stream: a fading-memory polynomial filter, with a steep cut.
 
 It keeps a position and its derivatives, moves them on by Taylor's series, and corrects them by the
 miss. Inverting a machine amplifies high frequencies, so the miss is smoothed first. All the poles
