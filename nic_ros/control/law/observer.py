@@ -39,20 +39,26 @@ GLITCH = 1.0  # a prediction that is off by half the recorded range, and by far 
 GLITCH_NOISES = 20.0
 MAX_DOUBTS = 2  # glitches in a row, after which the sensor is believed
 MAX_INPUT_DISTURBANCE = 1.0
-AVERAGING = 0.2  # the newest error's share in the mean error
-SURPRISE = 4.4  # the squared mean error, in variances, from which the pace rises
-ALERTNESS = 0.16  # how quickly it rises
 OUTPUT_SHARE = 0.1  # of a correction, where the commands have their usual effect
 OUTPUT_LEAK = 0.035  # the share of the output disturbance that moves to the input in each sample
 WRAP_MARGIN = 0.55  # periods from the centre, past which an angle moves back by a turn
-QUIET = 1.9  # the walk that is allowed for under noise alone, over that of the quiet pace
 LEAST_NOISE = 1e-9
-NOISE_QUANTILE = (
-    0.8,
-    1.81,
-)  # a share of the changes of white noise, and the deviations that hold it
+NOISE_SHARE, NOISE_DEVIATIONS = 0.8, 1.81  # so many of a white noise's changes lie within so many
 NOISE_RATE = 0.0074
 NOISE_BOUNDS = (0.3, 5.0)  # of the recorded noise
+
+
+class Alertness(NamedTuple):
+    """How the pace rises at a surprise."""
+
+    averaging: float  # the newest error's share in the mean error
+    surprise: float  # the squared mean error, in variances, from which it rises
+    rate: float
+    walk: float  # what is allowed for under noise alone, over the walk of the quiet pace
+
+
+TUNED = Alertness(0.2, 4.4, 0.16, 1.9)
+VERSION_1 = Alertness(0.3, 7.0, 0.1, 1.0)  # what the gains of such a model were chosen for
 
 
 class Correction(NamedTuple):
@@ -182,11 +188,8 @@ class Filter:
     def track_noise(self, error: Value) -> None:
         """Follow a quantile of the errors' changes, which what is slow or rare hardly moves."""
         if isinstance(noise := self.noise, Cell):
-            above = size_of(error - self._before) > NOISE_QUANTILE[1] * noise
-            up, down = (
-                1.0 + NOISE_RATE * NOISE_QUANTILE[0],
-                1.0 - NOISE_RATE * (1 - NOISE_QUANTILE[0]),
-            )
+            above = size_of(error - self._before) > NOISE_DEVIATIONS * noise
+            up, down = 1.0 + NOISE_RATE * NOISE_SHARE, 1.0 - NOISE_RATE * (1 - NOISE_SHARE)
             noise.set(noise * where(above, up, down))
             noise.clamp(*(bound * self.recorded_noise for bound in NOISE_BOUNDS))
             self._before.set(error)
@@ -198,14 +201,12 @@ class Filter:
     def _paced(self, error: Value, ceiling: Value) -> Value:
         """Follow a Kalman filter's gain for a random walk, whose variance a surprise raises."""
         code, quiet = self.history.code, self.schedule.quiet
-        mean = code.let("mean_error", self._mean_error + AVERAGING * (error - self._mean_error))
+        averaging, least, rate, walk = TUNED if len(self.delays) > 1 else VERSION_1
+        mean = code.let("mean_error", self._mean_error + averaging * (error - self._mean_error))
         self._mean_error.set(mean)
-        usual = self.noise * self.noise
-        surprise = code.let(
-            "surprise",
-            mean * mean * (ALERTNESS * (2 - AVERAGING) / AVERAGING) / usual - ALERTNESS * SURPRISE,
-        )
-        drift = QUIET * quiet**2 / max(1 - quiet, 1e-9)
+        size = mean * mean * (rate * (2 - averaging) / averaging) / (self.noise * self.noise)
+        surprise = code.let("surprise", size - rate * least)
+        drift = walk * quiet**2 / max(1 - quiet, 1e-9)
         variance = code.let("variance", self._pace + drift + where(surprise > 0.0, surprise, 0.0))
         pace = code.variable("pace", variance / (1.0 + variance))
         pace.set(larger(pace, self.schedule.gains[0].pace))

@@ -57,7 +57,7 @@ def stability_margins(loops: Sequence[ClosedLoop], commands: int) -> tuple[float
     if not all(loop.is_stable(groups[0]) for loop in loops):
         return 1.0, 0.0
     gain, delay = MOST_GAIN, MOST_DELAY
-    for loop, group in product(loops, groups):
+    for group, loop in product(groups, loops):
         for power in (1, -1):
             gain = _edge(lambda g: loop.is_stable(group, gain=g**power), _GAINS, gain)  # noqa: B023
         delay = _edge(lambda d: loop.is_stable(group, delay=d), _DELAYS, delay)  # noqa: B023

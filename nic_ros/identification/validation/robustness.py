@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import Block, Margins
 
 FINE = np.geomspace(5e-4, np.pi * (1 - 1e-6), 400)  # radians a sample
+_PARTS = 4  # of those at a time, which bounds the memory
 _WEIGHTS = 10.0 ** np.arange(-8.0, 4.1, 0.25)  # the scaled mu, from no effect to no control
 
 
@@ -64,13 +65,16 @@ class Robustness:
 
     def shapes(self) -> list[LoopShape]:
         """Return the shape under the robust observer, and then under any quieter one."""
-        response, law = Response(self.system, FINE), feedback(self.system, self._law)
-        regulated, found = response.regulated(law), []
+        parts = [list(self._complementary(part)) for part in np.array_split(FINE, _PARTS)]
+        joined = (np.concatenate(own, axis=1) for own in zip(*parts, strict=True))
+        return [LoopShape(FINE, own / (1 - own), 1 - own) for own in joined]
+
+    def _complementary(self, frequencies: Array) -> Iterator[Complex]:
+        response, law = Response(self.system, frequencies), feedback(self.system, self._law)
+        regulated = response.regulated(law)
         for gains in self._corrections:
             whole = response.controller(law, regulated, response.observed(gains)) @ response.plant
-            own = np.diagonal(whole[1:], axis1=2, axis2=3)
-            found.append(LoopShape(FINE, own / (1 - own), 1 - own))
-        return found
+            yield np.diagonal(whole[1:], axis1=2, axis2=3)
 
     def largest_mu(self) -> float:
         """Return the mu up to which the loop is stable on the model: inf if it always is."""
