@@ -2,7 +2,8 @@
 
 The controller holds a simulated machine on a JointTrajectory. The nodes take turns, so that all
 meet the same computer. A round trip runs from just before an output is published until DDS hands
-over the answer. Exits 1 if a target is missed.
+over the answer. The machine is sped up to 1 kHz, where a hiccup of the computer would upset it,
+so it waits for an answer that is late, and then catches up. Exits 1 if a target is missed.
 """
 
 import argparse
@@ -30,6 +31,9 @@ from nic_ros.nodes.topics.plain import kind_for, values_in
 PERIOD = 0.001
 TURN = 2.0  # seconds
 NOTICE = 0.05  # seconds from a trajectory's message to its start
+PATIENCE = 0.1  # seconds, after which an output is lost
+GIVE_UP = 10  # lost in a row, which end a turn
+POLL = 1e-4  # seconds between looks for an answer that is late
 START = 2.0  # seconds: the target
 JOINTS = [f"joint_{number}" for number in range(1, 7)]
 ECHO = """
@@ -92,39 +96,44 @@ class Probe:
         self._outputs = node.create_publisher(sensed, f"{namespace}/output", 100)
         self._plans = node.create_publisher(JointTrajectory, f"{namespace}/plan", 1)
         self._answers = node.create_subscription(self._kind, f"{namespace}/command", print, 5000)
-        self.trips, self.sent, self.lost = [], 0, 0
+        self._patience = 0.0  # until the node has begun to answer
+        self.trips = []
 
-    def play(self, seconds):
-        """Return the times at which outputs left, and at which commands arrived."""
-        start = time.monotonic() + NOTICE
-        self._send_plan(seconds)
-        sent, received = [], []
-        for tick in range(round(seconds / PERIOD)):
+    def play(self, seconds, reach=1.0):
+        """Return each output's round trip in microseconds, or NaN if it was not answered."""
+        start, trips = time.monotonic() + NOTICE, []
+        self._send_plan(seconds, reach)
+        self._take()
+        time.sleep(NOTICE)
+        for tick in range(1, round(seconds / PERIOD) + 1):
+            message, sent = self._message(self._rig.measure()), time.time_ns()
+            self._outputs.publish(message)
             # A late tick is made up for. Skipping it would be a slower sensor, which is refused.
             time.sleep(max(start + tick * PERIOD - time.monotonic(), 0.0))
-            received += self._take()
+            while not (received := self._take()) and time.time_ns() < sent + 1e9 * self._patience:
+                time.sleep(POLL)
+            trips.append((received[0] - sent) / 1e3 if received else np.nan)
+            if received and not self._patience:
+                time.sleep(NOTICE)  # for the answers to the outputs that did not wait
+                self._patience = PATIENCE
+                self._take()
+            if self._patience and np.isnan(trips[-GIVE_UP:]).all():
+                break
             self._rig.apply(self._commands)
-            message = self._message(self._rig.measure())
-            sent.append(time.time_ns())
-            self._outputs.publish(message)
-        time.sleep(0.1)
-        return sent, received + self._take()
+        return trips
 
-    def measure(self, seconds):
-        sent, received = self.play(seconds)
-        self.sent += len(sent)
-        self.lost += len(sent) - len(received)
-        if len(sent) == len(received):  # else there is no telling which output a command answers
-            self.trips.extend(np.subtract(received, sent) / 1e3)
+    def is_answered(self):
+        """Stand still for a moment, and say whether the node has begun to answer."""
+        return np.isfinite(self.play(0.5, reach=0.0)).any()
 
-    def _send_plan(self, seconds):
+    def _send_plan(self, seconds, reach):
         stamp = Time(nanoseconds=time.time_ns() + round(NOTICE * 1e9))
         ranges, move = np.array(self._plant.references), 2 * self._plant.hold * PERIOD
         plan = JointTrajectory(joint_names=JOINTS[: len(ranges)])
         plan.header.stamp = stamp.to_msg()
         plan.points = [
             JointTrajectoryPoint(
-                positions=self._rng.uniform(*ranges.T).tolist(),
+                positions=self._rng.uniform(*reach * ranges.T).tolist(),
                 velocities=[0.0] * len(ranges),
                 time_from_start=Duration(seconds=float(at)).to_msg(),
             )
@@ -162,9 +171,9 @@ def compare(case, turns):
         quiet = rclpy.create_node("probe", context=ros.node.context)  # no executor spins it
         probes = {namespace: Probe(quiet, namespace, plant, case) for namespace in NODES}
         for probe in probes.values():
-            wait_until(lambda probe=probe: probe.play(0.5)[1], "an answer")
+            wait_until(probe.is_answered, "an answer")
         for probe in list(probes.values()) * turns:
-            probe.measure(TURN)
+            probe.trips += probe.play(TURN)
         quiet.destroy_node()
         print(*(line for line in controller.log.splitlines() if "[INFO]" not in line), sep="\n")
     return probes, start
@@ -173,16 +182,19 @@ def compare(case, turns):
 def report(case, probes, start):
     """Print the figures, and say whether they meet the targets."""
     print(f"{case.model}: round trips in microseconds.\n")
-    print("| Node | Median | p99 | p99.9 | Sent | Lost |\n|---|---|---|---|---|---|")
-    figures = {}
+    print(
+        "| Node | Median | p99 | p99.9 | Sent | Over 1 ms | Lost |\n|---|---|---|---|---|---|---|"
+    )
+    figures, lost = {}, {}
     for name, probe in probes.items():
-        figures[name] = np.percentile(probe.trips or [np.nan], [50, 99, 99.9])
+        figures[name] = np.nanpercentile(trips := np.array(probe.trips), [50, 99, 99.9])
+        late, lost[name] = np.sum(trips > 1e6 * PERIOD), np.isnan(trips).sum()
         cells = " | ".join(f"{value:.0f}" for value in figures[name])
-        print(f"| {NODES[name]} | {cells} | {probe.sent} | {probe.lost} |")
+        print(f"| {NODES[name]} | {cells} | {len(trips)} | {late} | {lost[name]} |")
     median, p99, _ = figures["nic"] / figures["echo"]
     print(f"\nOver the bare echo: median {median:.2f}, p99 {p99:.2f} (target: {case.target}).")
     print(f"Start: {start:.2f} s (target: under {START:g} s).\n")
-    return max(median, p99) <= case.target and probes["nic"].lost == 0 and start < START
+    return max(median, p99) <= case.target and lost["nic"] == 0 and start < START
 
 
 def main():

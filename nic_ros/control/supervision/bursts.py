@@ -13,6 +13,7 @@ from nic_ros.control.supervision.rules import Commands
 _TOGETHER = 0.3  # of a sample time: samples that arrive closer than this are one burst
 LARGEST_BURST = 5  # a larger one is a stall
 _SMOOTHING = 0.05  # the newest burst's share in the mean size, so that a lone one changes nothing
+_MEMORY = 0.5  # seconds that the mean covers at least: a fast loop's hiccups come in clusters
 _RARE = 0.4  # of a sample: the most by which the mean size is rounded down
 
 
@@ -29,7 +30,8 @@ class Bursts:
         if together:
             self._size += 1
         else:
-            self._mean += _SMOOTHING * (min(self._size, LARGEST_BURST) - self._mean)
+            share = min(_SMOOTHING, sample_time / _MEMORY)
+            self._mean += share * (min(self._size, LARGEST_BURST) - self._mean)
             self._size, self.hold = 1, math.ceil(self._mean - _RARE)
 
 
