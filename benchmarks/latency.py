@@ -89,7 +89,10 @@ class Probe:
     """Is the machine for the node in a namespace, and times that node's answers."""
 
     def __init__(self, node, namespace, plant, case):
-        self._plant, self._rig, self._message = plant, plant.open(0), case.message
+        # A machine that is a sample late can take its step while the node is still answering.
+        self._early = plant.delay > 0
+        self._rig = replace(plant, delay=plant.delay - self._early).open(0)
+        self._plant, self._message = plant, case.message
         self._obeys, self._commands = namespace == "nic", self._rig.rest
         self._rng, self._kind = np.random.default_rng(0), kind_for(len(plant.limits))
         sensed = type(case.message(self._rig.measure()))
@@ -108,6 +111,9 @@ class Probe:
         for tick in range(1, round(seconds / PERIOD) + 1):
             message, sent = self._message(self._rig.measure()), time.time_ns()
             self._outputs.publish(message)
+            if self._early:
+                time.sleep(POLL)  # so that the node gets a core first
+                self._rig.apply(self._commands)
             # A late tick is made up for. Skipping it would be a slower sensor, which is refused.
             time.sleep(max(start + tick * PERIOD - time.monotonic(), 0.0))
             while not (received := self._take()) and time.time_ns() < sent + 1e9 * self._patience:
@@ -117,9 +123,10 @@ class Probe:
                 time.sleep(NOTICE)  # for the answers to the outputs that did not wait
                 self._patience = PATIENCE
                 self._take()
-            if self._patience and np.isnan(trips[-GIVE_UP:]).all():
+            if self._patience and np.isnan(trips[-GIVE_UP:]).sum() == GIVE_UP:
                 break
-            self._rig.apply(self._commands)
+            if not self._early:
+                self._rig.apply(self._commands)
         return trips
 
     def is_answered(self):

@@ -204,3 +204,12 @@ def test_whatever_happens_commands_are_within_limits_and_the_last_before_a_pause
                 sent.append(u)
         assert supervisor.state is State.CONTROLLING or sent[-1] == SAFE
         assert "step failed" not in supervisor.fault
+
+
+def test_a_cluster_of_hiccups_in_a_fast_loop_is_not_taken_for_bursts():
+    loop = Supervised(linear_model(sample_time=0.001), period=0.001)
+    loop.engage()
+    for _ in range(20):
+        loop.now += 0.003
+        assert None not in [loop.sense(0.0) for _ in range(3)]
+    assert loop.supervisor.hold == 1
