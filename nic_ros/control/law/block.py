@@ -156,9 +156,7 @@ class BlockLaw:
         if self._caution:
             spans = ((us, self._model.commands[j].reach) for j, us in self._history.us.items())
             changes = [(us[0] - us[1]) * (1.0 / reach) for us, reach in spans]
-            self._caution.take_commands(
-                changes, self._shortfall.jumped > 0.0 if self._shortfall else False
-            )
+            self._caution.take_commands(changes, self._shortfall.busy if self._shortfall else False)
         samples = self._history.samples()
         slopes = {sensor.column: sensor.predict(samples) for sensor in self._filters}
         if self._learner:

@@ -26,17 +26,17 @@ from nic_ros.model.arithmetic.expression import (
 )
 from nic_ros.model.arithmetic.program import Program
 
-SWING_NOISES = 8.0  # a swing of the error is at least this many times the noise,
-SWING_OF_MOTION = 0.18  # plus this share of the reference's change in a sample,
-SWING_OF_PEAK = 0.9  # and its square this share of the recent peak, so that a ring-down is none
+SWING_NOISES = 5.2  # a swing of the error is at least this many times the noise,
+SWING_OF_MOTION = 0.14  # plus this share of the reference's change in a sample,
+SWING_OF_PEAK = 0.6  # and its square this share of the recent peak, so that a ring-down is none
 SWING_MEMORY = 11.0  # response times
 SWINGS = 3.0  # within that, which make an oscillation
 MOTION_MEMORY = 2.0  # response times
 EXCITING = 0.1  # the reference's change in a sample, over the noise, from which there is learning
 
-EARNING = 2.3  # response times that earn full trust
-SWING_COST = 0.29  # of trust, for each earlier swing that is still remembered
-BOLD = 1.4  # the sharpness at full trust, before anything counts against it
+EARNING = 5.0  # response times that earn full trust
+SWING_COST = 0.35  # of trust, for each earlier swing that is still remembered
+BOLD = 1.5  # the sharpness at full trust, before anything counts against it
 ROUSED = 28.0  # the squared error, in variances of the noise, at which sharpness starts to count
 BUSY = 0.11  # the commands' RMS change in a sample that halves the sharpness, on a range of 2
 BUSY_MEMORY = 3.6  # response times

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from nic_ros.control.law.history import History, fill
 from nic_ros.control.law.linear_copy import LinearCopy
 from nic_ros.model.arithmetic.expression import (
+    Condition,
     Value,
     differs,
     dot,
@@ -28,6 +29,7 @@ from nic_ros.model.arithmetic.program import Cell
 from nic_ros.model.polynomial import Variable, outputs
 from nic_ros.model.settings import Braking, Recovery, Series
 
+SMALL = 0.1
 GONE, ABSURD = 1e-5, 1e12  # a shortfall outside these is dropped
 
 
@@ -37,7 +39,14 @@ class Shortfall:
         self._copy = LinearCopy(history, "shortfall", settings)
         self._state = self._copy.state
         self._recovering = history.code.state(f"recovering{name}")
-        self.jumped = history.code.state(f"jumped{name}")
+        self._jumped, self._size = (
+            history.code.state(f"{n}{name}") for n in ("jumped", "shortfall")
+        )
+
+    @property
+    def busy(self) -> Condition:
+        """Whether a jump is still being met."""
+        return (self._jumped > 0.0) & (self._size > SMALL)
 
     def of_output(self, i: int) -> Value:
         return self._state[Variable("y", 0, i)]
@@ -45,7 +54,7 @@ class Shortfall:
     def take_jumps(self, jumps: Sequence[Value]) -> None:
         """The machine is as far from each new reference as if it had long stood at the old one."""
         with self._history.code.when(some(differs(jump, 0.0) for jump in jumps)):
-            fill([self._recovering, self.jumped], 1.0)
+            fill([self._recovering, self._jumped], 1.0)
             self._copy.move_references(jumps)
 
     def regulate(self, targets: Sequence[Cell]) -> list[Cell]:
@@ -53,7 +62,7 @@ class Shortfall:
         code, settings = self._history.code, self._settings
         moves = [code.variable("move", 0.0) for _ in targets]
         with code.when(self._recovering > 0.0):
-            with code.when(self.jumped > 0.0):
+            with code.when(self._jumped > 0.0):
                 self._brake(moves, settings.after_jump)
             with code.otherwise():
                 self._brake(moves, settings.after_limit)
@@ -70,12 +79,12 @@ class Shortfall:
         code = self._history.code
         with code.when(self._recovering > 0.0):
             self._copy.advance(moves)
-            size = code.let("size", total(map(size_of, self._state.values())))
+            (size := self._size).set(total(map(size_of, self._state.values())))
             with code.when((size < GONE) | fails(inside(size, ABSURD))):
                 self.forget()
 
     def forget(self) -> None:
-        fill([self._recovering, self.jumped], 0.0)
+        fill([self._recovering, self._jumped], 0.0)
         self._copy.forget()
 
     def _brake(self, moves: Sequence[Cell], braking: Braking) -> None:

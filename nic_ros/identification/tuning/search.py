@@ -20,7 +20,7 @@ from nic_ros.identification.tuning.design import Designer, Regulator
 from nic_ros.identification.tuning.doubt import Doubt, DoubtedLoop
 from nic_ros.identification.tuning.feed_forward import normalised
 from nic_ros.identification.tuning.linear import Complex, Linearised
-from nic_ros.identification.tuning.margins import UNSTABLE
+from nic_ros.identification.tuning.margins import UNSTABLE, ClosedLoop
 from nic_ros.identification.tuning.response import (
     Feedback,
     Response,
@@ -35,13 +35,14 @@ from nic_ros.model.settings import Gains
 from nic_ros.model.signals import Sensor
 
 BANDWIDTHS = (0.004, 3.0)  # radians a sample
+ROBUST = 0.7  # the observer's most: a quicker one takes every flaw of the model for a load
 LEADS = (0.05, 40.0)  # samples
 POISES = (0.05, 300.0)
 CALMS = (0.05, 100.0)
 STEP_WEIGHT = 2.0
 UPSET = 1e-4
 PENALTY = 40.0  # on the logarithm of the error, for that of a limit's excess
-USUAL_PEAK, PEAK_PRICE = 5.0, 2.0  # a higher peak must buy much, as on a balancing machine
+USUAL_PEAK, PEAK_PRICE = 5.0, 1.5  # a higher peak must buy much, as on a balancing machine
 MOST_PEAK = 25.0
 _FEW_KNOBS = 4  # with more, a simplex collapses early and needs a second start
 RINGING = -0.5  # a pole left of this flips the command at each sample, once the model is a bit off
@@ -49,8 +50,8 @@ HOPELESS = 1e6
 SLACK = 0.03  # an excess that counts as none
 # What the scan tries: the law's bandwidths, and the observer's with a damping.
 _LAWS = ((2.0, 1.3), (0.8, 0.3, 0.1, 0.03))
-_OBSERVERS = [(w, 1.0) for w in (0.01, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0)] + [
-    (w, w / rate) for w in (0.5, 1.0, 2.5) for rate in (0.025, 0.06, 0.15)
+_OBSERVERS = [(w, 1.0) for w in (0.01, 0.03, 0.06, 0.12, 0.25, 0.5)] + [
+    (w, w / rate) for w in (0.3, ROBUST) for rate in (0.025, 0.06, 0.15)
 ]
 
 
@@ -152,6 +153,16 @@ class Search:
         shares = figures.activity / limits.activity, figures.doubt / limits.doubt
         return excess + sum(math.log(max(share, 1.0)) for share in shares)
 
+    def holds(self, knobs: Knobs, limits: Limits) -> bool:
+        """Tell whether the limits are kept. A long delay can fool the frequencies, not the poles."""
+        if self.excess(knobs, limits) > SLACK:
+            return False
+        system, commands = self.system, range(len(self.system.block.commands))
+        law, gains = self._law(knobs.law)[1], correction(system, self.gains(knobs))
+        loops = (ClosedLoop(system, law, gains, n) for n in range(1, len(system.a)))
+        cases = product(loops, limits.corners, (1, -1))
+        return all(loop.is_stable(commands, gain**n, delay) for loop, (gain, delay), n in cases)
+
     def cost(self, knobs: Knobs, limits: Limits) -> float:
         if (figures := self.figures(knobs)) is None:
             return HOPELESS
@@ -195,7 +206,7 @@ class Search:
             *[(BANDWIDTHS[0], limits.bandwidth)] * (split - 2),
             LEADS,
             POISES,
-            *[BANDWIDTHS] * (size - split - 1),
+            *[(BANDWIDTHS[0], ROBUST if with_law else BANDWIDTHS[1])] * (size - split - 1),
             CALMS,
         ]
         low, high = np.log(ranges).T

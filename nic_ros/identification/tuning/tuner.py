@@ -49,7 +49,7 @@ RETRIES = (
     ((0.4, 0.3), 0.0, 0.0),
 )
 ACTIVITY = 0.03  # of a scaled command under the recorded noise: 2% of its range in a sample
-GUIDE_BANDWIDTH, SLOW = 0.6, 1.3  # a law that lags so much more than this one gets a guide
+GUIDE_BANDWIDTH, SLOW = 0.6, 1.15  # a law that lags so much more than this one gets a guide
 LONG_LAG = 7.0  # samples: a law that looks so far ahead follows cubics, and not only parabolas
 # Tried until one can be kept: a share of the margins, and `Limits.together`.
 CONCESSIONS = ((1.0, 1.0), (1.0, 0.5), (1.0, 0.0), *((s, 0.0) for s in (0.75, 0.5, 0.25, 0.0)))
@@ -86,7 +86,7 @@ def tune(model: Model, number: int, evidence: Evidence, options: Options) -> tup
         kept = limits.share(share)._replace(together=together, unseen=UNSEEN_GAIN**evidence.brief)
         figures = search.figures(knobs := search.best(kept))
         doubted = figures is not None and figures.doubt > (1 + SLACK) * kept.doubt
-        if (possible := search.excess(knobs, kept) < SLACK) or doubted:
+        if (possible := search.holds(knobs, kept)) or doubted:
             break
     if figures is None:
         return model, Outcome()
@@ -114,7 +114,7 @@ def _validated(
         if peak < 1:
             kept = kept._replace(peak=peak * reached, bandwidth=bandwidth * quickest)
             knobs = search.refined(knobs, kept, with_law=True)
-            if search.excess(knobs, kept) > SLACK:
+            if not search.holds(knobs, kept):
                 return
         tuned, block = _with_law(model, search, knobs, kept, options)
         steps = Steps(tuned, block, evidence.rests, evidence.truth)
