@@ -15,7 +15,7 @@ from nic_ros.identification.options import Options, Progress
 from nic_ros.identification.preprocess.oversampling import well_sampled
 from nic_ros.identification.preprocess.scaling import Scaled
 from nic_ros.identification.structure.dead_zone import without_dead_zones
-from nic_ros.identification.structure.excitation import is_brief
+from nic_ros.identification.structure.excitation import is_brief, rate_limits
 from nic_ros.identification.structure.survey import Survey
 from nic_ros.identification.tuning.closed_loop import loop_fault
 from nic_ros.identification.tuning.doubt import doubt_of
@@ -148,7 +148,7 @@ def _tuned(
         if options.method == "auto":
             equations = equations_of(model)
             doubts = {i: doubt_of(i, equations[i], u, y) for i in block.sensors}
-            slews = np.nanmax(np.abs(np.diff(u[:, block.commands], axis=0)), axis=0)
+            slews = rate_limits(u[:, block.commands])
             evidence = Evidence(operation.points, truth, doubts, slews, is_brief(u))
             model, outcomes[n] = tune(model, n, evidence, options)
         else:

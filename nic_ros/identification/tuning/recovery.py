@@ -28,7 +28,7 @@ LATE_WEIGHT = 3.0  # of an error in the last third of a step, which may never go
 RECORDED_WEIGHT = 4.0  # of the machine as recorded, near which adaptation keeps the loop
 # Of a measured state beyond its recorded range, and after a brief recording of a command too.
 STRAYING = 30.0
-SLEW = 6.0  # times its largest recorded change, past which a command may saturate what was not seen
+SLEW = 6.0  # times a recorded rate limit, past which a command may saturate what was not seen
 WEAR_PRICE = 0.7
 SMALL_STEP = 2.0  # times the error at which the law saturates
 _SWEEPS = 3

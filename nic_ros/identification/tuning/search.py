@@ -154,7 +154,7 @@ class Search:
         return excess + sum(math.log(max(share, 1.0)) for share in shares)
 
     def holds(self, knobs: Knobs, limits: Limits) -> bool:
-        """Tell whether the limits are kept. A long delay can fool the frequencies, not the poles."""
+        """Tell whether the limits are kept. Poles confirm it: a long delay blurs the curve."""
         if self.excess(knobs, limits) > SLACK:
             return False
         system, commands = self.system, range(len(self.system.block.commands))

@@ -63,7 +63,7 @@ class Evidence(NamedTuple):
     rests: Sequence[Rest]
     truth: Mapping[int, Polynomial]  # the equations that stand for the plant in simulation
     doubts: Mapping[int, Doubt]
-    slews: Array  # the largest change of each command in a sample
+    slews: Array  # the rate limit that each command was recorded under, if any
     brief: bool  # a few steps, between whose levels the gain is not known
 
 
