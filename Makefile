@@ -55,7 +55,7 @@ test-install:
 	$(ALONE) bash .ci/install $(PYTHON)
 
 test-kilted: .venv-kilted/ready
-	$(ALONE) .venv-kilted/bin/python -m pytest test/nodes $(ARGS)
+	$(ALONE) .venv-kilted/bin/python -m pytest test/nodes $(KILTED_ARGS) $(ARGS)
 
 # The Python and the libraries of Ubuntu 22.04 (jammy) and 24.04 (noble).
 test-jammy test-noble: test-%: .venv-%/ready
