@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from nic_ros import identify
 from nic_ros.data.loading import load_dataset
 from nic_ros.data.survey import survey
 from nic_ros.errors import DataError
@@ -80,3 +81,9 @@ def test_every_message_is_counted(shared_data, name, messages):
 def test_refusals(shared_data, name, cause):
     with pytest.raises(DataError, match=cause):
         load_dataset(shared_data / "bags" / name, "/controller/output:u", "/controller/output:y")
+
+
+def test_three_steps_of_a_real_heater_are_accepted(shared_data):
+    model = identify(load_dataset(shared_data / "tables/heater_steps.csv", "2", "3"))
+    assert (model.verdict.ok, model.degree) == (True, 1)
+    assert any("few steps" in warning for warning in model.verdict.warnings)

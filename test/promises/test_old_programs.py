@@ -1,4 +1,4 @@
-"""Programs that were written against the first release's reference pages keep working."""
+"""Programs that were written against a release's reference pages keep working."""
 
 import runpy
 import subprocess
@@ -11,7 +11,7 @@ from support.commands import lag, nic, write_recording
 from nic_ros import Dataset, identify
 from nic_ros.cli.main import build_parser
 
-FIRST = Path(__file__).with_name("release_1")
+FIRST, SECOND = (Path(__file__).with_name(f"release_{n}") for n in (1, 2))
 READING = "--time t --msg-dir . --json"
 SIGNALS = f"run.csv -u u -y y --sample-time 0.01 --wrap 360 {READING}"
 PINS = (
@@ -30,19 +30,30 @@ def model():
     return identify(Dataset.from_arrays(*lag(), 0.01))
 
 
-def test_a_python_program():
-    assert runpy.run_path(str(FIRST / "program.py"))["model"].verdict.ok
+@pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
+def test_a_python_program(release):
+    assert runpy.run_path(str(release / "program.py"))["model"].verdict.ok
 
 
 @needs_compilers
 @pytest.mark.parametrize("compiler", [C, CPP], ids=["c", "c++"])
 @pytest.mark.parametrize("flags", [(), ("--float",)], ids=["double", "float"])
-def test_a_c_program(tmp_path, model, compiler, flags):
+def test_a_c_program(model, compiler, flags):
     model.save("m.yaml")
     export = "export", "m.yaml", "--c", "wheel.h", "--name", "wheel", "--allow-unfit-model"
     assert nic(*export, *flags).code == 0
-    source, lenient = (FIRST / "program.c").read_text(), "-Wno-double-promotion"
-    built = compile_source(tmp_path, source, compiler, *SANITIZED, lenient)
+    assert_runs(FIRST, compiler)
+
+
+@needs_compilers
+def test_a_c_program_with_several_signals():
+    assert nic("export", SECOND / "base.yaml", "--c", "base.h").code == 0
+    assert_runs(SECOND, C)
+
+
+def assert_runs(release, compiler):
+    source, lenient = (release / "program.c").read_text(), "-Wno-double-promotion"
+    built = compile_source(Path(), source, compiler, *SANITIZED, lenient)
     assert built.returncode == 0, built.stderr
     assert subprocess.run(["./program"], env={"ASAN_OPTIONS": "detect_leaks=0"}).returncode == 0
 

@@ -1,6 +1,6 @@
 """Files that a release wrote open whole, and do what they did.
 
-Nothing in release_1/ may be edited. The first release wrote the models and the bag. The models
+Nothing in a release's folder may be edited. That release wrote the models and the bag. The models
 are of the example plants, and errors.json holds the errors that its controller had on those.
 """
 
@@ -18,9 +18,13 @@ from nic_ros import Controller, Model
 from nic_ros.data.loading import load_dataset
 from nic_ros.simulation.plants import find_plant
 
-FIRST = Path(__file__).with_name("release_1")
-ERRORS = json.loads((FIRST / "errors.json").read_text())
-MODELS = sorted(FIRST.glob("*.yaml"))
+FIRST, SECOND = (Path(__file__).with_name(f"release_{n}") for n in (1, 2))
+ERRORS = {
+    f"{folder.name}/{name}": errors
+    for folder in (FIRST, SECOND)
+    for name, errors in json.loads((folder / "errors.json").read_text()).items()
+}
+MODELS = sorted([*FIRST.glob("*.yaml"), *SECOND.glob("*.yaml")])
 
 ON_A_ROBOT = """
 import sys
@@ -46,7 +50,7 @@ def test_models_run_with_numpy_and_pyyaml_alone():
     assert len(done.stdout.splitlines()) == len(MODELS) > 0, done.stderr
 
 
-@pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(FIRST.glob("*.yaml")), ids=lambda path: path.stem)
 def test_a_model_keeps_its_figures_and_survives_the_new_format(path, tmp_path):
     model, old = Model.load(path), yaml.safe_load(path.read_text())
     ((command,), (output,)), fit, law = (
@@ -65,10 +69,16 @@ def test_a_model_keeps_its_figures_and_survives_the_new_format(path, tmp_path):
     assert Model.load(tmp_path / "again.yaml") == model
 
 
+@pytest.mark.parametrize("path", sorted(SECOND.glob("*.yaml")), ids=lambda path: path.stem)
+def test_a_model_of_version_2_opens_whole(path, tmp_path):
+    Model.load(path).save(tmp_path / "again.yaml")
+    assert yaml.safe_load((tmp_path / "again.yaml").read_text()) == yaml.safe_load(path.read_text())
+
+
 @pytest.mark.parametrize("name", ERRORS)
 def test_a_model_tracks_within_a_tenth_of_its_old_error(name):
-    model = Model.load(FIRST / f"{name}.yaml")
-    errors = {scenario: error_of(find_plant(name), model, scenario) for scenario in ERRORS[name]}
+    model, plant = Model.load(FIRST.parent / f"{name}.yaml"), find_plant(Path(name).name)
+    errors = {scenario: error_of(plant, model, scenario) for scenario in ERRORS[name]}
     assert errors == pytest.approx(ERRORS[name], rel=0.1)
 
 
