@@ -29,7 +29,7 @@ from nic_ros.model.arithmetic.program import Program
 SWING_NOISES = 5.2  # a swing of the error is at least this many times the noise,
 SWING_OF_MOTION = 0.14  # plus this share of the reference's change in a sample,
 SWING_OF_PEAK = 0.6  # and its square this share of the recent peak, so that a ring-down is none
-SWING_MEMORY = 11.0  # response times
+SWING_MEMORY = 15.0  # response times
 SWINGS = 3.0  # within that, which make an oscillation
 MOTION_MEMORY = 2.0  # response times
 EXCITING = 0.1  # the reference's change in a sample, over the noise, from which there is learning
@@ -98,7 +98,9 @@ class Caution:
             self.oscillating.set(larger(self.oscillating - 1.0, 0.0))
             self.sharpness.set(smaller(-self.retreat, 0.0))
         with code.otherwise():
-            self.trust.add(1.0 / (EARNING * response))
+            self.trust.add(
+                1.0 / (EARNING * response) / (1.0 + total(self._swings) * (1 / len(errors)))
+            )
             self.trust.clamp(0.0, 1.0)
             pairs = zip(self._filters, self._peaks, strict=True)
             sizes = (ROUSED * f.noise * f.noise + peak for f, peak in pairs)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nic_ros.errors import FitError
 from nic_ros.identification.options import Options
@@ -39,6 +40,9 @@ CONTENDER = 1.5  # only so near the best one-step error do those count
 # What each must take off the error. A spare lag lets a fit cancel noise with a hidden mode.
 ORDER_COST, SPLIT_COST, TERM_COST = 1.15, 1.06, 1.004
 CURVE_COST, DRIFT_COST = 1.03, 1.05
+LEAST_ORDER_COST = 1.015  # where the lag changes the response by more than this share:
+ALIKE = 0.4
+_Z = np.exp(1j * np.geomspace(0.05, 0.8, 10))
 PROGRESS = 0.95  # a higher order that does no better than this is a miss, and two end the search
 _SCORED_SAMPLES = 3000
 _FINALISTS = 10
@@ -148,6 +152,14 @@ def best_candidate(
     lines = _candidates(u, y, inputs, replace(options, degree=1), DRIFT)
     if min(map(_priced, lines)) < NEARLY * min(map(_priced, candidates)):
         candidates += _candidates(u, y, inputs, options, DRIFT)
+    # A noise filter can hide a missing lag, so a simpler fit must also answer as the best does.
+    best = _response(min(candidates, key=lambda c: _priced(c, LEAST_ORDER_COST)), inputs)
+    sizes = ALIKE * np.linalg.norm(best, axis=0)
+    candidates = [
+        c
+        for c in candidates
+        if np.all(np.linalg.norm(_response(c, inputs) - best, axis=0) <= sizes)
+    ]
     # Further ahead, a controller's inverse predicts best, and nothing predicts a load.
     simplest = min(candidates, key=_priced)
     if simplest.equation.noise_filter.drift or any(is_fed_back(u, y, j) for j in inputs.latencies):
@@ -165,10 +177,20 @@ def best_candidate(
     return min(contenders[:_FINALISTS], key=score)
 
 
-def _priced(candidate: Candidate) -> float:
+def _response(candidate: Candidate, inputs: Inputs) -> NDArray[np.complex128]:
+    """Return the mean slopes' frequency response, with a row for each command."""
+    sums = {key: np.zeros(len(_Z), complex) for key in [None, *inputs.latencies]}
+    for v, slope in candidate.equation.polynomial.linear_part().items():
+        if v.signal == "u" or v.column == inputs.column:
+            sums[v.column if v.signal == "u" else None] += slope * _Z**v.shift
+    own, *driven = sums.values()
+    return np.reshape(driven, (-1, len(_Z))) / (_Z - own)
+
+
+def _priced(candidate: Candidate, order_cost: float = ORDER_COST) -> float:
     order, _, _, split = candidate.structure
     curved, drifts = max(map(len, candidate.terms)) > 1, candidate.equation.noise_filter.drift > 0
-    costs = ORDER_COST**order * SPLIT_COST**split * CURVE_COST**curved * DRIFT_COST**drifts
+    costs = order_cost**order * SPLIT_COST**split * CURVE_COST**curved * DRIFT_COST**drifts
     return candidate.error * costs * TERM_COST ** len(candidate.terms)
 
 

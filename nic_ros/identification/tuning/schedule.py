@@ -11,9 +11,9 @@ import numpy as np
 from nic_ros.identification.tuning.search import SLACK, Knobs, Limits, Search
 from nic_ros.model.settings import Gains, Observer
 
-SHARP_MARGINS, SHARP_ACTIVITY = 0.15, 5.0  # the sharpest observer's share of each limit
+SHARP_MARGINS, SHARP_ACTIVITY = 0.15, 6.0  # the sharpest observer's share of each limit
 SHARP_PACE, MOST_ROBUST_PACE = 0.7, 0.5
-CALM_GAIN, CALM_DELAY = 1.6, 2.0  # what the calmest adds to the margins, where it can
+CALM_GAIN, CALM_DELAY = 1.6, 3.0  # what the calmest adds to the margins, where it can
 WANDER = 1e-7  # the variance that an input disturbance gains in a sample, while all is quiet
 _SLOWER = np.linspace(0.0, -2.5, 11)  # logarithms of the bandwidth, over the robust observer's
 
