@@ -184,7 +184,7 @@ def _response(candidate: Candidate, inputs: Inputs) -> NDArray[np.complex128]:
         if v.signal == "u" or v.column == inputs.column:
             sums[v.column if v.signal == "u" else None] += slope * _Z**v.shift
     own, *driven = sums.values()
-    return np.reshape(driven, (-1, len(_Z))) / (_Z - own)
+    return np.asarray(np.reshape(driven, (-1, len(_Z))) / (_Z - own), complex)
 
 
 def _priced(candidate: Candidate, order_cost: float = ORDER_COST) -> float:
