@@ -128,9 +128,9 @@ CASES = {
         lambda: late(delay_margin=4),
     ),
     "saturation": (
-        "Large steps saturate.*ask for smaller margins",
-        lambda: unstable(delay_margin=2.5),
-        lambda: unstable(gain_margin=1.2),
+        "Large steps saturate.*Widen u_min and u_max",
+        lambda: unstable(gain_margin=2),
+        lambda: unstable(limit=4, gain_margin=2),
     ),
     "the paper's law rings": (
         "closed loop.*Use the method 'auto'",
