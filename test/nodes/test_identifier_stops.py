@@ -1,5 +1,6 @@
 """However an excitation ends, another process sees the safe command last, and the bag is kept."""
 
+import itertools
 import resource
 import signal
 
@@ -43,7 +44,8 @@ class Bench:
     def check_end(self, exit_code, reason):
         assert self.identifier.wait() == exit_code
         wait_until(lambda: self.commands[-1].data == SAFE, "the safe command")
-        sent = [message.data for message in self.commands]
+        # The signal starts from the safe command, so an early one may equal it.
+        sent = list(itertools.dropwhile(SAFE.__eq__, (message.data for message in self.commands)))
         assert set(sent[sent.index(SAFE) :]) == {SAFE}
         assert reason in self.identifier.log
         assert "To fit it: nic identify bag" in self.identifier.log
