@@ -161,4 +161,5 @@ def test_a_backlog_is_not_answered_one_by_one(ros):
     wait_until(lambda: bench.commands[-1] == pytest.approx(0.2))
     assert bench.commands.count(pytest.approx(0.4)) <= 4
     assert bench.commands.count(pytest.approx(0.3)) <= 10
-    assert int(bench.wait_for_status("")[1]["late_samples"]) >= 40
+    # The next status may still be one from between the two.
+    wait_until(lambda: int(bench.wait_for_status("")[1]["late_samples"]) >= 40, "the count")
