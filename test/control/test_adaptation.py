@@ -7,7 +7,6 @@ import pytest
 from support.machines import MACHINES, logged, model_of, rms, wave
 
 from nic_ros import Controller
-from nic_ros import Controller
 from nic_ros.simulation.rig import Change
 
 on_both = pytest.mark.parametrize("name", MACHINES)
