@@ -234,7 +234,7 @@ class Polynomial:
         for variable, slope in sorted(self.slopes, reverse=True):
             newer, reach = self.tethers.get(variable, (None, 1.0))
             centre = samples[newer] if newer else 0.0
-            clamped = np.clip(samples[variable], centre - reach, centre + reach)
+            clamped = np.clip(np.clip(samples[variable], -1.0, 1.0), centre - reach, centre + reach)
             total += slope * (samples[variable] - clamped)
             samples[variable] = clamped
         for term, coefficient in self.items():

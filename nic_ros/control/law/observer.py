@@ -40,7 +40,6 @@ GLITCH_NOISES = 20.0
 MAX_DOUBTS = 2  # glitches in a row, after which the sensor is believed
 MAX_INPUT_DISTURBANCE = 1.0
 OUTPUT_SHARE = 0.1  # of a correction, where the commands have their usual effect
-OUTPUT_LEAK = 0.05  # the share of the output disturbance that moves to the input in each sample
 WRAP_MARGIN = 0.55  # periods from the centre, past which an angle moves back by a turn
 LEAST_NOISE = 1e-9
 NOISE_SHARE, NOISE_DEVIATIONS = 0.8, 1.81  # so many of a white noise's changes lie within so many
@@ -49,16 +48,17 @@ NOISE_BOUNDS = (0.3, 5.0)  # of the recorded noise
 
 
 class Alertness(NamedTuple):
-    """How the pace rises at a surprise."""
+    """How the pace rises at a surprise, and where a correction ends up."""
 
     averaging: float  # the newest error's share in the mean error
     surprise: float  # the squared mean error, in variances, from which it rises
     rate: float
     walk: float  # what is allowed for under noise alone, over the walk of the quiet pace
+    leak: float  # the share of the output disturbance that moves to the input in each sample
 
 
-TUNED = Alertness(0.2, 4.4, 0.16, 1.9)
-VERSION_1 = Alertness(0.3, 7.0, 0.1, 1.0)  # what the gains of such a model were chosen for
+TUNED = Alertness(0.2, 4.4, 0.16, 1.9, 0.05)
+VERSION_1 = Alertness(0.3, 7.0, 0.1, 1.0, 0.1)  # what the gains of such a model were chosen for
 
 
 class Correction(NamedTuple):
@@ -94,6 +94,7 @@ class Filter:
         if len(delays) > 1:
             self.noise = code.state(f"noise{i}", self.recorded_noise)
             self._before = code.state(f"error_before{i}")
+        self.alertness = TUNED if len(delays) > 1 else VERSION_1
         self._doubting = model.method == "auto"
         self.following = code.state(f"following{i}")  # the history's next sample
         self.expected = code.state(f"expected{i}", float("nan"))  # the next reading
@@ -201,7 +202,7 @@ class Filter:
     def _paced(self, error: Value, ceiling: Value) -> Value:
         """Follow a Kalman filter's gain for a random walk, whose variance a surprise raises."""
         code, quiet = self.history.code, self.schedule.quiet
-        averaging, least, rate, walk = TUNED if len(self.delays) > 1 else VERSION_1
+        averaging, least, rate, walk, _ = self.alertness
         mean = code.let("mean_error", self._mean_error + averaging * (error - self._mean_error))
         self._mean_error.set(mean)
         size = mean * mean * (rate * (2 - averaging) / averaging) / (self.noise * self.noise)
@@ -256,7 +257,7 @@ class Disturbances:
         code, pulls = self._history.code, []
         for sensor, cell, change in zip(self._filters, self._outputs, changes, strict=True):
             size = total(slope * slope for slope in sensor.slopes.values()) + sensor.least_size
-            pulls.append(code.let("pull", (change + OUTPUT_LEAK * cell) / size))
+            pulls.append(code.let("pull", (change + sensor.alertness.leak * cell) / size))
         moves = {}
         for j, cell in self.inputs.items():
             wanted = code.variable(

@@ -44,6 +44,8 @@ class Samples:
         x, variable = self.whole(variable), self._moved(variable)
         if (key := (variable, centre, reach)) not in self._clamped:
             low, high = (self._code.name("edge", centre + side * reach) for side in (-1.0, 1.0))
+            if newer:
+                x = self._code.let("within", where(x > 1.0, 1.0, where(x < -1.0, -1.0, x)))
             edged = where(x > high, high, where(x < low, low, x))
             self._clamped[key] = self._code.let(f"{variable.identifier}_in", edged)
         return self._clamped[key]
