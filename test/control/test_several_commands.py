@@ -112,6 +112,10 @@ def test_a_guide_lets_a_cart_and_pole_follow_a_trajectory():
     assert error_of(cart, model) < 0.5 * error_of(cart, unguided)
 
 
+def test_a_cart_and_pole_stays_up_on_a_stream():
+    assert error_of(find_plant("balancer"), identified("balancer"), "stream") < 1
+
+
 def test_an_output_that_answers_no_command_is_named():
     u, y, _ = record(plant("coupled"), 600)
     y[:, 1] = np.random.default_rng(0).normal(size=600)
