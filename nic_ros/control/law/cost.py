@@ -82,4 +82,6 @@ def resting_commands(
         residual_of(code, Polynomial.mixed(drifts, row.tolist()), samples, free) for row in mixing
     ]
     weight = _SPARE_WEIGHT if np.linalg.matrix_rank(gains) < len(free) > 1 else 0.0
+    if len(free) > 1:  # from a limit, Newton's method may not arrive within its steps
+        choices = [choice._replace(start=0.0) for choice in choices]
     return minimum(code, residuals, [choice._replace(weight=weight) for choice in choices])
