@@ -116,6 +116,10 @@ def test_a_cart_and_pole_stays_up_on_a_stream():
     assert error_of(find_plant("balancer"), identified("balancer"), "stream") < 1
 
 
+def test_a_slow_law_does_not_take_steps_for_a_slow_stream():
+    assert error_of(find_plant("balancer"), identified("balancer"), "steps") < 0.6
+
+
 def test_an_output_that_answers_no_command_is_named():
     u, y, _ = record(plant("coupled"), 600)
     y[:, 1] = np.random.default_rng(0).normal(size=600)

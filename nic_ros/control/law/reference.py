@@ -15,12 +15,11 @@ from nic_ros.model.arithmetic.expression import (
     Value,
     dot,
     remainder,
-    size_of,
     some,
     total,
 )
 from nic_ros.model.model import Model
-from nic_ros.model.settings import Law, Series
+from nic_ros.model.settings import Block, Law, Series
 
 
 def moment(weights: Series, order: int) -> float:
@@ -36,7 +35,7 @@ class References:
         self._shortfall = shortfall
         self._periods = [period_of(model.outputs[i]) for i in block.outputs]
         self.streams = [
-            Stream(history.code, i, levels, period, _lag(block.tracking, n), block.stream_degree)
+            Stream(history.code, i, levels, period, _lag(block, n), block.stream_degree)
             for n, (i, levels, period) in enumerate(
                 zip(block.outputs, block.roughness, self._periods, strict=False)
             )
@@ -82,7 +81,8 @@ class References:
         return list(aims)
 
 
-def _lag(law: Law, output: int) -> float:
-    """Return how many samples ahead the law reads an output's reference, on average."""
-    weights = max((o.references[output] for o in law.objectives), key=lambda w: size_of(sum(w)))
+def _lag(block: Block, output: int) -> float:
+    """Return how many samples ahead an output's reference is read, on average."""
+    sizes = [tuple(map(abs, rows[output])) for rows in block.lead_weights(block.tracking)]
+    weights = max(sizes, key=sum)
     return moment(weights, 1) / sum(weights) if sum(weights) else 0.0

@@ -14,7 +14,7 @@ from nic_ros.identification.tuning.response import Response, feedback, weights
 from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import STREAM_PACES, Guide, Law, Matrix, Objective
 
-STREAM_ACTIVITY = 0.06  # the RMS change of a command in a sample that a rough stream may cause
+STREAM_ACTIVITY = 0.05  # the RMS change of a command in a sample that a rough stream may cause
 
 
 def normalised(system: Linearised, law: Regulator) -> Regulator:
