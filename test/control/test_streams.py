@@ -63,12 +63,10 @@ ROUGH = {
 
 @pytest.mark.parametrize("name", ["speed"])
 @pytest.mark.parametrize("kind", [kind for kind in ROUGH if kind != "quantised"])
-def test_a_rough_stream_leaves_the_command_calm(name, kind, request):
+def test_a_rough_stream_leaves_the_command_calm(name, kind):
     ours = logged(name, ROUGH[kind])[100:]
     stepping = logged(name, ROUGH[kind], controller=as_set_points(name))[100:]
     assert rms(np.diff(ours.u)) < 0.05 * 2
-    if kind == "noisy":
-        request.applymarker(pytest.mark.xfail(reason="the filter's lag costs just over a tenth"))
     assert rms(ours.y - R[100:]) < 1.1 * rms(stepping.y - R[100:])
 
 

@@ -131,7 +131,9 @@ class Stream:
     def _filter(self, bend: Value, jump: Cell) -> None:
         code, roughness = self._code, self._roughness
         roughness.add(ROUGHNESS_RATE * (bend - roughness) / self._gap)
-        level = code.variable("level", larger(code.let("alarm", ALARM * bend), roughness))
+        # A slow stream bends only where a value comes, which the mean over its gap hides.
+        rough = larger(code.let("alarm", ALARM * bend), roughness)
+        level = code.variable("level", rough * self._gap)
         level.clamp(self._levels[0], self._levels[-1])
         rows = [gains_at(pace, len(self.motion) - 1) for pace in STREAM_PACES]
         gains = interpolated(code, "gain", level, self._levels, rows)
