@@ -37,8 +37,10 @@ def speed(name, plant, model):
             partial(tiny_mpc.solves, plant, model.horizon),
         )
         python, (tiny, iterations) = np.mean(python), np.mean(solves, axis=0)
-        cells = f"{python:.1f}", f"{python / c:.0f}", f"{tiny:.0f}", f"{iterations:.0f}"
-        tables.row(name, reference, f"{c:.2f}", *cells, f"{tiny / c:.0f}")
+        peer = f"{tiny:.0f}", f"{iterations:.0f}", f"{tiny / c:.0f}"
+        cells = f"{python:.1f}", f"{python / c:.0f}"
+        cells += ("does not steer", "", "") if np.isnan(tiny) else peer
+        tables.row(name, reference, f"{c:.2f}", *cells)
         missed += [f"{name}, {reference}: against Python"] * int(python < TIMES_PYTHON * c)
         missed += [f"{name}, {reference}: against TinyMPC"] * int(tiny < c)
     return missed

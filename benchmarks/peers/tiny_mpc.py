@@ -30,7 +30,10 @@ def silenced():
 
 @silenced()
 def solves(plant, horizon):
-    """Return each warm-started solve's microseconds and iterations, as it steers its own model."""
+    """Return each warm-started solve's microseconds and iterations, as it steers its own model.
+
+    They are NaN if it does not follow the reference, since its time then says nothing.
+    """
     (a, b), (centres, halves) = arx(plant, ORDER), scales(plant.references)
     (n, m), p = b.shape, len(centres)
     solver = tinympc.TinyMPC()
@@ -46,6 +49,5 @@ def solves(plant, horizon):
         found.append(((clock() - start) / 1e3, core.solution.iter))
         state = a @ state + b @ core.solution.u[:, 0]
         errors.append(state[:p] - r)
-    if not np.std(errors) < 0.9 * np.std(references):
-        raise SystemExit(f"TinyMPC does not steer {plant.name}, so its time says nothing.")
-    return np.array(found)
+    steers = np.std(errors) < 0.9 * np.std(references)
+    return np.array(found) * (1.0 if steers else np.nan)
