@@ -57,6 +57,7 @@ class Controller:
         if isinstance(y, float) and self._plain and measured is None:  # nothing to convert
             if isinstance(r, float):
                 self._follow(self._state, float(y), float(r))
+                self._advance(self._state)
                 return self._state.sent0
             if type(r) is np.ndarray and r.ndim == 1 and len(r) > 1 and r.dtype == float:
                 return self._loop.step_along(float(y), r)
@@ -102,7 +103,8 @@ class Controller:
         model, self._loop = loop.model, loop
         self._outputs, self._measured = len(model.outputs), len(model.measured)
         self._plain = len(model.sensors) == len(model.commands) == 1
-        self._follow, self._state = loop.program.follow, loop.state
+        self._state = loop.state
+        self._follow, self._advance = loop.program.follow, loop.program.advance
 
     @property
     def model(self) -> Model:

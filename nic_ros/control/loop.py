@@ -74,6 +74,14 @@ class Loop:
         self, sensed: Sequence[float], references: Sequence[Sequence[float]] | Array
     ) -> Numbers:
         """Return u[t]. `references` has the rows r[t+1], r[t+2], ..., of which one is a stream."""
+        commands = self.choose(sensed, references)
+        self.advance()
+        return commands
+
+    def choose(
+        self, sensed: Sequence[float], references: Sequence[Sequence[float]] | Array
+    ) -> Numbers:
+        """Take the part of a step that the commands wait for. `advance` must follow."""
         state = self.state
         if len(references) == 1:
             self.program.follow(state, *sensed, *map(float, references[0]))
@@ -83,9 +91,13 @@ class Loop:
         sent = self._read_sent(state)
         return sent if isinstance(sent, tuple) else (sent,)
 
+    def advance(self) -> None:
+        self.program.advance(self.state)
+
     def step_along(self, y: float, preview: Array) -> float:
         """Take the same step with less ado: for one sensor, one command and a vector of floats."""
         self.program.preview(self.state, y, preview.item(0), *self.previews.leads(preview))
+        self.program.advance(self.state)
         sent: float = self.state.sent0
         return sent
 

@@ -74,7 +74,7 @@ def test_a_bad_reference_neither_replaces_the_last_nor_keeps_it_fresh():
 def test_a_command_that_is_not_a_number_is_a_fault(monkeypatch):
     loop = Supervised()
     loop.engage()
-    monkeypatch.setattr(Loop, "step", lambda *_: (math.nan,))
+    monkeypatch.setattr(Loop, "choose", lambda *_: (math.nan,))
     assert loop.feed(0.0, 9) == [SAFE]
     assert loop.supervisor.state is State.STOPPED
 

@@ -32,12 +32,16 @@ class Supervised:
             given = values[name]
             values[name] = tuple(given) if isinstance(given, list) else (given,) * count
         names = [f"u{i}" for i in range(m)] + [f"y{i}" for i in range(p)]
-        self.supervisor = Supervisor(loop, Rules(**{"output_timeout": 0.1} | values), names)
+        rules, self._sent = Rules(**{"output_timeout": 0.1} | values), []
+        self.supervisor = Supervisor(loop, rules, names, self._sent.append)
         self.now, self.period = 50.0, period
 
     def sense(self, y, newer=0):
+        """Return the last commands that the reading caused, safe or not."""
         readings = y if isinstance(y, list) else [y]
-        return squeezed(self.supervisor.on_sensed(readings, self.now, newer))
+        self._sent.clear()
+        safe = self.supervisor.on_sensed(readings, self.now, newer)
+        return squeezed(safe or (self._sent[-1] if self._sent else None))
 
     def feed(self, y, count=1):
         answers = []

@@ -20,7 +20,10 @@ def delays_of(block: Block) -> int:
 
 
 def describe(model: Model, snap: float = SNAP) -> Program:
-    """Return the program. After a step, the state's `sent0`, `sent1`, ... are the commands."""
+    """Return the program. A step is `follow` or `preview`, and then `advance`.
+
+    The commands are in the state's `sent0`, `sent1`, ... before `advance`, so they need not wait.
+    """
     return _Controller(model, snap).code
 
 
@@ -59,7 +62,7 @@ class _Controller:
     def _step(
         self, name: str, more: list[str], comment: str
     ) -> Iterator[tuple[list[Value], Iterator[Value]]]:
-        """Measure, let the caller choose the commands, and advance."""
+        """Measure, and let the caller choose the commands."""
         code, sensors = self.code, len(self._ys)
         with code.function(name, [*self._ys, *self._rs, *more], comment) as function:
             sensed, others = function.parameters[:sensors], function.parameters[sensors:]
@@ -69,7 +72,6 @@ class _Controller:
                 self._start_at_rest(sensed)
             with code.when(self._started > 0.0):
                 yield self._scaled(others[: len(self._rs)]), iter(others[len(self._rs) :])
-                code.do(self._advance())
 
     def _start_at_rest(self, sensed: Sequence[Value]) -> None:
         for actuator in self._actuators:
@@ -97,8 +99,7 @@ class _Controller:
                 for actuator, u in given:
                     actuator.take_over(u)
                 code.do(self._start(*sensed))
-            with code.when(self._started > 0.0):
-                code.do(self._advance())
+            code.do(self._advance())
             code.give(1.0)
 
     def _describe_rest(self) -> Function:
@@ -121,7 +122,8 @@ class _Controller:
             sensed = self._scaled(measure.parameters)
             for block in self._blocks:
                 block.measure(sensed)
-        with code.function("advance", [], "Take in the commands, and predict.") as advance:
+        comment = "End a step: take in the commands, and predict."
+        with code.function("advance", [], comment) as advance, code.when(self._started > 0.0):
             for block in self._blocks:
                 block.advance()
         return start, measure, advance

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import Enum
 from operator import le
 
@@ -36,17 +36,24 @@ class State(Enum):
 
 
 class Supervisor:
-    """Each event returns the commands to send, or None.
+    """Commands flow only in CONTROLLING, through `send`, as soon as they are known.
 
-    Commands flow only in CONTROLLING. Leaving that state, for any reason, sends the safe ones.
+    Leaving that state, for any reason, makes the event return the safe commands to send.
     The sensed signals are the outputs and then the measured ones. The first of them sets the
     pace, and each step takes the newest value of the others.
     """
 
     def __init__(
-        self, loop: Loop, rules: Rules, names: Sequence[str], *, real_time: bool = True
+        self,
+        loop: Loop,
+        rules: Rules,
+        names: Sequence[str],
+        send: Callable[[Commands], object],
+        *,
+        real_time: bool = True,
     ) -> None:
         """`names` are those of the commands and then of the outputs, for the faults."""
+        self._send = send
         self.state = State.NO_OUTPUT
         self.fault = ""  # why it is STOPPED
         self.cause = ""  # of the latest safe command
@@ -274,16 +281,14 @@ class Supervisor:
                 commands = commands if old else self._within_bounds(commands)
                 read = [kept if y is None else y for y, kept in zip(readings, sensed, strict=True)]
                 loop.observe(read, commands)
+                if not old:
+                    self._command(commands)
+            elif self.hold > 1:
+                self._command(commands := held_step(loop, sensed, rows, commands, self.hold))
             else:
-                hold = self.hold
-                commands = (
-                    held_step(loop, sensed, rows, commands, hold)
-                    if hold > 1
-                    else loop.step(sensed, rows)
-                )
-                if not (all(map(le, loop.u_min, commands)) and all(map(le, commands, loop.u_max))):
-                    raise ArithmeticError(f"the commands would have been {commands}")
-                self.steps += 1
+                self._command(commands := loop.choose(sensed, rows))
+                loop.advance()
+            self.steps += valid and not old
             if self.rules.stop_if_unstable and (
                 unstable := self._instability.update(sensed, commands, self.references.aims)
             ):
@@ -293,7 +298,14 @@ class Supervisor:
         if self.fault:
             return self._update(now)
         self._commands = commands
-        return None if old else commands
+        return None
+
+    def _command(self, commands: Commands) -> None:
+        loop = self.loop
+        if not (all(map(le, loop.u_min, commands)) and all(map(le, commands, loop.u_max))):
+            raise ArithmeticError(f"the commands would have been {commands}")
+        self._commands = commands
+        self._send(commands)
 
     def _safe_commands(self) -> Commands | None:
         safe = self.rules.safe_command

@@ -14,7 +14,7 @@ from std_srvs.srv import SetBool
 from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.inputs import Readings
 from nic_ros.control.supervision.rules import Commands
-from nic_ros.control.supervision.supervisor import TICK, State, Supervisor
+from nic_ros.control.supervision.supervisor import TICK, Supervisor
 from nic_ros.errors import DataError
 from nic_ros.nodes.common.base import NicNode
 from nic_ros.nodes.common.rclpy_internals import Answer, answer_later
@@ -42,9 +42,11 @@ class ControllerNode(NicNode):
         self.declare(**settings.values)
         self._now = self.now if self.is_simulated else time.monotonic  # which NTP cannot step
         names = [str(signal) for role in ("command", "output") for signal in resolved(self, role)]
-        self._supervisor = Supervisor(loop, settings.rules, names, real_time=not self.is_simulated)
-        self._supervisor.enable(self.values["start_enabled"], self._now())
         self._commander = Commander(self, "command", settings.envelopes)
+        self._supervisor = Supervisor(
+            loop, settings.rules, names, self._commander.send, real_time=not self.is_simulated
+        )
+        self._supervisor.enable(self.values["start_enabled"], self._now())
         self._references = [
             ReferenceListener(
                 self, port, len(loop.model.outputs), self._on_reference, reliable=True
@@ -137,9 +139,9 @@ class ControllerNode(NicNode):
             return
         supervisor = self._supervisor
         steps, started = supervisor.steps, time.perf_counter()
-        commands = supervisor.on_sensed(readings, now, newer)
+        safe = supervisor.on_sensed(readings, now, newer)
         seconds = time.perf_counter() - started
-        self._send(commands)
+        self._stop_with(safe)
         if supervisor.steps != steps:
             self._status.record(seconds)
             supervisor.references.prepare()  # now, while no command waits for it
@@ -148,7 +150,7 @@ class ControllerNode(NicNode):
         if self._supervisor.is_overdue(self._now()):  # or is it waiting in the queue?
             for listener in (*self._references, *self._sensors):
                 listener.drain()
-        self._send(self._supervisor.tick(self._now()))
+        self._stop_with(self._supervisor.tick(self._now()))
         if not self._supervisor.is_commanding:
             self._commander.release()
         patience = min(_GATHERING, self._supervisor.sampler.sample_time / 5)
@@ -158,15 +160,15 @@ class ControllerNode(NicNode):
     def _on_enable(self, request: Any, response: Any) -> Any:
         if request.data and self._commander.has_rival():
             self._supervisor.forget_commands()
-        self._send(self._supervisor.enable(request.data, self._now()))
+        self._stop_with(self._supervisor.enable(request.data, self._now()))
         response.success, response.message = True, self._supervisor.state.value
         return response
 
-    def _send(self, commands: Commands | None) -> None:
-        state = self._supervisor.state
-        if commands is not None:
-            self._commander.send(commands, safe=state is not State.CONTROLLING)
-        if state is not self._status.state:
+    def _stop_with(self, safe: Commands | None) -> None:
+        """Send what an event of the supervisor returned, and report its state."""
+        if safe is not None:
+            self._commander.send(safe, safe=True)
+        if self._supervisor.state is not self._status.state:
             self._status.state_changed()
 
 
