@@ -12,6 +12,7 @@ from nic_ros.errors import ConfigError
 from nic_ros.identification.fit.equations import fitted
 from nic_ros.identification.fit.paper import check_structure
 from nic_ros.identification.options import Options, Progress
+from nic_ros.identification.preprocess.mishap import before_mishap
 from nic_ros.identification.preprocess.oversampling import well_sampled
 from nic_ros.identification.preprocess.scaling import Scaled
 from nic_ros.identification.structure.dead_zone import without_dead_zones
@@ -71,6 +72,7 @@ def identify(
     report: Progress = progress or (lambda stage, share: None)
 
     report("Looking for glitches", 0.0)
+    data, cuts = before_mishap(data) if method == "auto" else (data, [])
     factor, scaled = well_sampled(data, options)
     limits = _limits(data, scaled, u_min, u_max)
 
@@ -88,9 +90,9 @@ def identify(
 
     report("Judging the model", 0.85)
     model = with_figures(model, survey.scaled, operations)
-    model = replace(model, verdict=judge(model, survey, operations, outcomes, options))
+    verdict = judge(model, survey, operations, outcomes, options)
     report("Done", 1.0)
-    return model
+    return replace(model, verdict=replace(verdict, warnings=(*cuts, *verdict.warnings)))
 
 
 def surveyed(scaled: Scaled, outputs: int, options: Options) -> Survey:
