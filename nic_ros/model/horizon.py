@@ -8,6 +8,9 @@ outputs that N needs, and later ones are held: later commands can cancel how N c
 
 where the shares a and the weights w fix each other. Wherever the equations are at rest, this sum
 predicts exactly that rest.
+
+A balancing machine cannot keep its tilt, and a law that expected it to would push the wrong way.
+Such a transient state is not held: past the rollout, it is its own recent mean.
 """
 
 from __future__ import annotations
@@ -15,7 +18,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence
 
-from nic_ros.model.polynomial import Polynomial, Term, Variable, product
+from nic_ros.model.polynomial import MAX_SHIFT, Polynomial, Term, Variable, product
 from nic_ros.model.settings import Block, Objective, Series
 
 Equations = Mapping[int, Polynomial]  # by the sensor's column
@@ -32,13 +35,13 @@ def predictor(equations: Equations, block: Block, objective: Objective) -> Polyn
     for i, weights in weights_of(equations, shares).items():
         if abs(excess := sum(weights) - wanted.get(i, 0.0)) > _ROUNDING:
             linear[Variable("y", 0, i)] = -excess
-    return weighted(equations, shares, block.rollout_steps, linear)
+    return weighted(equations, shares, block, linear)
 
 
 def weighted(
     equations: Equations,
     shares: Mapping[int, Series],
-    rollout_steps: int,
+    block: Block,
     besides: Mapping[Variable, float] | None = None,
 ) -> Polynomial:
     """Return the sum of a[j] times what is known of the equation at t+j, plus `besides`."""
@@ -54,7 +57,8 @@ def weighted(
             for (moved,), share in _advanced((variable,), part, equations, 0):
                 linear[moved] += slope * share
         for term, coefficient in equation.curved_part().items():
-            for moved_term, share in _advanced(term, series, equations, rollout_steps):
+            moves_on = _advanced(term, series, equations, block.rollout_steps)
+            for moved_term, share in _settling(moves_on, series, block.transients):
                 curved[moved_term] += coefficient * share
                 clamped.update(moved_term if equation.slopes else ())
     return Polynomial.of_parts(linear, curved, clamped, equations.values())
@@ -82,6 +86,23 @@ def shares_of(equation: Polynomial, weights: Sequence[float]) -> Series:
             slope * shares[j + lag] for lag, slope in feedback if j + lag < len(shares)
         )
     return tuple(shares)
+
+
+def settled(column: int) -> Variable:
+    """Return the variable for what a transient state comes back to."""
+    return Variable("y", MAX_SHIFT, column)
+
+
+def _settling(
+    advanced: list[tuple[Term, float]], shares: Series, transients: Container[int]
+) -> list[tuple[Term, float]]:
+    """Return the same terms, with the transient states back at their rest where all is held."""
+    *near, (held, share) = advanced or [((), 0.0)]
+    passing = {v: settled(v.column) for v in held if v.signal == "y" and v.column in transients}
+    far = product(*(passing.get(v, v) for v in held))
+    if far == held:
+        return advanced
+    return [*near, (held, shares[len(near)]), (far, share - shares[len(near)])]
 
 
 def _advanced(

@@ -105,6 +105,7 @@ class Block:
     set_point: Law  # for references that come one at a time
     tracking: Law  # for a preview. The two differ only in a model of version 1.
     rollout_steps: int = 0  # outputs that are run ahead, for the nonlinear terms of the horizon
+    transients: tuple[int, ...] = ()  # the states that those terms do not hold past the rollout
     observers: tuple[Observer, ...] = (Observer(),)  # one for each sensor
     # For each output, the roughness of a stream at which its filter has each of STREAM_PACES.
     # Without these, each value of a stream is a set-point.

@@ -220,3 +220,9 @@ def test_a_copy_goes_on_alike_and_by_itself(duplicate, outputs):
     assert (twin.model, twin.mu) == (controller.model, controller.mu)
     ours, theirs = ([c.step(y, r) for y, r in inputs[30:]] for c in (controller, twin))
     assert np.array_equal(ours, theirs)
+
+
+def test_a_tilt_is_not_expected_to_last_and_a_speed_is():
+    (block,) = identified("balancer").blocks
+    assert block.transients == block.states != ()
+    assert not any(block.transients for block in identified("arm").blocks)

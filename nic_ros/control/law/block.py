@@ -153,6 +153,7 @@ class BlockLaw:
         """Take the commands in force until the next sample, and predict that sample."""
         for actuator in self._actuators:
             push(self._history.us[actuator.column], actuator.scaled)
+        self._history.follow_means()
         if self._caution:
             spans = ((us, self._model.commands[j].reach) for j, us in self._history.us.items())
             changes = [(us[0] - us[1]) * (1.0 / reach) for us, reach in spans]

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from nic_ros.model.arithmetic.expression import Value
 from nic_ros.model.arithmetic.polynomials import Samples
 from nic_ros.model.arithmetic.program import Cell, Program
+from nic_ros.model.horizon import settled
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import Polynomial, Variable
+from nic_ros.model.polynomial import MAX_SHIFT, Polynomial, Variable
 from nic_ros.model.settings import Block
 
 
@@ -42,6 +43,7 @@ class History:
             for i in (*block.sensors, *self.disturbances)
         }
         self.us = {j: code.states(f"{prefix}u{j}", lags(own, "u", j) + 1) for j in block.commands}
+        self.means = {i: code.state(f"{prefix}mean{i}") for i in block.transients}
         self.gain: dict[int, Value] = dict.fromkeys(block.commands, 1.0)
         self.input_disturbance: dict[int, Value] = dict.fromkeys(block.commands, 0.0)
         self.output_disturbance: dict[int, Value] = dict.fromkeys(block.sensors, 0.0)
@@ -53,13 +55,17 @@ class History:
     def commanded(self, j: int, felt: Value) -> Value:
         return (felt - self.input_disturbance[j]) / self.gain[j]
 
+    def follow_means(self) -> None:
+        for i, mean in self.means.items():
+            mean.add((self.ys[i][0] - mean) * (1.0 / MAX_SHIFT))
+
     def samples(self) -> Samples:
         """Return the samples, once u[t] is the newest command."""
         return Samples(self.code, lambda v: self._read(v, 0))
 
     def rolled_out(self, steps: int) -> Samples:
         """Return the samples before u[t] is chosen, and outputs under so many more of u[t-1]."""
-        ahead: dict[Variable, Value] = {}
+        ahead: dict[Variable, Value] = {settled(i): mean for i, mean in self.means.items()}
         samples = Samples(self.code, lambda v: ahead[v] if v.shift > 0 else self._read(v, 1))
         for step in range(steps):
 

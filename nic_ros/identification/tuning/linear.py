@@ -61,8 +61,8 @@ class Linearised:
 
         The shape is (points, sensors, j, size + commands). The last j stands for all later ones.
         """
-        steps = self.block.rollout_steps
-        count = max(equation.past for equation in self.equations.values()) + steps + 1
+        block = self.block
+        count = max(equation.past for equation in self.equations.values()) + block.rollout_steps + 1
         parts = np.zeros((len(self.a), len(self.equations), count, self.size + self.b.shape[-1]))
         for point, tangents in enumerate(self._tangents):
             local = {i: _with_mean(tangents[i], e.linear_part()) for i, e in self.equations.items()}
@@ -70,7 +70,7 @@ class Linearised:
             for n, i in enumerate(self.equations):
                 parts[point, n, :, self.disturbances[n]] = 1.0
                 for j in range(count):
-                    for (v,), slope in weighted(local, {i: (*[0.0] * j, 1.0)}, steps).items():
+                    for (v,), slope in weighted(local, {i: (*[0.0] * j, 1.0)}, block).items():
                         parts[point, n, j] += slope * rows.get(v, 0.0)
         return parts
 

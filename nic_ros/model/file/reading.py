@@ -125,6 +125,8 @@ def _block(entry: Fields) -> Block:
     roughness = entry.rows("roughness", (0, len(outputs)), len(STREAM_PACES))
     if not all(len(row) == len(STREAM_PACES) and _rises([0.0, *row]) for row in roughness):
         entry.refuse("roughness", f"lists of {len(STREAM_PACES)} rising numbers above 0")
+    if not set(transients := entry.columns("transients")) <= set(states):
+        entry.refuse("transients", "some of the block's states")
     adapts = entry.value("adaptation") is not None
     return Block(
         commands=commands,
@@ -133,6 +135,7 @@ def _block(entry: Fields) -> Block:
         set_point=tracking if same else _law(entry.section("set_point"), *sizes),
         tracking=tracking,
         rollout_steps=entry.whole("rollout_steps", 0, MAX_SHIFT),
+        transients=transients,
         observers=tuple(map(_observer, entry.entries("observers", sizes[2], sizes[2]))),
         roughness=roughness,
         stream_degree=entry.whole("stream_degree", 2, 3),

@@ -75,7 +75,7 @@ def _sensor(sensor: Sensor, counts: Counts) -> dict[str, Any]:
 
 def _block(block: Block) -> dict[str, Any]:
     document = asdict(block)
-    for key in ("commands", "outputs", "states"):
+    for key in ("commands", "outputs", "states", "transients"):
         document[key] = [column + 1 for column in document[key]]
     if block.set_point == block.tracking:
         document["set_point"] = None
