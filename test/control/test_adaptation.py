@@ -61,9 +61,7 @@ NO_GAIN = {
 
 @on_both
 @pytest.mark.parametrize("cause", NO_GAIN)
-def test_other_troubles_are_not_taken_for_a_gain(name, cause, request):
-    if (name, cause) == ("position", "loads"):
-        request.applymarker(pytest.mark.xfail(reason="they move the estimate by about 0.23"))
+def test_other_troubles_are_not_taken_for_a_gain(name, cause):
     log = logged(name, R, **NO_GAIN[cause])
     assert np.quantile(np.abs(log.gain_estimate[200:] - 1), 0.95) < 0.2
 
@@ -139,3 +137,15 @@ def test_an_oscillation_that_backing_off_does_not_cure_is_reported(name):
 @on_both
 def test_the_machine_as_recorded_never_makes_it_back_off(name):
     assert not logged(name, np.concatenate([STEPS, R]), **NO_GAIN["loads"]).backed_off.any()
+
+
+@on_both
+def test_a_reading_that_repeats_on_a_fast_move_is_taken_for_an_old_one(name):
+    r, readings = 0.3 * np.sin(np.arange(900) / (6 if name == "speed" else 12)), []
+
+    def repeating(t, y):
+        readings.append(readings[-1] if t % 7 == 6 else y)
+        return readings[-1]
+
+    fresh, stale = (logged(name, r, sensor=sensor)[300:] for sensor in (None, repeating))
+    assert rms(np.diff(stale.u)) < 1.5 * rms(np.diff(fresh.u))

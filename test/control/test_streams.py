@@ -78,3 +78,10 @@ def test_a_stream_recovers_from_values_that_are_no_numbers(name):
     assert log.u[299] == log.u[300] == log.u[301]
     assert np.abs(log.u).max() <= 1
     assert rms((log.y - R)[800:]) < 1.5 * rms((logged(name, R).y - R)[800:])
+
+
+@on_both
+def test_the_first_value_of_a_stream_is_met_as_a_step(name):
+    r = 0.15 + wave(200, 0.02)
+    late = logged(name, np.append(np.zeros(100), r))[100:]
+    assert (logged(name, r).y - r).max() < (late.y - r).max() + 0.1 * 0.15

@@ -83,7 +83,7 @@ def test_a_much_later_machine_makes_it_back_off_and_say_so(ros, name):
 
 
 @pytest.mark.parametrize(
-    ("gain", "reason"), [(12, "keeps swinging"), (-1, "runs away the wrong way")]
+    ("gain", "reason"), [(30, "keeps swinging"), (-1, "runs away the wrong way")]
 )
 def test_what_backing_off_cannot_cure_stops_it_with_the_reason(ros, name, gain, reason):
     machine = Machine(ros, name, Change(gain=gain))

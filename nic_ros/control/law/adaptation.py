@@ -33,21 +33,20 @@ from nic_ros.model.settings import Adaptation
 
 GAIN_DOUBT = 0.35  # the standard deviation of a gain at first, and at most
 DELAY_DOUBT = 0.45  # and of the delay, as a share of its bound
-GAIN_MEMORY, DELAY_MEMORY = 83.0, 320.0  # response times in which a doubt grows back in full
+GAIN_MEMORY, DELAY_MEMORY = 90.0, 830.0  # response times in which a doubt grows back in full
 
-NOISE_WEIGHT = 9.0  # errors come in runs, so each is less evidence than its size suggests
-ERROR_WEIGHT = 2.1  # of the errors' mean square
-ERROR_MEMORY = 1.4  # response times
+NOISE_WEIGHT = 28.0  # errors come in runs, so each is less evidence than its size suggests
+ERROR_WEIGHT = 3.7  # of the errors' mean square
+ERROR_MEMORY = 17.0  # response times
 EXPLAINED = 13.0  # how much squared error the doubt in the parameters may explain, in variances
-UNEXPLAINED_WEIGHT = 0.26  # of the recent peak of the rest
-PEAK_MEMORY = 16.0  # response times
-STILL_RATE, STILL_NOISES = 0.5, 1.4  # an output that is so near its recent mean stands still,
-STILL_WEIGHT = 2.0  # as on friction, in backlash or at a stop, where no gain describes it
-OWN_DELAY, OWN_DOUBT = 0.12, 2.5  # what a jitter and that doubt may make of the commands' moves
+UNEXPLAINED_WEIGHT = 0.23  # of the recent peak of the rest
+PEAK_MEMORY = 36.0  # response times
+STILL_RATE, STILL_NOISES = 0.5, 3.9  # an output that is so near its recent mean stands still,
+STILL_WEIGHT = 0.86  # as on friction, in backlash or at a stop, where no gain describes it
+OWN_DELAY, OWN_DOUBT = 0.21, 6.3  # what a jitter and that doubt may make of the commands' moves
 
-# A lower gain and a longer delay make the loop bolder, so a poor fit narrows their bounds.
-GAIN_MISFIT, DELAY_MISFIT, MISFIT_NOISES = 8.2, 24.0, 19.0
-SURE_DELAY = 0.5  # the share of the delay's bound that is never taken away
+# A lower gain makes the loop bolder, so it takes trust, and a poor fit narrows its bound.
+GAIN_MISFIT, MISFIT_NOISES = 40.0, 12.0
 
 
 class Delay:
@@ -198,12 +197,9 @@ class Learner:
         with code.when(excited):
             misfit = code.let("misfit", total(e.misfit for e in self._evidence) * (1 / len(errors)))
             weakest = code.let("weakest", 1.0 - trust / (1.0 + GAIN_MISFIT * misfit))
-            latest = SURE_DELAY + (1.0 - SURE_DELAY) / (1.0 + DELAY_MISFIT * misfit)
             for parameter, row in zip(self._parameters, rows, strict=True):
                 estimate = self._updated(parameter, row, weights, errors)
-                if parameter is self._of_delay:
-                    estimate.clamp(0.0, code.let("latest", self._delay.most * latest))
-                else:
+                if parameter is not self._of_delay:
                     estimate.set(larger(estimate, weakest))
                 self._move(parameter, estimate, disturbances, owed)
             self._delay.spread()

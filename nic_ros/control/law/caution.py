@@ -26,23 +26,27 @@ from nic_ros.model.arithmetic.expression import (
 )
 from nic_ros.model.arithmetic.program import Program
 
-SWING_NOISES = 5.2  # a swing of the error is at least this many times the noise,
-SWING_OF_MOTION = 0.14  # plus this share of the reference's change in a sample,
-SWING_OF_PEAK = 0.6  # and its square this share of the recent peak, so that a ring-down is none
+SWING_NOISES = 6.0  # a swing of the error is at least this many times the noise,
+SWING_OF_MOTION = 0.3  # plus this share of the reference's change in a sample,
+SWING_OF_COMMAND = 0.034  # plus what this change of a scaled command does in a sample,
+SWING_OF_PEAK = 0.7  # and its square this share of the recent peak, so that a ring-down is none
 SWING_MEMORY = 15.0  # response times
 SWINGS = 3.0  # within that, which make an oscillation
 MOTION_MEMORY = 2.0  # response times
-EXCITING = 0.1  # the reference's change in a sample, over the noise, from which there is learning
+EXCITING = 0.13  # the reference's change in a sample, over the noise, from which there is learning
 
-EARNING = 5.0  # response times that earn full trust
-SWING_COST = 0.35  # of trust, for each earlier swing that is still remembered
-BOLD = 1.5  # the sharpness at full trust, before anything counts against it
-ROUSED = 28.0  # the squared error, in variances of the noise, at which sharpness starts to count
-BUSY = 0.11  # the commands' RMS change in a sample that halves the sharpness, on a range of 2
-BUSY_MEMORY = 3.6  # response times
-BUSY_CALM = 0.058  # and what that activity takes off it besides
-RETREAT = 0.3  # of sharpness, for each oscillation
-RECOVERY = 98.0  # response times to win back 1
+EARNING = 1.3  # response times that earn full trust
+SWING_COST = 0.23  # of trust, for each earlier swing that is still remembered
+SWING_DRAG = 5.8  # each of those also adds this many times EARNING
+BOLD = 1.6  # the sharpness at full trust, before anything counts against it
+ROUSED = 130.0  # the squared error, in variances of the noise, at which sharpness starts to count
+BUSY = 0.096  # the commands' RMS change in a sample that halves the sharpness, on a range of 2
+BUSY_MEMORY = 11.0  # response times
+BUSY_CALM = 0.036  # and what that activity takes off it besides
+PLANNED = 0.067  # the share of it that counts, in the answer to a jump of the reference
+RETREAT = 0.25  # of sharpness, for each oscillation
+RETREAT_TRUST = 0.5  # the trust that cannot be earned in full retreat
+RECOVERY = 200.0  # response times to win back 1
 WIDE_TRAVEL = 0.4  # of a command in one swing: a fifth of its range
 
 
@@ -85,7 +89,8 @@ class Caution:
         """The commands' answer to a jump of the reference is `planned`, and no sign of trouble."""
         changes = [self._code.let("change", change) for change in changes]
         self._travel.add(total(map(size_of, changes)))
-        square = where(planned, 0.0, dot(changes, changes) * (1.0 / (len(changes) * BUSY * BUSY)))
+        square = dot(changes, changes) * (1.0 / (len(changes) * BUSY * BUSY))
+        square *= where(planned, PLANNED, 1.0)
         self._activity.add((square - self._activity) * (1.0 / (1.0 + BUSY_MEMORY * self._response)))
 
     def watch(self, errors: Sequence[Value], stirred: Sequence[Value]) -> None:
@@ -94,19 +99,17 @@ class Caution:
             self._count_swings(n, error)
         self._motion.set(self._motion * (1.0 - 1.0 / (1.0 + MOTION_MEMORY * response)))
         with code.when(self.retreat > 0.0):
-            self.retreat.add(-1.0 / (RECOVERY * response))
+            self.retreat.set(larger(self.retreat - 1.0 / (RECOVERY * response), 0.0))
             self.oscillating.set(larger(self.oscillating - 1.0, 0.0))
-            self.sharpness.set(smaller(-self.retreat, 0.0))
-        with code.otherwise():
-            self.trust.add(
-                1.0 / (EARNING * response) / (1.0 + total(self._swings) * (1 / len(errors)))
-            )
-            self.trust.clamp(0.0, 1.0)
-            pairs = zip(self._filters, self._peaks, strict=True)
-            sizes = (ROUSED * f.noise * f.noise + peak for f, peak in pairs)
-            own = total(a / size for a, size in zip(stirred, sizes, strict=True))
-            against = own * (1 / len(errors)) + self._activity
-            self.sharpness.set(BOLD * self.trust / (1.0 + against) - BUSY_CALM * self._activity)
+        swings = total(self._swings) * (1 / len(errors))
+        self.trust.add(1.0 / (EARNING * response) / (1.0 + SWING_DRAG * swings))
+        self.trust.set(smaller(self.trust, 1.0 - RETREAT_TRUST * self.retreat))
+        pairs = zip(self._filters, self._peaks, strict=True)
+        sizes = (ROUSED * f.noise * f.noise + peak for f, peak in pairs)
+        own = total(a / size for a, size in zip(stirred, sizes, strict=True))
+        against = own * (1 / len(errors)) + self._activity
+        calm = BUSY_CALM * self._activity + self.retreat
+        self.sharpness.set(BOLD * self.trust / (1.0 + against) - calm)
 
     def forget(self) -> None:
         fill([self.sharpness, self.trust, self.retreat, self.oscillating, *self._swings], 0.0)
@@ -120,6 +123,7 @@ class Caution:
         )
         peak.set(larger(square, faded))
         least = SWING_NOISES * self._filters[n].noise + SWING_OF_MOTION * self._motion
+        least += SWING_OF_COMMAND * self._filters[n].effect
         with code.when((side * error < -least) & (square > SWING_OF_PEAK * faded)):
             side.set(-side)
             self.trust.set(larger(self.trust - SWING_COST * swings, 0.0))

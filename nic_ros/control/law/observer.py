@@ -11,12 +11,14 @@ the history runs ahead of the machine, as in a Smith predictor.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from nic_ros.control.law.history import History, fill, push
 from nic_ros.model.arithmetic.expression import (
     Value,
+    differs,
     dot,
     fails,
     inside,
@@ -38,12 +40,13 @@ ABSURD = 1e6  # no sensor reads this many times its recorded range
 GLITCH = 1.0  # a prediction that is off by half the recorded range, and by far more than usual
 GLITCH_NOISES = 20.0
 MAX_DOUBTS = 2  # glitches in a row, after which the sensor is believed
+STALE_NOISES, STALE_FADING = 6.8, 0.19  # a change that fast, and its share after each repeat
 MAX_INPUT_DISTURBANCE = 1.0
-OUTPUT_SHARE = 0.1  # of a correction, where the commands have their usual effect
+OUTPUT_SHARE = 0.29  # of a correction, where the commands have their usual effect
 WRAP_MARGIN = 0.55  # periods from the centre, past which an angle moves back by a turn
 LEAST_NOISE = 1e-9
-NOISE_SHARE, NOISE_DEVIATIONS = 0.8, 1.81  # so many of a white noise's changes lie within so many
-NOISE_RATE = 0.0074
+NOISE_SHARE, NOISE_DEVIATIONS = 0.8, 3.14  # so many of those of a white noise lie within so many
+NOISE_RATE = 0.0068
 NOISE_BOUNDS = (0.3, 5.0)  # of the recorded noise
 
 
@@ -57,7 +60,7 @@ class Alertness(NamedTuple):
     leak: float  # the share of the output disturbance that moves to the input in each sample
 
 
-TUNED = Alertness(0.2, 4.4, 0.16, 1.9, 0.05)
+TUNED = Alertness(0.47, 3.1, 0.047, 1.7, 0.088)
 VERSION_1 = Alertness(0.3, 7.0, 0.1, 1.0, 0.1)  # what the gains of such a model were chosen for
 
 
@@ -93,7 +96,8 @@ class Filter:
         self.noise: Value = self.recorded_noise  # adaptation follows today's
         if len(delays) > 1:
             self.noise = code.state(f"noise{i}", self.recorded_noise)
-            self._before = code.state(f"error_before{i}")
+            self._before = code.states(f"errors_before{i}", 2)
+            self._reading, self._moved = code.state(f"reading{i}"), code.state(f"moved{i}")
         self.alertness = TUNED if len(delays) > 1 else VERSION_1
         self._doubting = model.method == "auto"
         self.following = code.state(f"following{i}")  # the history's next sample
@@ -121,9 +125,8 @@ class Filter:
             for v, mean in linear.items()
             if v.signal == "y" and v.column in history.equations
         }
-        self.least_size = OUTPUT_SHARE * (
-            sum(m * m for m in means.values()) + self.recorded_noise**2
-        )
+        self.effect = math.hypot(*means.values())  # of the commands, on average
+        self.least_size = OUTPUT_SHARE * sum(x * x for x in (self.effect, self.recorded_noise))
 
     def start(self, y: Value) -> None:
         fill(self.ys, self.history.code.name("y", unwound(y, self.period)))
@@ -136,8 +139,11 @@ class Filter:
             y = self._on_this_turn(y)
         error = code.variable("error", y - self.expected)
         glitch = GLITCH + GLITCH_NOISES * self.recorded_noise + size_of(self.following - self.ys[0])
+        glitch += size_of(self.error)  # an error that builds up is the model's
         with code.when(plausible & (size_of(error) < (glitch if self._doubting else ABSURD))):
             self._doubts.set(0.0)
+            if len(self.delays) > 1:
+                self._skip_if_stale(y, error)
             self.error.set(error)
         with code.otherwise():
             self._doubts.add(1.0)
@@ -187,17 +193,28 @@ class Filter:
         return taps
 
     def track_noise(self, error: Value) -> None:
-        """Follow a quantile of the errors' changes, which what is slow or rare hardly moves."""
+        """Follow a quantile of the errors' second differences, which a swing hardly moves."""
         if isinstance(noise := self.noise, Cell):
-            above = size_of(error - self._before) > NOISE_DEVIATIONS * noise
+            last, older = self._before
+            above = size_of(error - 2.0 * last + older) > NOISE_DEVIATIONS * noise
             up, down = 1.0 + NOISE_RATE * NOISE_SHARE, 1.0 - NOISE_RATE * (1 - NOISE_SHARE)
             noise.set(noise * where(above, up, down))
             noise.clamp(*(bound * self.recorded_noise for bound in NOISE_BOUNDS))
-            self._before.set(error)
+            push(self._before, error)
 
     def forget_noise(self) -> None:
         if isinstance(self.noise, Cell):
             self.noise.set(self.recorded_noise)
+
+    def _skip_if_stale(self, y: Value, error: Cell) -> None:
+        """Nothing stops dead. A reading that was moving fast and then repeats is an old one."""
+        code = self.history.code
+        with code.when(differs(y, self._reading)):
+            self._moved.set(y - self._reading)
+            self._reading.set(y)
+        with code.otherwise(), code.when(size_of(self._moved) > STALE_NOISES * self.noise):
+            self._moved.set(STALE_FADING * self._moved)
+            error.set(0.0)
 
     def _paced(self, error: Value, ceiling: Value) -> Value:
         """Follow a Kalman filter's gain for a random walk, whose variance a surprise raises."""

@@ -62,11 +62,13 @@ class Stream:
         self._roughness = code.state(f"roughness{i}")  # the usual size of their highest difference
         self._misses = code.states(f"miss{i}", SMOOTHED)
         self._jumps = code.state(f"jumps{i}")
+        self._begun = code.state(f"begun{i}")  # else `last` is a reading, and no part of the stream
         self._strain = code.state(f"strain{i}") if degree > 2 else None
 
     def stand_at(self, r: Value) -> None:
         self.set_aside(r)
         self._stand()
+        self._begun.set(0.0)
 
     def change(self, r: Value) -> Value:
         return self._code.let("change", remainder(r - self.last, self._period))
@@ -81,7 +83,10 @@ class Stream:
         """Move on by a sample. Return by how much the reference jumped."""
         code, jump = self._code, self._code.variable("jump", 0.0)
         self.last.set(r)
-        with code.when(differs(change, 0.0) | (self.moving > 0.0)):
+        with code.when(self._begun < 1.0):
+            self._begun.set(1.0)
+            jump.set(change)
+        with code.when(differs(change, jump) | (self.moving > 0.0)):
             self._age.add(1.0)
             for cell, value in zip(self.motion[:-1], extrapolated(self.motion, 1.0), strict=False):
                 cell.set(value)
