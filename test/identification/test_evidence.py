@@ -79,3 +79,30 @@ def test_a_servo_that_was_moved_gently_takes_a_large_step():
     model = fitted(*driven(servo, joystick(2500))[:2])
     assert model.verdict.ok, model.verdict.reasons
     assert_settles(servo, model)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lone_step_is_not_taken_for_noise(seed):
+    spring = discrete_plant(
+        lambda x, u: [x[0] + 0.1 * x[1], 0.85 * x[1] + 0.2 * (u - x[0])], (0, 0)
+    )
+    model = fitted(*driven(spring, np.repeat([0.0, -0.6], [60, 300])[:, None], seed)[:2])
+    slopes = model.equations[0].linear_part()
+    effect, memory = (sum(s for v, s in slopes.items() if v.signal == name) for name in "uy")
+    scale = model.outputs[0].recorded.half / model.commands[0].recorded.half
+    assert scale * effect / (1 - memory) == pytest.approx(1, rel=0.1)
+
+
+def test_one_short_pulse_is_too_little_for_the_slow_loop_that_it_would_allow():
+    cart = discrete_plant(lambda x, u: [x[0] + 0.3 * u], delay=6)
+    pulse = np.repeat([0.0, 0.4, 0.0], [25, 10, 70])[:, None]
+    assert "dozens of sharp steps" in fitted(*driven(cart, pulse)[:2]).verdict.reasons[0]
+
+
+def test_a_recording_is_used_up_to_where_the_machine_tipped_over():
+    u, y, _ = record(LAG, 1200)
+    y[800:, 0] = np.minimum(y[799, 0] + 0.3 * np.arange(400), 9) + 0.002 * y[:400, 0]
+    model = fitted(u, y)
+    assert any("Only the first" in warning for warning in model.verdict.warnings)
+    assert model.outputs[0].recorded.high < 1
+    assert_settles(LAG, model)

@@ -13,7 +13,7 @@ import numpy as np
 
 from nic_ros.model.polynomial import Array, Indices, Term, design_matrix
 
-WILD = 12.0  # how many times larger than in the recording a term's own part may be on the probes
+WILD = 40.0  # how many times larger than in the recording a term's own part may be on the probes
 _PROBES = 600
 
 

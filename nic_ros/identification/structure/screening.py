@@ -34,6 +34,7 @@ DEGREES = (1, 2, 3, 5, 7)
 LINEAR_PRICE, OTHER_PRICE = 8.0, 20.0  # the chi-square that a term must earn
 NEARLY = 1.15  # a line under drifting errors that does so well earns them a search of their own
 BRIEF_ORDER = 3  # the most that a few steps can show
+FAIR_RUN = 0.1  # the scaled error of a free run that follows those steps
 FOLDS = 4
 WINDOWS = (10, 100)  # samples for which a prediction runs on its own outputs
 CONTENDER = 1.5  # only so near the best one-step error do those count
@@ -146,12 +147,14 @@ def best_candidate(
 
     `railed` is y with the samples on a rail, and this sensor's rails.
     """
-    if is_brief(u):
+    if brief := is_brief(u):
         options = replace(options, degree=options.degree or 1, order=options.order or BRIEF_ORDER)
     candidates = list(_candidates(u, y, inputs, options, 0.0))
     lines = _candidates(u, y, inputs, replace(options, degree=1), DRIFT)
     if min(map(_priced, lines)) < NEARLY * min(map(_priced, candidates)):
         candidates += _candidates(u, y, inputs, options, DRIFT)
+    if brief:
+        candidates = _explaining_alone(candidates, inputs.column, u, y)
     # A noise filter can hide a missing lag, so a simpler fit must also answer as the best does.
     best = _response(min(candidates, key=lambda c: _priced(c, LEAST_ORDER_COST)), inputs)
     sizes = ALIKE * np.linalg.norm(best, axis=0)
@@ -175,6 +178,17 @@ def best_candidate(
 
     contenders = sorted((c for c in candidates if c.error < CONTENDER * least), key=_priced)
     return min(contenders[:_FINALISTS], key=score)
+
+
+def _explaining_alone(
+    candidates: Sequence[Candidate], i: int, u: Array, y: Array
+) -> list[Candidate]:
+    """Keep those that run well on the commands alone: a filter can take a lone step for noise."""
+    us, ys = u[:_SCORED_SAMPLES], y[:_SCORED_SAMPLES]
+    runs = (forecast({i: Equation(c.equation.polynomial)}, us, ys, None) for c in candidates)
+    errors = [rms(run[:, i] - ys[:, i]) for run in runs]
+    most = max(CONTENDER * min(errors), FAIR_RUN)
+    return [c for c, error in zip(candidates, errors, strict=True) if error <= most]
 
 
 def _response(candidate: Candidate, inputs: Inputs) -> NDArray[np.complex128]:

@@ -21,6 +21,8 @@ STRETCH = 4  # a step lasts this many times as long as it should need
 OUTPUT_SWINGS = (0.05, 0.15)
 COMMAND_SWINGS = (0.3, 0.6)  # where it has little effect, a command must move far to do anything
 HUNTING = 0.3  # the widest swing of the output that counts as surviving
+SMALLER = 0.4  # the size of the steps that a weaker machine must survive without adaptation
+OUT_OF_REACH = "saturates on large steps"
 MOST_SETTLED_ERROR = 0.25
 MOST_NOISY_ERROR = 0.6
 MOST_NOISY_ACTIVITY = 0.1
@@ -29,7 +31,9 @@ MOST_NOISY_ACTIVITY = 0.1
 class Fault(NamedTuple):
     what: str  # completes "the closed loop ..."
     change: Change
-    mild: bool = False  # the loop survives without adaptation, though it does not come to rest
+    mild: bool = (
+        False  # it shows only without adaptation, and the loop survives all but large steps
+    )
 
 
 def loop_fault(model: Model, block: Block, steps: Steps, kept: Limits | None) -> Fault | None:
@@ -42,6 +46,10 @@ def loop_fault(model: Model, block: Block, steps: Steps, kept: Limits | None) ->
         return Fault("diverges", Change())
     for change, adapt, noisy in _cases(kept):
         run = steps.run(block, change, adapt=adapt, noisy=noisy, stretch=STRETCH)
+        if not np.isfinite(run.error) and kept and change == Change(1 / kept.gain) and not adapt:
+            # No law holds an unstable machine past what its limits reach, and that is less now.
+            run = steps.run(block, change, adapt=False, noisy=False, stretch=STRETCH, size=SMALLER)
+            mild = Fault(OUT_OF_REACH, change, mild=True)
         if not np.isfinite(run.error):
             return Fault("diverges", change)
         errors, commands = _by_step(run, halves, spans)
@@ -58,7 +66,7 @@ def loop_fault(model: Model, block: Block, steps: Steps, kept: Limits | None) ->
             )
             if adapt or change == Change() or not survives:
                 return Fault(what, change)
-            mild = Fault(what, change, mild=True)
+            mild = mild or Fault(what, change, mild=True)
     return mild
 
 

@@ -81,6 +81,11 @@ class Response:
         # From an error in each equation to the sensors.
         self.disturbed: Complex = self._resolvent[:, :, system.newest][..., system.newest]
 
+    def cutoff(self, gain: float) -> float:
+        """Return the highest frequency at which the machine's gain is this much, or its most."""
+        gains = np.abs(self.plant[0]).max(axis=(1, 2))
+        return float(self.frequencies[gains >= min(gain, gains.max())][-1])
+
     def observed(self, gains: Array) -> Complex:
         """Return how the state's estimate answers y - P u."""
         points, count, size, _ = self._resolvent.shape
@@ -124,8 +129,10 @@ def lateness(frequencies: Array, delay: float) -> Complex:
     )
 
 
-def clearance(frequencies: Array, modes: Complex, gain: float, delay: float) -> float:
-    """Return how near Nyquist's curve comes to -1, over all gains and delays up to these.
+def clearance(
+    frequencies: Array, modes: Complex, gains: tuple[float, float], delay: float
+) -> float:
+    """Return how near Nyquist's curve comes to -1, between these gains and up to this delay.
 
     That is 1 over the largest sensitivity peak that any of those machines has.
     """
@@ -137,7 +144,7 @@ def clearance(frequencies: Array, modes: Complex, gain: float, delay: float) -> 
     crosses = (before.imag * after.imag < 0) & (np.abs(after - before) < 0.5 * np.abs(before))
     before, after = before[crosses], after[crosses]
     at = (before.imag * after.real - after.imag * before.real) / (after.imag - before.imag)
-    if np.any((1 / gain < at) & (at < gain)):
+    if np.any((gains[0] < at) & (at < gains[1])):
         return 0.0
-    worst = np.clip(-loops.real / (loops.real**2 + loops.imag**2 + 1e-300), 1 / gain, gain)
+    worst = np.clip(-loops.real / (loops.real**2 + loops.imag**2 + 1e-300), *gains)
     return float(np.abs(1 + worst * loops).min())

@@ -35,7 +35,7 @@ from nic_ros.model.settings import Gains
 from nic_ros.model.signals import Sensor
 
 BANDWIDTHS = (0.004, 3.0)  # radians a sample
-ROBUST = 0.7  # the observer's most: a quicker one takes every flaw of the model for a load
+ROBUST = 1.5  # the observer's most: a quicker one takes every flaw of the model for a load
 LEADS = (0.05, 40.0)  # samples
 POISES = (0.05, 300.0)
 CALMS = (0.05, 100.0)
@@ -51,7 +51,7 @@ SLACK = 0.03  # an excess that counts as none
 # What the scan tries: the law's bandwidths, and the observer's with a damping.
 _LAWS = ((2.0, 1.3), (0.8, 0.3, 0.1, 0.03))
 _OBSERVERS = [(w, 1.0) for w in (0.01, 0.03, 0.06, 0.12, 0.25, 0.5)] + [
-    (w, w / rate) for w in (0.3, ROBUST) for rate in (0.025, 0.06, 0.15)
+    (w, w / rate) for w in (0.3, 0.7) for rate in (0.025, 0.06, 0.15)
 ]
 
 
@@ -61,15 +61,15 @@ class Limits(NamedTuple):
     peak: float  # of the sensitivity, on every machine within those
     activity: float  # RMS change of a scaled command in a sample, under the recorded noise
     together: float = 1.0  # the share of one margin that is kept while the other is used up
-    unseen: float = 1.0  # a further factor on the gain, which the recording does not rule out
+    unseen: float = 1.0  # a further rise of the gain, which the recording does not rule out
     doubt: float = 0.5  # the gain of the loop through the model's uncertainty
     bandwidth: float = BANDWIDTHS[1]  # of the law
 
     @property
-    def corners(self) -> set[tuple[float, float]]:
-        """The gains and delays, up to which every machine must be stable."""
+    def corners(self) -> set[tuple[tuple[float, float], float]]:
+        """The least and greatest gains, and the delays, within which every machine is stable."""
         both = (self.gain, self.together * self.delay), (self.gain**self.together, self.delay)
-        return {(gain * self.unseen, delay) for gain, delay in both}
+        return {((1 / gain, gain * self.unseen), delay) for gain, delay in both}
 
     def share(self, part: float) -> Limits:
         """Return the limits with this part of the margins."""
@@ -154,14 +154,14 @@ class Search:
         return excess + sum(math.log(max(share, 1.0)) for share in shares)
 
     def holds(self, knobs: Knobs, limits: Limits) -> bool:
-        """Tell whether the limits are kept. Poles confirm it: a long delay blurs the curve."""
-        if self.excess(knobs, limits) > SLACK:
-            return False
+        return self.excess(knobs, limits) <= SLACK and self._survives(knobs, limits)
+
+    def _survives(self, knobs: Knobs, limits: Limits) -> bool:
         system, commands = self.system, range(len(self.system.block.commands))
         law, gains = self._law(knobs.law)[1], correction(system, self.gains(knobs))
         loops = (ClosedLoop(system, law, gains, n) for n in range(1, len(system.a)))
-        cases = product(loops, limits.corners, (1, -1))
-        return all(loop.is_stable(commands, gain**n, delay) for loop, (gain, delay), n in cases)
+        cases = product(loops, limits.corners, (0, 1))
+        return all(loop.is_stable(commands, ends[n], delay) for loop, (ends, delay), n in cases)
 
     def cost(self, knobs: Knobs, limits: Limits) -> float:
         if (figures := self.figures(knobs)) is None:
@@ -184,7 +184,13 @@ class Search:
     def best(self, limits: Limits) -> Knobs:
         """Return the better of two local minima: the law may be the quicker, or the observer."""
         found = (self.refined(self._scanned(w, limits), limits, with_law=True) for w in _LAWS)
-        return min(found, key=lambda knobs: self.cost(knobs, limits))
+        return self._cheapest(found, limits)
+
+    def _cheapest(self, choices: Iterable[Knobs], limits: Limits) -> Knobs:
+        """Poles confirm the choice, since Nyquist's curve can pass -1 between two delays."""
+        ranked = sorted(choices, key=lambda knobs: self.cost(knobs, limits))
+        true = (k for k in ranked if self.excess(k, limits) > SLACK or self._survives(k, limits))
+        return next(true, ranked[0])
 
     def _scanned(self, bandwidths: Sequence[float], limits: Limits) -> Knobs:
         block = self.system.block
@@ -193,11 +199,11 @@ class Search:
                 _logs(*[w] * len(block.commands), lead, poise),
                 _logs(*[own] * len(block.sensors), calm),
             )
-            for w in bandwidths
+            for w in dict.fromkeys(min(w, limits.bandwidth) for w in bandwidths)
             for lead, poise in product((1.0, 2.5 / w), (1.0, 30.0) if block.states else (1.0,))
             for own, calm in _OBSERVERS
         )
-        return min(scan, key=lambda knobs: self.cost(knobs, limits))
+        return self._cheapest(scan, limits)
 
     def refined(self, start: Knobs, limits: Limits, with_law: bool) -> Knobs:
         """Return a local minimum. All bandwidths of a kind move together, and then each alone."""

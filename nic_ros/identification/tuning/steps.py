@@ -64,13 +64,15 @@ class Steps:
         adapt: bool = True,
         noisy: bool = True,
         stretch: int = 1,
+        size: float = 1.0,
         streamed: bool = False,
     ) -> Run:
         """Return the block's own signals. The other blocks take no part."""
         loop = Loop(replace(self._model, blocks=(block,)))
         loop.configure(adapt=adapt)
         plant = self._plant if noisy else replace(self._plant, noise=())
-        r = self._set_points.repeat(stretch * self.hold, axis=0)
+        middle = self._set_points[SIZES.index(0.0)]
+        r = (middle + size * (self._set_points - middle)).repeat(stretch * self.hold, axis=0)
         if streamed:
             keep = math.exp(-STREAM_LAGS / self.hold)
             r = r[0] + lfilter([(1 - keep) ** 2], np.poly([keep, keep]), r - r[0], axis=0)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, islice
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from nic_ros.identification.options import Options
 from nic_ros.identification.structure.blocks import rollout_steps
-from nic_ros.identification.tuning.closed_loop import Fault, loop_fault
+from nic_ros.identification.tuning.closed_loop import OUT_OF_REACH, Fault, loop_fault
 from nic_ros.identification.tuning.doubt import Doubt
 from nic_ros.identification.tuning.feed_forward import (
     as_guide,
@@ -22,6 +22,7 @@ from nic_ros.identification.tuning.feed_forward import (
     stream_roughness,
 )
 from nic_ros.identification.tuning.linear import Linearised
+from nic_ros.identification.tuning.margins import radius
 from nic_ros.identification.tuning.recovery import Candidates
 from nic_ros.identification.tuning.rests import Rest
 from nic_ros.identification.tuning.schedule import observers
@@ -49,11 +50,15 @@ RETRIES = (
     ((0.4, 0.3), 0.0, 0.0),
 )
 ACTIVITY = 0.03  # of a scaled command under the recorded noise: 2% of its range in a sample
-GUIDE_BANDWIDTH, SLOW = 0.6, 1.15  # a law that lags so much more than this one gets a guide
+GUIDE_BANDWIDTH = 0.6  # a law that lags more than this one gets a guide
 LONG_LAG = 7.0  # samples: a law that looks so far ahead follows cubics, and not only parabolas
+APART = 0.2  # of one margin stays while the other is used up, or the search would leap past both
 # Tried until one can be kept: a share of the margins, and `Limits.together`.
-CONCESSIONS = ((1.0, 1.0), (1.0, 0.5), (1.0, 0.0), *((s, 0.0) for s in (0.75, 0.5, 0.25, 0.0)))
-UNSEEN_GAIN = 3.0  # what a brief recording adds to the gain margin
+CONCESSIONS = ((1.0, 1.0), *((s, APART) for s in (1.0, 0.75, 0.5, 0.25, 0.0)))
+PEAK_TOGETHER = 12.0  # past this, both margins at once cost the loop most of its stiffness
+UNSEEN_GAIN = 2.5  # what a brief recording adds to the gain margin
+SEEN_GAIN = 0.03  # nor does it show the frequencies at which the scaled machine answers less
+RUNAWAY, SAME_REST = 1.01, 0.1  # the growth in a sample, and a scaled distance
 LEAST_BOUNDS = (2.0, 2)  # adaptation reaches this gain and delay, or twice as far as the margins
 
 
@@ -82,21 +87,33 @@ def tune(model: Model, number: int, evidence: Evidence, options: Options) -> tup
     """Return the model with one block tuned."""
     limits = asked(options, model.decimation)
     search = _search(model, model.blocks[number], evidence, limits, options)
+    if evidence.brief:
+        limits = limits._replace(unseen=UNSEEN_GAIN, bandwidth=search.response.cutoff(SEEN_GAIN))
     for share, together in CONCESSIONS:
-        kept = limits.share(share)._replace(together=together, unseen=UNSEEN_GAIN**evidence.brief)
+        kept = limits.share(share)._replace(together=together)
         figures = search.figures(knobs := search.best(kept))
         doubted = figures is not None and figures.doubt > (1 + SLACK) * kept.doubt
-        if (possible := search.holds(knobs, kept)) or doubted:
+        possible = search.holds(knobs, kept._replace(peak=PEAK_TOGETHER) if together == 1 else kept)
+        if not (possible or doubted or share == 0):
+            continue
+        if figures is None:
             break
-    if figures is None:
-        return model, Outcome()
+        tried = _validated(model, search, knobs, kept, evidence, options)
+        tuned, fault = _least_faulty(islice(tried, None if possible else 1))
+        # A fault ends the search at the margins that were asked. Others are offered only without.
+        if fault is None or fault.mild or doubted or (share in (0, 1) and together < 1):
+            tuned = replace(tuned, blocks=_among(model.blocks, tuned.blocks[0]))
+            return tuned, Outcome(share if possible else None, fault, together == 1, doubted)
+    return model, Outcome()
+
+
+def _least_faulty(candidates: Iterable[tuple[Model, Fault | None]]) -> tuple[Model, Fault | None]:
     tried = []
-    for candidate, fault in _validated(model, search, knobs, kept, evidence, options):
-        tried.append((replace(candidate, blocks=_among(model.blocks, candidate.blocks[0])), fault))
-        if fault is None or not possible:
-            break
-    tuned, fault = min(tried, key=lambda found: 0 if found[1] is None else 2 - found[1].mild)
-    return tuned, Outcome(share if possible else None, fault, together == 1, doubted)
+    for model, fault in candidates:
+        if fault is None:
+            return model, None
+        tried.append((model, fault))
+    return max(tried, key=lambda found: found[1].mild)
 
 
 def _validated(
@@ -109,8 +126,11 @@ def _validated(
 ) -> Iterator[tuple[Model, Fault | None]]:
     """Yield the model with this block alone, and its fault: ever better damped, while it can be."""
     reached, last = min(max(search.peak(knobs, kept), USUAL_PEAK), kept.peak), None
+    fault: Fault | None = None
     quickest = math.exp(max(knobs.law[:-2]))
     for (peak, bandwidth), retries in groupby(RETRIES, key=itemgetter(0)):
+        if fault and fault.what == OUT_OF_REACH:  # a slower law has no more strength
+            return
         if peak < 1:
             kept = kept._replace(peak=peak * reached, bandwidth=bandwidth * quickest)
             knobs = search.refined(knobs, kept, with_law=True)
@@ -121,7 +141,8 @@ def _validated(
         candidates = Candidates(search, knobs, kept, steps, evidence.slews)
         for _, *prices in retries:
             if (block := replace(block, recovery=candidates.best(*prices))) != last:
-                yield replace(tuned, blocks=(block,)), loop_fault(tuned, block, steps, kept)
+                fault = loop_fault(tuned, block, steps, kept)
+                yield replace(tuned, blocks=(block,)), fault
             last = block
 
 
@@ -135,7 +156,10 @@ def _search(
     gain = max(limits.gain**2, LEAST_BOUNDS[0])
     delay = min(max(math.ceil(2 * limits.delay), LEAST_BOUNDS[1]), MAX_DELAY)
     block = replace(
-        block, rollout_steps=rollout_steps(model, block), adaptation=Adaptation(gain, delay, 1.0)
+        block,
+        rollout_steps=rollout_steps(model, block),
+        transients=_transients(model, block, evidence.rests),
+        adaptation=Adaptation(gain, delay, 1.0),
     )
     scales = np.array([model.commands[j].penalty_scale for j in block.commands])
     pins = Pins(
@@ -154,6 +178,13 @@ def _search(
     )
 
 
+def _transients(model: Model, block: Block, rests: Sequence[Rest]) -> tuple[int, ...]:
+    """Return the states of an unstable machine that are the same at every rest, as a tilt is."""
+    if radius(Linearised(model.equations, block, []).a[0]) < RUNAWAY:
+        return ()
+    return tuple(i for i in block.states if np.ptp([rest.y[i] for rest in rests]) < SAME_REST)
+
+
 def _with_law(
     model: Model, search: Search, knobs: Knobs, kept: Limits, options: Options
 ) -> tuple[Model, Block]:
@@ -164,8 +195,10 @@ def _with_law(
         tuple(observers(search, knobs, kept)),
     )
     quick = search.law(Knobs((*[math.log(GUIDE_BANDWIDTH)] * len(block.commands), 0.0, 0.0), ()))
-    leader = quick if regulator.lag > SLOW * quick.lag else regulator
-    degree, longest = 2 + (leader.lag > LONG_LAG), options.horizon or MAX_SHIFT
+    # After a few steps nothing is known of a quicker answer, so the feed-forward asks for none.
+    bold = kept.unseen == 1
+    leader = quick if bold and regulator.lag > quick.lag else regulator
+    degree, longest = 2 + (bold and leader.lag > LONG_LAG), options.horizon or MAX_SHIFT
     references = reference_weights(search.system, leader, degree, longest)
     law = as_law(regulator, reference_weights(search.system, regulator, degree, longest))
     guide = as_guide(search.system, quick, references) if leader is quick else None

@@ -16,6 +16,7 @@ from nic_ros.identification.structure.survey import Survey
 from nic_ros.identification.validation.scoring import equations_of, refit_early
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
+from nic_ros.model.settings import Block
 from nic_ros.model.signals import Command, Sensor
 
 SAME_ROW = 0.6  # the correlation of an output's surprises with the command's changes in its row
@@ -27,6 +28,7 @@ MOST_ERROR = 0.6  # held-out error over the output's spread
 MOST_DRIFT = 0.3  # the same over DRIFT_WINDOW, if it is also far above the fitted error
 MOST_DECAY = 3.0  # held-out error over fitted error
 DRIFT_WINDOW = 15
+FEWEST_RESPONSES = 6  # of the loop's response times, in a recording of a few steps
 _MOST_SAMPLES = 12_000
 
 
@@ -66,6 +68,12 @@ def alignment(model: Model, u: Array, y: Array) -> Iterator[str]:
                     "in Python pair u[1:] with y[:-1]."
                 )
                 return
+
+
+def is_too_short(block: Block, u: Array) -> bool:
+    """Tell whether a few steps allow only a loop so slow that they show nothing at its pace."""
+    response = block.adaptation.response if block.adaptation else 0.0
+    return is_brief(u) and len(u) < FEWEST_RESPONSES * response
 
 
 def doubtful(model: Model, columns: Sequence[int], u: Array, y: Array) -> str:

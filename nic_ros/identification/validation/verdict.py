@@ -9,7 +9,7 @@ import numpy as np
 
 from nic_ros.identification.options import Options
 from nic_ros.identification.structure.survey import Survey
-from nic_ros.identification.tuning.closed_loop import Fault
+from nic_ros.identification.tuning.closed_loop import OUT_OF_REACH, Fault
 from nic_ros.identification.tuning.linear import Linearised
 from nic_ros.identification.tuning.response import Response
 from nic_ros.identification.tuning.rests import Operation
@@ -49,7 +49,7 @@ def judge(
     if not reasons:
         reasons += recording.prediction(model, y)
         for block, operation, outcome in zip(model.blocks, operations, outcomes, strict=True):
-            if outcome.doubted:
+            if outcome.doubted or recording.is_too_short(block, u):
                 reasons.append(recording.doubtful(model, block.commands, u, y))
             else:
                 reasons += _loop(model, block, operation, outcome, options)
@@ -57,16 +57,25 @@ def judge(
     reasons = reasons or list(_margins_reached(model, options))
     warnings = list(warnings_of(model, survey, options))
     if not reasons and (faults := [outcome.fault for outcome in outcomes if outcome.fault]):
-        warnings.append(
-            f"Without adaptation the command may hunt where it has little effect{_on(faults[0])}. "
-            "Leave adapt on, or keep the references clear of that level."
-        )
+        warnings.append(_without_adaptation(faults[0]))
     if not reasons and not all(outcome.together for outcome in outcomes):
         warnings.append(
             "The loop keeps the gain margin and the delay margin, but not both at once. Leave "
             "adapt on, or sample faster and with less latency."
         )
     return Verdict(not reasons, tuple(reasons), tuple(warnings))
+
+
+def _without_adaptation(fault: Fault) -> str:
+    if fault.what == OUT_OF_REACH:
+        return (
+            f"Without adaptation a large step may saturate the command and lose the machine"
+            f"{_on(fault)}. Leave adapt on, keep steps small, or widen u_min and u_max."
+        )
+    return (
+        f"Without adaptation the command may hunt where it has little effect{_on(fault)}. "
+        "Leave adapt on, or keep the references clear of that level."
+    )
 
 
 def _margins_reached(model: Model, options: Options) -> Iterator[str]:

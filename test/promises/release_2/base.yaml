@@ -115,6 +115,7 @@ blocks:
       commands: []
     rate_share: 1.0
   rollout_steps: 2
+  transients: []
   observers:
   - gains:
     - pace: 0.07553725256179805

@@ -87,6 +87,7 @@ blocks:
       commands: []
     rate_share: 1.0
   rollout_steps: 2
+  transients: []
   observers:
   - gains:
     - pace: 0.07241251343682091
@@ -99,8 +100,8 @@ blocks:
       disturbance: 0.007734173992553563
       outputs: [0.23735697532617087, 0.2053405957255188]
     - pace: 0.7
-      disturbance: 0.05804470472582764
-      outputs: [0.6360919578137232, 0.3362235997746206]
+      disturbance: 0.05836716161471662
+      outputs: [0.6386380436311458, 0.33574770980243834]
     quiet: 0.09297950773912066
     robust: 0.1968376194283567
   roughness:

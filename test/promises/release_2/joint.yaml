@@ -74,6 +74,7 @@ blocks:
       commands: []
     rate_share: 1.0
   rollout_steps: 2
+  transients: []
   observers:
   - gains:
     - pace: 0.0958853477042501
@@ -83,8 +84,8 @@ blocks:
       disturbance: 0.004706388395277766
       outputs: [0.259146673611663, 0.22102530119793554]
     - pace: 0.7
-      disturbance: 0.07886095166161007
-      outputs: [0.6461752343658876, 0.3534145549386492]
+      disturbance: 0.11070537356194315
+      outputs: [0.7109599557540704, 0.3384164858617238]
     quiet: 0.20298928268280952
     robust: 0.20298928268280952
   roughness:
