@@ -108,8 +108,8 @@ def test_an_exception_in_a_step_sends_the_safe_command(ros):
     script = (
         "from nic_ros.control.loop import Loop\n"
         "from nic_ros.nodes.controller.__main__ import main\n"
-        "step = Loop.step\n"
-        "Loop.step = lambda self, y, r: 0 / (y[0] - 0.75) or step(self, y, r)\n"
+        "choose = Loop.choose\n"
+        "Loop.choose = lambda self, y, r: 0 / (y[0] - 0.75) or choose(self, y, r)\n"
         "raise SystemExit(main())"
     )
     bench = Bench(ros)

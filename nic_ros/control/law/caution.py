@@ -39,6 +39,7 @@ EARNING = 1.3  # response times that earn full trust
 SWING_COST = 0.23  # of trust, for each earlier swing that is still remembered
 SWING_DRAG = 5.8  # each of those also adds this many times EARNING
 BOLD = 1.6  # the sharpness at full trust, before anything counts against it
+TIMID = 0.05  # is taken off that, so that enough against it leaves none
 ROUSED = 130.0  # the squared error, in variances of the noise, at which sharpness starts to count
 BUSY = 0.096  # the commands' RMS change in a sample that halves the sharpness, on a range of 2
 BUSY_MEMORY = 11.0  # response times
@@ -109,7 +110,7 @@ class Caution:
         own = total(a / size for a, size in zip(stirred, sizes, strict=True))
         against = own * (1 / len(errors)) + self._activity
         calm = BUSY_CALM * self._activity + self.retreat
-        self.sharpness.set(BOLD * self.trust / (1.0 + against) - calm)
+        self.sharpness.set(larger(BOLD * self.trust / (1.0 + against) - TIMID, 0.0) - calm)
 
     def forget(self) -> None:
         fill([self.sharpness, self.trust, self.retreat, self.oscillating, *self._swings], 0.0)

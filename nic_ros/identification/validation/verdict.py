@@ -29,6 +29,7 @@ LEAST_APART = (
     0.03  # the weakest direction of the outputs that the commands reach, over the strongest
 )
 _SLOW = np.array([0.002, 0.01])  # radians a sample, at which that is judged
+_ASK_FOR_THOSE = "Ask for those with gain_margin and delay_margin, if they are enough."
 _SETTINGS = ("order", "command_lags", "degree", "rho", "mu_rate", "offset_gain", "decimation")
 
 
@@ -84,7 +85,7 @@ def _margins_reached(model: Model, options: Options) -> Iterator[str]:
     if model.adapts and min(gain - options.gain_margin, delay - options.delay_margin) < -0.01:
         yield (
             f"The loop keeps a gain margin of {gain:.2f} and a delay margin of {delay:.2f} only. "
-            "Ask for those with gain_margin and delay_margin, if they are enough."
+            f"{_unpinning(options, model) or _ASK_FOR_THOSE}"
         )
 
 
