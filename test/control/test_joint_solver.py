@@ -1,5 +1,7 @@
 """With several commands, a step is the optimum within all the limits at once."""
 
+from dataclasses import replace
+
 import numpy as np
 import osqp
 import pytest
@@ -80,3 +82,16 @@ def test_a_polynomial_step_is_at_a_minimum_and_nearly_always_the_best(seed):
         assert ours <= 1.001 * nearby + 1e-6
         lost += ours > 1.001 * anywhere + 1e-6
     assert lost <= 10
+
+
+@pytest.mark.parametrize(("cubic", "last"), [(-0.9, 0.9), (-1.4, 0.7)])
+def test_commands_do_not_stay_where_the_polynomial_has_turned_back(cubic, last):
+    model = machine(1.5 * np.eye(2), np.zeros((2, 2)), cubic * np.eye(2))
+    outputs = tuple(
+        replace(s, equation=replace(s.equation, slopes=((Variable("u", 0, j), 0.6),)))
+        for j, s in enumerate(model.outputs)
+    )
+    controller = Controller(replace(model, outputs=outputs), u_min=last, u_max=last + 0.05)
+    controller.step(np.zeros(2), np.ones(2))
+    controller.configure(u_min=-1.0)
+    assert controller.step(np.zeros(2), np.zeros(2)) == pytest.approx([0, 0], abs=1e-4)

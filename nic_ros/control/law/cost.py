@@ -9,13 +9,12 @@ import numpy as np
 
 from nic_ros.control.law.history import History
 from nic_ros.control.law.solver import Choice, minimum, residual_of
-from nic_ros.model.arithmetic.expression import Value, clamped, inside, total, where
+from nic_ros.model.arithmetic.expression import Value, clamped, total
 from nic_ros.model.arithmetic.polynomials import Samples
 from nic_ros.model.horizon import predictor
 from nic_ros.model.polynomial import Polynomial, Variable
 from nic_ros.model.settings import Law, Objective
 
-_EDGE, _INWARD = 0.2, 0.4  # a command this near the edge starts so far inside it
 _SPARE_WEIGHT = 1e-3  # of several commands that hold a rest, the smallest are taken
 
 
@@ -43,14 +42,7 @@ def best_commands(
         eased = objective.damping / (1.0 + objective.damping) * residual.at(last, edged)
         residuals.append(residual._replace(constant=residual.constant - eased))
     residuals = [r._replace(constant=code.name("constant", r.constant)) for r in residuals]
-    # A curve may turn back near the edge of its range, where Newton's method would then stay.
-    bent = (any(len(r.curves[n].powers) > 1 for r in residuals) for n in range(len(free)))
-    starts = [
-        where(inside(x, 1.0 - _EDGE), x, (1.0 - _INWARD) * edge) if len(free) > 1 and curved else x
-        for x, edge, curved in zip(last, edged, bent, strict=True)
-    ]
-    started = [c._replace(start=x) for c, x in zip(choices, starts, strict=True)]
-    best = minimum(code, residuals, started)
+    best = minimum(code, residuals, choices)
 
     def misses() -> list[Value]:
         edged = [code.let("best_in", clamped(x, -1.0, 1.0)) for x in best]

@@ -33,6 +33,8 @@ from nic_ros.model.polynomial import Polynomial, Term, Variable
 EDGE = 0.9999  # a minimum past this is on the edge of the recorded range, but for rounding
 SETTLED = 1e-5  # of a command, after which Newton's next step is far smaller
 NO_WORSE = 1.0 + 1e-5  # near a minimum only rounding tells costs apart, most of all in a C float
+NEAR_EDGE, INWARD = 0.8, 0.6  # a command past the first starts at this share of its way there
+HEALTHY = 0.5  # of a command's mean slope
 RIDGE = 1e-12  # keeps a command that has no effect where it is
 STEPS_PER_COMMAND, MORE_STEPS = 4, 8
 
@@ -121,7 +123,8 @@ def _by_roots(code: Program, residual: Residual, choice: Choice) -> Value:
 
 def _by_newton(code: Program, residuals: list[Residual], choices: list[Choice]) -> list[Value]:
     affine = all(len(c.powers) == 1 and c.beyond is None for r in residuals for c in r.curves)
-    xs = [code.variable("x", clamped(c.start, c.low, c.high)) for c in choices]
+    starts = (_start(code, [r.curves[j] for r in residuals], c) for j, c in enumerate(choices))
+    xs = [code.variable("x", start) for start in starts]
     free = [
         code.variable("free", where((x > c.low) & (x < c.high), 1.0, 0.0))
         for x, c in zip(xs, choices, strict=True)
@@ -152,6 +155,22 @@ def _by_newton(code: Program, residuals: list[Residual], choices: list[Choice]) 
                 x.set(0.5 * (x + back))
                 cell.set(where((x > c.low) & (x < c.high), 1.0, 0.0))
     return list(best)
+
+
+def _start(code: Program, curves: list[Curve], choice: Choice) -> Value:
+    """Return the last command, moved inward from where a polynomial may have turned back.
+
+    That happens near the edge of a recording, and Newton's method would never leave such a place.
+    """
+    start = choice.start
+    if isinstance(start, Expression) and any(len(c.powers) > 1 for c in curves):
+        inward = INWARD * clamped(start, -1.0, 1.0)
+        start = code.let("start", where(inside(start, NEAR_EDGE), start, inward))
+        if lined := [(c, c.beyond) for c in curves if c.beyond and len(c.powers) > 1]:
+            here, middle = (total(c.slope(x) * usual for c, usual in lined) for x in (start, 0.0))
+            turned = (here < 0.0) & (middle > HEALTHY * sum(b * b for _, b in lined))
+            start = code.let("start", where(turned, 0.0, start))
+    return clamped(start, choice.low, choice.high)
 
 
 def _values(code: Program, residuals: list[Residual], xs: list[Cell]) -> list[Value]:
