@@ -97,7 +97,9 @@ class C(Printer):
 
     def _head(self, statement: Statement, changed: set[int]) -> str:
         if statement.kind == "repeat":
-            return f"for (int turn = 0; turn < {statement.value}; turn++) {{"
+            inner = sum(s.kind == "repeat" for s in statements(statement.body))
+            turn = f"round{inner}" if inner else "turn"  # one must not shadow another
+            return f"for (int {turn} = 0; {turn} < {statement.value}; {turn}++) {{"
         value = self.text(statement.value)
         if statement.cell is not None:
             constant = "" if id(statement.cell) in changed else "const "

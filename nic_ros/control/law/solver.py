@@ -8,6 +8,7 @@ commands, and a local minimum where it is not. Every loop has a fixed bound.
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -33,8 +34,7 @@ from nic_ros.model.polynomial import Polynomial, Term, Variable
 EDGE = 0.9999  # a minimum past this is on the edge of the recorded range, but for rounding
 SETTLED = 1e-5  # of a command, after which Newton's next step is far smaller
 NO_WORSE = 1.0 + 1e-5  # near a minimum only rounding tells costs apart, most of all in a C float
-NEAR_EDGE, INWARD = 0.8, 0.6  # a command past the first starts at this share of its way there
-HEALTHY = 0.5  # of a command's mean slope
+TURNED = 0.02  # of a command's mean slope
 RIDGE = 1e-12  # keeps a command that has no effect where it is
 STEPS_PER_COMMAND, MORE_STEPS = 4, 8
 
@@ -99,7 +99,7 @@ def minimum(code: Program, residuals: Sequence[Residual], choices: Sequence[Choi
     choices = [Choice(*map(code.name, Choice._fields, choice)) for choice in choices]
     if len(choices) == 1:
         return [_by_roots(code, residuals[0], choices[0])]
-    return _by_newton(code, residuals, choices)
+    return _from_two_starts(code, residuals, choices)
 
 
 def _by_roots(code: Program, residual: Residual, choice: Choice) -> Value:
@@ -121,15 +121,43 @@ def _by_roots(code: Program, residual: Residual, choice: Choice) -> Value:
     return x
 
 
-def _by_newton(code: Program, residuals: list[Residual], choices: list[Choice]) -> list[Value]:
+def _from_two_starts(
+    code: Program, residuals: list[Residual], choices: list[Choice]
+) -> list[Value]:
+    """Start from the last commands, and again from the middle if a polynomial has turned back.
+
+    That happens near the edge of a recording, and Newton's method would never leave such a place.
+    """
+    xs = [code.variable("x", clamped(c.start, c.low, c.high)) for c in choices]
+    if all(len(c.powers) == 1 for r in residuals for c in r.curves):
+        return _by_newton(code, residuals, choices, xs)[0]
+    chosen, lowest = [code.variable("chosen", x) for x in xs], code.variable("lowest", math.inf)
+    with code.repeat(2):
+        best, cost = _by_newton(code, residuals, choices, xs)
+        with code.when(cost * NO_WORSE < lowest):
+            lowest.set(cost)
+            _copy(chosen, best)
+        again = code.variable("again", 0.0)
+        for j, (x, c) in enumerate(zip(xs, choices, strict=True)):
+            x.set(best[j])
+            with code.when(_has_turned(code, [r.curves[j] for r in residuals], x)):
+                x.set(clamped(0.0, c.low, c.high))
+                again.set(1.0)
+        with code.when(again < 1.0):
+            code.stop()
+    return list(chosen)
+
+
+def _by_newton(
+    code: Program, residuals: list[Residual], choices: list[Choice], xs: list[Cell]
+) -> tuple[list[Value], Value]:
+    """Return a minimum near `xs`, and its cost."""
     affine = all(len(c.powers) == 1 and c.beyond is None for r in residuals for c in r.curves)
-    starts = (_start(code, [r.curves[j] for r in residuals], c) for j, c in enumerate(choices))
-    xs = [code.variable("x", start) for start in starts]
     free = [
         code.variable("free", where((x > c.low) & (x < c.high), 1.0, 0.0))
         for x, c in zip(xs, choices, strict=True)
     ]
-    best, least = [code.variable("best", x) for x in xs], code.variable("least", float("inf"))
+    best, least = [code.variable("best", x) for x in xs], code.variable("least", math.inf)
     with code.repeat(STEPS_PER_COMMAND * len(xs) + MORE_STEPS):
         values = _values(code, residuals, xs)
         offs = [code.let("off", x - c.centre) for x, c in zip(xs, choices, strict=True)]
@@ -146,31 +174,27 @@ def _by_newton(code: Program, residuals: list[Residual], choices: list[Choice]) 
             hessian = _hessian(code, slopes, choices)
             steps = _newton_steps(code, hessian, gradient, free)
             whole = _advance(code, xs, steps, free, choices)
-            with code.when(whole & (affine or every(inside(step, SETTLED) for step in steps))):
-                _copy(best, xs)
+            with code.when(whole):
                 pulls = [g + dot(row, steps) for g, row in zip(gradient, hessian, strict=True)]
-                _release(code, xs, pulls, free, choices)
+                released = _release(code, xs, pulls, free, choices)
+                with code.when(affine or every(inside(step, SETTLED) for step in steps)):
+                    _copy(best, xs)
+                    with code.when(released < 1.0):
+                        code.stop()
         with code.otherwise():  # the polynomials bent away from their tangents, so go half as far
             for x, back, cell, c in zip(xs, best, free, choices, strict=True):
                 x.set(0.5 * (x + back))
                 cell.set(where((x > c.low) & (x < c.high), 1.0, 0.0))
-    return list(best)
+    return list(best), least
 
 
-def _start(code: Program, curves: list[Curve], choice: Choice) -> Value:
-    """Return the last command, moved inward from where a polynomial may have turned back.
-
-    That happens near the edge of a recording, and Newton's method would never leave such a place.
-    """
-    start = choice.start
-    if isinstance(start, Expression) and any(len(c.powers) > 1 for c in curves):
-        inward = INWARD * clamped(start, -1.0, 1.0)
-        start = code.let("start", where(inside(start, NEAR_EDGE), start, inward))
-        if lined := [(c, c.beyond) for c in curves if c.beyond and len(c.powers) > 1]:
-            here, middle = (total(c.slope(x) * usual for c, usual in lined) for x in (start, 0.0))
-            turned = (here < 0.0) & (middle > HEALTHY * sum(b * b for _, b in lined))
-            start = code.let("start", where(turned, 0.0, start))
-    return clamped(start, choice.low, choice.high)
+def _has_turned(code: Program, curves: list[Curve], x: Value) -> Condition:
+    """Tell whether a command has next to no effect here, or the opposite of its usual one."""
+    bent = [(c, c.beyond or c.powers[0]) for c in curves if len(c.powers) > 1]
+    if not bent:
+        return False
+    edged = code.let("edged", clamped(x, -1.0, 1.0))
+    return total((c.slope(edged) - TURNED * usual) * usual for c, usual in bent) < 0.0
 
 
 def _values(code: Program, residuals: list[Residual], xs: list[Cell]) -> list[Value]:
@@ -255,16 +279,18 @@ def _advance(
 
 
 def _release(
-    code: Program, xs: list[Cell], gradient: list[Value], free: list[Cell], choices: list[Choice]
-) -> None:
-    """Free each held command that the cost pulls inward. Stop if there is none."""
+    code: Program, xs: list[Cell], pulls: list[Value], free: list[Cell], choices: list[Choice]
+) -> Cell:
+    """Free each held command that the cost pulls inward. Return 1 if there is any.
+
+    That does not wait for the others to settle: far from their targets they may never do.
+    """
     released = code.variable("released", 0.0)
-    for x, pull, cell, c in zip(xs, gradient, free, choices, strict=True):
+    for x, pull, cell, c in zip(xs, pulls, free, choices, strict=True):
         with (
             code.when((cell < 1.0) & (c.low < c.high)),
             code.when(where(x < c.high, -pull, pull) > 0.0),
         ):
             cell.set(1.0)
             released.set(1.0)
-    with code.when(released < 1.0):
-        code.stop()
+    return released
