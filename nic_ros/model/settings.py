@@ -69,19 +69,11 @@ class Adaptation:
 
 
 @dataclass(frozen=True)
-class Braking:
-    """A regulator of the shortfall."""
+class Recovery:
+    """The regulator of the shortfall. `control.law.linear_copy.variables_of` lists the state."""
 
     gains: Matrix  # the commands' shortfall, from the state and from what is overlooked of it
     linear_zones: Series  # for each output: a shortfall beyond this counts by its square root
-
-
-@dataclass(frozen=True)
-class Recovery:
-    """Matrices by rows. `control.law.linear_copy.variables_of` lists the state."""
-
-    after_jump: Braking  # it spares the actuators
-    after_limit: Braking  # and this one only hurries
     offsets: Matrix  # of the targets, from the state and the commands' shortfall
     withheld: Matrix  # what the commands lack, from the misses of the targets
     steady: Matrix  # the state at rest, for a unit of each output

@@ -4,9 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.identified import identified
 from support.machines import MACHINES, logged, model_of, rms, wave
+from support.plants import law
 
 from nic_ros import Controller
+from nic_ros.simulation.closed_loop import follow
+from nic_ros.simulation.plants import find_plant
+from nic_ros.simulation.references import reference
 from nic_ros.simulation.rig import Change
 
 on_both = pytest.mark.parametrize("name", MACHINES)
@@ -149,3 +154,27 @@ def test_a_reading_that_repeats_on_a_fast_move_is_taken_for_an_old_one(name):
 
     fresh, stale = (logged(name, r, sensor=sensor)[300:] for sensor in (None, repeating))
     assert rms(np.diff(stale.u)) < 1.5 * rms(np.diff(fresh.u))
+
+
+@pytest.mark.parametrize("name", ["thruster", "inverse_response"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_quiet_start_earns_no_sharpness(name, seed):
+    """At rest every prediction holds, also on a machine that has used up the margins."""
+    plant, model, change = find_plant(name), identified(name), Change(gain=1.4, delay=1)
+    r = np.zeros((5 * plant.hold, 1))
+    on, off = (
+        follow(plant, law(Controller(model, adapt=adapt)), r, change=change, seed=seed)
+        for adapt in (True, False)
+    )
+    assert np.abs(on.y).max() < 3 * np.abs(off.y).max()
+
+
+def test_a_start_on_the_limits_does_not_end_in_a_swing():
+    plant, model = find_plant("twin_rotor"), identified("twin_rotor")
+    r, change = reference(plant, "trajectory", levels=3), Change(gain=1.15, delay=0.3)
+    on, off = (
+        follow(plant, law(Controller(model, adapt=adapt)), r, "trajectory", change)
+        for adapt in (True, False)
+    )
+    assert on.u[:, 1].max() == 1
+    assert on.error < 1.5 * off.error

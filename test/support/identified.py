@@ -18,7 +18,6 @@ def recording(name, samples=2000, seed=0):
 @cache
 def identified(name):
     low, high = zip(*find_plant(name).limits, strict=True)
-    seed = 2 if name == "twin_rotor" else 0  # some excitations tip that one over
-    model = nic_ros.identify(recording(name, seed=seed), u_min=low, u_max=high)
+    model = nic_ros.identify(recording(name), u_min=low, u_max=high)
     assert model_in(Fields(document_of(model))) == model  # each kind of model must suit the file
     return model

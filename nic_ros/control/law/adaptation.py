@@ -33,20 +33,21 @@ from nic_ros.model.settings import Adaptation
 
 GAIN_DOUBT = 0.35  # the standard deviation of a gain at first, and at most
 DELAY_DOUBT = 0.45  # and of the delay, as a share of its bound
-GAIN_MEMORY, DELAY_MEMORY = 90.0, 830.0  # response times in which a doubt grows back in full
+GAIN_MEMORY, DELAY_MEMORY = 150.0, 2400.0  # response times in which a doubt grows back in full
 
-NOISE_WEIGHT = 28.0  # errors come in runs, so each is less evidence than its size suggests
-ERROR_WEIGHT = 3.7  # of the errors' mean square
-ERROR_MEMORY = 17.0  # response times
-EXPLAINED = 13.0  # how much squared error the doubt in the parameters may explain, in variances
-UNEXPLAINED_WEIGHT = 0.23  # of the recent peak of the rest
-PEAK_MEMORY = 36.0  # response times
-STILL_RATE, STILL_NOISES = 0.5, 3.9  # an output that is so near its recent mean stands still,
-STILL_WEIGHT = 0.86  # as on friction, in backlash or at a stop, where no gain describes it
-OWN_DELAY, OWN_DOUBT = 0.21, 6.3  # what a jitter and that doubt may make of the commands' moves
+NOISE_WEIGHT = 24.0  # errors come in runs, so each is less evidence than its size suggests
+ERROR_WEIGHT = 4.4  # of the errors' mean square
+ERROR_MEMORY = 12.0  # response times
+EXPLAINED = 33.0  # how much squared error the doubt in the parameters may explain, in variances
+UNEXPLAINED_WEIGHT = 0.15  # of the recent peak of the rest
+PEAK_MEMORY = 22.0  # response times
+STILL_RATE, STILL_NOISES = 0.5, 8.9  # an output that is so near its recent mean stands still,
+STILL_WEIGHT = 0.87  # as on friction, in backlash or at a stop, where no gain describes it
+OWN_DELAY, OWN_DOUBT = 0.16, 8.0  # what a jitter and that doubt may make of the commands' moves
+UNSURE_GAIN, UNSURE_DELAY = 12.0, 1.1  # what the greatest doubts count against a sharper loop
 
 # A lower gain makes the loop bolder, so it takes trust, and a poor fit narrows its bound.
-GAIN_MISFIT, MISFIT_NOISES = 40.0, 12.0
+GAIN_MISFIT, MISFIT_NOISES = 59.0, 17.0
 
 
 class Delay:
@@ -155,6 +156,14 @@ class Learner:
     def stirred(self) -> list[Cell]:
         """For each sensor, the recent peak of the squared error that the commands may cause."""
         return [evidence.stirred for evidence in self._evidence]
+
+    @property
+    def unsure(self) -> Value:
+        """How little is known of today's machine. A quiet one bears out any prediction."""
+        code, of_gains, of_delay = self._history.code, self._of_gain.values(), self._of_delay
+        gain = code.let("doubt", total(p.variance * (1 / p.most / len(of_gains)) for p in of_gains))
+        delay = code.let("doubt", of_delay.variance * (1 / of_delay.most))
+        return UNSURE_GAIN * gain * gain + UNSURE_DELAY * delay * delay
 
     def take_command(self, i: int, slopes: Mapping[Variable, Value]) -> None:
         """Note what the commands' changes did to an equation, which a gain would scale."""

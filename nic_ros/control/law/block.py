@@ -104,7 +104,7 @@ class BlockLaw:
                     self._disturbances,
                     owed,
                 )
-                caution.watch(errors, learner.stirred)
+                caution.watch(errors, learner.stirred, learner.unsure)
         self._disturbances.add(owed)
 
     def follow(self, references: Sequence[Value]) -> None:

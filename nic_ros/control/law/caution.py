@@ -26,27 +26,27 @@ from nic_ros.model.arithmetic.expression import (
 )
 from nic_ros.model.arithmetic.program import Program
 
-SWING_NOISES = 6.0  # a swing of the error is at least this many times the noise,
-SWING_OF_MOTION = 0.3  # plus this share of the reference's change in a sample,
-SWING_OF_COMMAND = 0.034  # plus what this change of a scaled command does in a sample,
+SWING_NOISES = 4.0  # a swing of the error is at least this many times the noise,
+SWING_OF_MOTION = 0.52  # plus this share of the reference's change in a sample,
+SWING_OF_COMMAND = 0.031  # plus what this change of a scaled command does in a sample,
 SWING_OF_PEAK = 0.7  # and its square this share of the recent peak, so that a ring-down is none
-SWING_MEMORY = 15.0  # response times
+SWING_MEMORY = 11.0  # response times
 SWINGS = 3.0  # within that, which make an oscillation
-MOTION_MEMORY = 2.0  # response times
-EXCITING = 0.13  # the reference's change in a sample, over the noise, from which there is learning
+MOTION_MEMORY = 0.75  # response times
+EXCITING = 0.091  # the reference's change in a sample, over the noise, from which there is learning
 
-EARNING = 1.3  # response times that earn full trust
-SWING_COST = 0.23  # of trust, for each earlier swing that is still remembered
-SWING_DRAG = 5.8  # each of those also adds this many times EARNING
+EARNING = 1.7  # response times that earn full trust
+SWING_COST = 0.24  # of trust, for each earlier swing that is still remembered
+SWING_DRAG = 3.9  # each of those also adds this many times EARNING
 BOLD = 1.6  # the sharpness at full trust, before anything counts against it
-TIMID = 0.04  # is taken off that, so that enough against it leaves none
+TIMID = 0.033  # is taken off that, so that enough against it leaves none
 ROUSED = 130.0  # the squared error, in variances of the noise, at which sharpness starts to count
-BUSY = 0.096  # the commands' RMS change in a sample that halves the sharpness, on a range of 2
-BUSY_MEMORY = 11.0  # response times
-BUSY_CALM = 0.1  # and what that activity takes off it besides
-PLANNED = 0.2  # the share of it that counts, in the answer to a jump of the reference
-RETREAT = 0.25  # of sharpness, for each oscillation
-RETREAT_TRUST = 0.5  # the trust that cannot be earned in full retreat
+BUSY = 0.081  # the commands' RMS change in a sample that halves the sharpness, on a range of 2
+BUSY_MEMORY = 37.0  # response times
+BUSY_CALM = 0.072  # and what that activity takes off it besides
+PLANNED = 0.3  # the share of it that counts, in the answer to a jump of the reference
+RETREAT = 0.34  # of sharpness, for each oscillation
+RETREAT_TRUST = 0.61  # the trust that cannot be earned in full retreat
 RECOVERY = 200.0  # response times to win back 1
 WIDE_TRAVEL = 0.4  # of a command in one swing: a fifth of its range
 
@@ -94,7 +94,7 @@ class Caution:
         square *= where(planned, PLANNED, 1.0)
         self._activity.add((square - self._activity) * (1.0 / (1.0 + BUSY_MEMORY * self._response)))
 
-    def watch(self, errors: Sequence[Value], stirred: Sequence[Value]) -> None:
+    def watch(self, errors: Sequence[Value], stirred: Sequence[Value], unsure: Value) -> None:
         code, response = self._code, self._response
         for n, error in enumerate(errors):
             self._count_swings(n, error)
@@ -108,7 +108,7 @@ class Caution:
         pairs = zip(self._filters, self._peaks, strict=True)
         sizes = (ROUSED * f.noise * f.noise + peak for f, peak in pairs)
         own = total(a / size for a, size in zip(stirred, sizes, strict=True))
-        against = own * (1 / len(errors)) + self._activity
+        against = own * (1 / len(errors)) + self._activity + unsure
         calm = BUSY_CALM * self._activity + self.retreat
         self.sharpness.set(larger(BOLD * self.trust / (1.0 + against) - TIMID, 0.0) - calm)
 

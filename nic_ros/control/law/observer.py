@@ -40,13 +40,13 @@ ABSURD = 1e6  # no sensor reads this many times its recorded range
 GLITCH = 1.0  # a prediction that is off by half the recorded range, and by far more than usual
 GLITCH_NOISES = 20.0
 MAX_DOUBTS = 2  # glitches in a row, after which the sensor is believed
-STALE_NOISES, STALE_FADING = 6.8, 0.19  # a change that fast, and its share after each repeat
+STALE_NOISES, STALE_FADING = 6.8, 0.2  # a change that fast, and its share after each repeat
 MAX_INPUT_DISTURBANCE = 1.0
-OUTPUT_SHARE = 0.29  # of a correction, where the commands have their usual effect
+OUTPUT_SHARE = 0.26  # of a correction, where the commands have their usual effect
 WRAP_MARGIN = 0.55  # periods from the centre, past which an angle moves back by a turn
 LEAST_NOISE = 1e-9
 NOISE_SHARE, NOISE_DEVIATIONS = 0.8, 3.14  # so many of those of a white noise lie within so many
-NOISE_RATE = 0.0068
+NOISE_RATE = 0.008
 NOISE_BOUNDS = (0.3, 5.0)  # of the recorded noise
 
 
@@ -60,7 +60,7 @@ class Alertness(NamedTuple):
     leak: float  # the share of the output disturbance that moves to the input in each sample
 
 
-TUNED = Alertness(0.47, 3.1, 0.047, 1.7, 0.088)
+TUNED = Alertness(0.44, 5.6, 0.068, 1.7, 0.077)
 VERSION_1 = Alertness(0.3, 7.0, 0.1, 1.0, 0.1)  # what the gains of such a model were chosen for
 
 

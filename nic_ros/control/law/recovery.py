@@ -27,7 +27,7 @@ from nic_ros.model.arithmetic.expression import (
 )
 from nic_ros.model.arithmetic.program import Cell
 from nic_ros.model.polynomial import Variable, outputs
-from nic_ros.model.settings import Braking, Recovery, Series
+from nic_ros.model.settings import Recovery
 
 SMALL = 0.1
 GONE, ABSURD = 1e-5, 1e12  # a shortfall outside these is dropped
@@ -62,10 +62,9 @@ class Shortfall:
         code, settings = self._history.code, self._settings
         moves = [code.variable("move", 0.0) for _ in targets]
         with code.when(self._recovering > 0.0):
-            with code.when(self._jumped > 0.0):
-                self._brake(moves, settings.after_jump)
-            with code.otherwise():
-                self._brake(moves, settings.after_limit)
+            known = [*self._state.values(), *self._cuts()]
+            for move, row in zip(moves, settings.gains, strict=True):
+                move.set(dot(row, known))
             self._copy.offset(targets, moves)
         return moves
 
@@ -87,17 +86,12 @@ class Shortfall:
         fill([self._recovering, self._jumped], 0.0)
         self._copy.forget()
 
-    def _brake(self, moves: Sequence[Cell], braking: Braking) -> None:
-        known = [*self._state.values(), *self._cuts(braking.linear_zones)]
-        for move, row in zip(moves, braking.gains, strict=True):
-            move.set(dot(row, known))
-
-    def _cuts(self, zones: Series) -> list[Value]:
+    def _cuts(self) -> list[Value]:
         """Return how much of each output's shortfall to overlook: a square-root controller.
 
         A machine with inertia then heads for its reference at a speed from which it can still stop.
         """
-        code, cuts = self._history.code, []
+        code, zones, cuts = self._history.code, self._settings.linear_zones, []
         for i, zone in zip(self._history.block.outputs, zones, strict=True):
             now, before = (self._state[v] for v in outputs(2, i))
             ahead = code.let("ahead", 2.0 * now - before)

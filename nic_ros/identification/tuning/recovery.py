@@ -18,7 +18,7 @@ from nic_ros.identification.tuning.response import correction, feedback
 from nic_ros.identification.tuning.search import Knobs, Limits, Search
 from nic_ros.identification.tuning.steps import Steps
 from nic_ros.model.polynomial import Array
-from nic_ros.model.settings import Braking, Recovery
+from nic_ros.model.settings import Recovery
 
 BANDWIDTHS = (3.0, 1.6, 1.1, 0.8, 0.6, 0.45, 0.33, 0.24, 0.17, 0.11, 0.06, 0.03)  # radians a sample
 LEADS = (0.05, 1.0, 2.5)  # in radians of the bandwidth
@@ -30,7 +30,6 @@ RECORDED_WEIGHT = 4.0  # of the machine as recorded, near which adaptation keeps
 STRAYING = 30.0
 SLEW = 6.0  # times a recorded rate limit, past which a command may saturate what was not seen
 WEAR_PRICE = 0.7
-SMALL_STEP = 2.0  # times the error at which the law saturates
 _SWEEPS = 3
 _WILD = 1e6
 
@@ -63,32 +62,26 @@ class Candidates:
         self._zones = np.outer(ZONES, reach / reach.max())
         delay = kept.together * kept.delay
         machines = [(1.0, 0.0), (kept.gain, delay), (1 / kept.gain, delay)]
-        self._error, travel = self._staircase(steps, steps.levels, machines)
-        self._small_error, _ = self._staircase(steps, SMALL_STEP * reach[None], machines[:1])
+        self._error, travel = self._staircase(steps, machines)
         self._wear = (travel / (2 * search.reaches) ** 2).max(axis=-1) / len(steps.levels)
 
-    def best(self, wear: float, hurry: float) -> Recovery:
-        """`wear` is what a jump may cause, and `hurry` the weight of a small step after a limit."""
-        errors = np.log(self._error)
-        after_jump = errors + WEAR_PRICE * np.maximum(self._wear - wear, 0.0) + 0.05 * self._wear
-        after_limit = errors + hurry * np.log(self._small_error) if hurry else after_jump
-        law, places = self._law, self._places
-        sent = np.hstack([law.state_gain[0][:, places], np.eye(len(self._b))])
-        return Recovery(
-            self._braking(after_jump),
-            self._braking(after_limit),
-            offsets=as_rows(np.linalg.pinv(law.target_gain[0]) @ sent),
-            withheld=as_rows(law.target_gain[0]),
-            steady=as_rows(self._steady[:, places]),
-        )
-
-    def _braking(self, costs: Array) -> Braking:
+    def best(self, wear: float) -> Recovery:
+        """`wear` is what a jump may cause."""
+        costs = np.log(self._error) + 0.05 * self._wear
+        costs += WEAR_PRICE * np.maximum(self._wear - wear, 0.0)
         weights = np.array([RECORDED_WEIGHT, 1.0, 1.0])
         cost = costs @ weights / weights.sum()
         cost -= 1e-3 * np.log(ZONES)  # a zone must earn its place
         n, zone = np.unravel_index(cost.argmin(), cost.shape)
-        gains = np.vstack([self._by_state[n][self._places], self._by_cut[n]])
-        return Braking(as_rows(gains.T), tuple(self._zones[zone].tolist()))
+        law, places = self._law, self._places
+        sent = np.hstack([law.state_gain[0][:, places], np.eye(len(self._b))])
+        return Recovery(
+            gains=as_rows(np.vstack([self._by_state[n][places], self._by_cut[n]]).T),
+            linear_zones=tuple(self._zones[zone].tolist()),
+            offsets=as_rows(np.linalg.pinv(law.target_gain[0]) @ sent),
+            withheld=as_rows(law.target_gain[0]),
+            steady=as_rows(self._steady[:, places]),
+        )
 
     def _regulators(self, search: Search, knobs: Knobs) -> Iterator[tuple[Array, Array]]:
         *own, _, poise = knobs.law
@@ -110,7 +103,7 @@ class Candidates:
         return np.asarray(np.linalg.pinv(rests[:, self._outputs]) @ rests)
 
     def _staircase(
-        self, steps: Steps, levels: Array, machines: Sequence[tuple[float, float]]
+        self, steps: Steps, machines: Sequence[tuple[float, float]]
     ) -> tuple[Array, Array]:
         """Return the error, and each command's squared moves, by regulator, zone and machine."""
         system, law, outputs, n = self._system, self._law, self._outputs, len(self._a)
@@ -124,7 +117,9 @@ class Candidates:
         state, shortfall = np.zeros((2, *shape, n))
         sent = np.zeros((len(arrival), *shape, len(b)))
         error, travel = np.full(shape, 1e-12), np.zeros_like(sent[0])
-        for level, jump in zip(levels, np.diff(levels, axis=0, prepend=0.0), strict=True):
+        for level, jump in zip(
+            steps.levels, np.diff(steps.levels, axis=0, prepend=0.0), strict=True
+        ):
             shortfall -= jump @ self._steady
             for sample in range(steps.hold):
                 estimate += (state[..., sensors] - estimate[..., sensors]) @ self._observer

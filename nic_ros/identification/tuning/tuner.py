@@ -41,13 +41,13 @@ from nic_ros.model.polynomial import MAX_SHIFT, Array, Polynomial
 from nic_ros.model.settings import MAX_DELAY, Adaptation, Block
 
 # Where steps on the nonlinear model ring, the next of these is tried: a share of the peak and of
-# the law's bandwidth that were reached, and the prices that `Candidates.best` takes.
+# the law's bandwidth that were reached, and the wear that a jump may cause.
 RETRIES = (
-    ((1.0, 1.0), 0.5, 0.4),
-    ((1.0, 1.0), 0.3, 0.0),
-    ((0.8, 0.6), 0.3, 0.0),
-    ((0.55, 0.45), 0.0, 0.0),
-    ((0.4, 0.3), 0.0, 0.0),
+    ((1.0, 1.0), 0.5),
+    ((1.0, 1.0), 0.3),
+    ((0.8, 0.6), 0.3),
+    ((0.55, 0.45), 0.0),
+    ((0.4, 0.3), 0.0),
 )
 ACTIVITY = 0.03  # of a scaled command under the recorded noise: 2% of its range in a sample
 GUIDE_BANDWIDTH = 0.6  # a law that lags more than this one gets a guide
@@ -139,8 +139,8 @@ def _validated(
         tuned, block = _with_law(model, search, knobs, kept, options)
         steps = Steps(tuned, block, evidence.rests, evidence.truth)
         candidates = Candidates(search, knobs, kept, steps, evidence.slews)
-        for _, *prices in retries:
-            if (block := replace(block, recovery=candidates.best(*prices))) != last:
+        for _, wear in retries:
+            if (block := replace(block, recovery=candidates.best(wear))) != last:
                 fault = loop_fault(tuned, block, steps, kept)
                 yield replace(tuned, blocks=(block,)), fault
             last = block

@@ -18,7 +18,6 @@ from nic_ros.model.settings import (
     STREAM_PACES,
     Adaptation,
     Block,
-    Braking,
     Gains,
     Guide,
     Law,
@@ -174,9 +173,12 @@ def _observer(entry: Fields) -> Observer:
 
 
 def _recovery(entry: Fields, commands: int, outputs: int) -> Recovery:
+    zones = entry.numbers("linear_zones")
+    if len(zones) != outputs or not all(0 < zone < _LARGEST for zone in zones):
+        entry.refuse("linear_zones", "a number above 0 for each output")
     return Recovery(
-        _braking(entry.section("after_jump"), commands, outputs),
-        _braking(entry.section("after_limit"), commands, outputs),
+        entry.rows("gains", (commands,), _LONGEST_STATE),
+        zones,
         entry.rows("offsets", (commands,), _LONGEST_STATE),
         entry.rows("withheld", (commands,), commands),
         entry.rows("steady", (outputs,), _LONGEST_STATE),
@@ -190,13 +192,6 @@ def _guide(block: Fields, commands: int, outputs: int) -> Guide:
     rows = entry.rows("references", (commands * outputs,), MAX_SHIFT)
     references = tuple(rows[n : n + outputs] for n in range(0, len(rows), outputs))
     return Guide(entry.rows("gains", (commands,), _LONGEST_STATE), references)
-
-
-def _braking(entry: Fields, commands: int, outputs: int) -> Braking:
-    zones = entry.numbers("linear_zones")
-    if len(zones) != outputs or not all(0 < zone < _LARGEST for zone in zones):
-        entry.refuse("linear_zones", "a number above 0 for each output")
-    return Braking(entry.rows("gains", (commands,), _LONGEST_STATE), zones)
 
 
 def _adaptation(entry: Fields) -> Adaptation:
