@@ -169,12 +169,14 @@ def test_a_quiet_start_earns_no_sharpness(name, seed):
     assert np.abs(on.y).max() < 3 * np.abs(off.y).max()
 
 
-def test_a_start_on_the_limits_does_not_end_in_a_swing():
-    plant, model = find_plant("twin_rotor"), identified("twin_rotor")
-    r, change = reference(plant, "trajectory", levels=3), Change(gain=1.15, delay=0.3)
-    on, off = (
-        follow(plant, law(Controller(model, adapt=adapt)), r, "trajectory", change)
-        for adapt in (True, False)
+@pytest.mark.parametrize("adapt", [True, False])
+def test_a_start_on_the_limits_does_not_end_in_a_swing(adapt):
+    plant, change = find_plant("twin_rotor"), Change(gain=1.15, delay=0.3)
+    r = reference(plant, "trajectory", levels=3)
+    loop = follow(
+        plant, law(Controller(identified(plant.name), adapt=adapt)), r, "trajectory", change
     )
-    assert on.u[:, 1].max() == 1
-    assert on.error < 1.5 * off.error
+    on_limit = np.abs(loop.u[:, 1]) == 1
+    assert on_limit[:5].any()
+    assert not on_limit[plant.hold // 2 : plant.hold - 15].any()
+    assert loop.error < 0.15
