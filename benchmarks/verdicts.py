@@ -127,7 +127,7 @@ def quiet_fault(plant, model, scenario, day, adapt):
 def true_fault(plant, model, seed=0):
     """Return the first thing that is wrong with the loop on the true plant, or None."""
     scenarios = itertools.cycle(("stream", "steps", "trajectory"))
-    for day, adapt in itertools.product(days(model, seed), (False, True)):
+    for adapt, day in itertools.product((True, False), days(model, seed)):
         checks = (quiet_fault, "steps"), (quiet_fault, "trajectory"), (noisy_fault, next(scenarios))
         for check, scenario in checks:
             if fault := check(plant, model, scenario, day, adapt):
@@ -151,15 +151,17 @@ def trial(group, seed):
 
 def score(group, seeds, jobs):
     """Print a line for each failure and each refusal, and return whether the targets are met."""
-    (_, least, most), accepted, failed = TARGETS[group], 0, 0
+    (_, least, most), accepted, failed, adapting = TARGETS[group], 0, 0, 0
     results = each(trial, [(group, seed) for seed in seeds], jobs)
     for seed, (name, ok, fault) in zip(seeds, results, strict=True):
         accepted, failed = accepted + ok, failed + bool(ok and fault)
+        adapting += bool(ok and fault and "adapt=True" in fault)
         if ok and (fault or not most):
             print(f"  FAILS {group} {seed} {name}: {fault or 'accepted'}", flush=True)
         elif not ok and most:
             print(f"  refused {group} {seed} {name}: {fault}", flush=True)
-    print(f"{group}: {accepted} of {len(seeds)} accepted, {failed} of those fail", flush=True)
+    counts = f"{accepted} of {len(seeds)} accepted, {failed} of those fail"
+    print(f"{group}: {counts}, {adapting} with adaptation on", flush=True)
     return not failed and least <= accepted / len(seeds) <= most
 
 

@@ -106,3 +106,19 @@ def test_a_recording_is_used_up_to_where_the_machine_tipped_over():
     assert any("Only the first" in warning for warning in model.verdict.warnings)
     assert model.outputs[0].recorded.high < 1
     assert_settles(LAG, model)
+
+
+def test_an_actuator_that_stiffens_gets_a_warning_whose_remedy_works():
+    stiff = discrete_plant(
+        lambda x, u: [0.8 * x[0] + 0.2 * (0.4 * u + 0.6 * u**3)], references=(-0.3, 0.3), delay=5
+    )
+    u, y, _ = record(stiff, 2000)
+    data = nic_ros.Dataset.from_arrays(u, y, 0.01)
+    whole, narrow = (nic_ros.identify(data, u_min=-end, u_max=end) for end in (1.0, 0.65))
+    straight = fitted(*record(LAG, 800)[:2])
+    warned = [
+        any("as strongly" in w for w in m.verdict.warnings) for m in (whole, narrow, straight)
+    ]
+    assert warned == [True, False, False]
+    assert_settles(stiff, whole, Change(gain=1.5))
+    assert_settles(stiff, narrow, Change(gain=1.5), adapt=False)
