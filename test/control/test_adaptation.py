@@ -57,6 +57,16 @@ def test_nothing_drifts_at_rest_under_noise_and_loads(name):
     assert rms(log.y[-400:] - move) < 1.2 * rms(fresh.y[-400:] - move)
 
 
+def test_friction_at_rest_is_not_taken_for_a_delay():
+    plant, controller = find_plant("joint"), Controller(identified("joint"))
+    rig = plant.open(0)
+    for load in np.random.default_rng(0).uniform(-0.07, 0.07, 200) * np.ptp(plant.limits):
+        rig.load = [load]
+        for _ in range(plant.hold):
+            rig.apply([controller.step(rig.measure()[0], 0.0)])
+    assert (controller.gain_estimate, controller.delay_estimate) == (1, 0)
+
+
 NO_GAIN = {
     "loads": {"load": lambda t: 0.15 * (-1) ** (t // 230)},
     "glitches": {"sensor": lambda t, y: y + (t % 170 == 169) * (0.1, 50, np.nan)[t % 3]},

@@ -44,7 +44,7 @@ PEAK_MEMORY = 22.0  # response times
 STILL_RATE, STILL_NOISES = 0.5, 8.9  # an output that is so near its recent mean stands still,
 STILL_WEIGHT = 0.87  # as on friction, in backlash or at a stop, where no gain describes it
 OWN_DELAY, OWN_DOUBT = 0.16, 8.0  # what a jitter and that doubt may make of the commands' moves
-UNSURE_GAIN, UNSURE_DELAY = 12.0, 1.1  # what the greatest doubts count against a sharper loop
+UNSURE_GAIN, UNSURE_DELAY = 12.0, 0.5  # what the greatest doubts count against a sharper loop
 
 # A lower gain makes the loop bolder, so it takes trust, and a poor fit narrows its bound.
 GAIN_MISFIT, MISFIT_NOISES = 59.0, 17.0

@@ -20,7 +20,6 @@ from nic_ros.model.arithmetic.expression import (
     larger,
     size_of,
     smaller,
-    some,
     total,
     where,
 )
@@ -43,7 +42,7 @@ TIMID = 0.033  # is taken off that, so that enough against it leaves none
 ROUSED = 130.0  # the squared error, in variances of the noise, at which sharpness starts to count
 BUSY = 0.081  # the commands' RMS change in a sample that halves the sharpness, on a range of 2
 BUSY_MEMORY = 37.0  # response times
-BUSY_CALM = 0.072  # and what that activity takes off it besides
+BUSY_CALM = 0.09  # and what that activity takes off it besides
 PLANNED = 0.3  # the share of it that counts, in the answer to a jump of the reference
 RETREAT = 0.34  # of sharpness, for each oscillation
 RETREAT_TRUST = 0.61  # the trust that cannot be earned in full retreat
@@ -80,7 +79,7 @@ class Caution:
     def excited(self) -> Condition:
         """Whether there is anything to learn from. At rest, a gain and a load look alike."""
         noise = min(sensor.recorded_noise for sensor in self._filters)
-        return (self._motion > EXCITING * noise) | some(s > SWINGS / 2 for s in self._swings)
+        return self._motion > EXCITING * noise
 
     def take_reference(self, change: Value) -> None:
         size = self._code.let("size", size_of(change))
