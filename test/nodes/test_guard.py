@@ -72,6 +72,7 @@ def test_it_stops_a_base_for_a_frozen_or_killed_controller_and_fights_nobody(ros
 def test_it_follows_a_live_safe_command_and_is_quiet_after_a_stop(ros):
     guard = ros.start("guard", guard_timeout=TIMEOUT)
     bench, _ = in_real_time(ros, period=0.05, output_timeout=60, rate_tolerance=0.5)
+    wait_for_guard(bench, "Armed")  # or the next status may be from before the start
     bench.enable(False)
     wait_for_guard(bench, "Idle")
     bench.process.process.send_signal(signal.SIGSTOP)

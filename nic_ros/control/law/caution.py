@@ -25,13 +25,13 @@ from nic_ros.model.arithmetic.expression import (
 )
 from nic_ros.model.arithmetic.program import Program
 
-SWING_NOISES = 4.0  # a swing of the error is at least this many times the noise,
+SWING_NOISES = 5.0  # a swing of the error is at least this many times the noise,
 SWING_OF_MOTION = 0.52  # plus this share of the reference's change in a sample,
 SWING_OF_COMMAND = 0.031  # plus what this change of a scaled command does in a sample,
 SWING_OF_PEAK = 0.7  # and its square this share of the recent peak, so that a ring-down is none
 SWING_MEMORY = 11.0  # response times
 SWINGS = 3.0  # within that, which make an oscillation
-MOTION_MEMORY = 0.75  # response times
+MOTION_MEMORY = 1.5  # response times
 EXCITING = 0.091  # the reference's change in a sample, over the noise, from which there is learning
 
 EARNING = 1.7  # response times that earn full trust
@@ -44,7 +44,7 @@ BUSY = 0.081  # the commands' RMS change in a sample that halves the sharpness, 
 BUSY_MEMORY = 37.0  # response times
 BUSY_CALM = 0.09  # and what that activity takes off it besides
 PLANNED = 0.3  # the share of it that counts, in the answer to a jump of the reference
-RETREAT = 0.34  # of sharpness, for each oscillation
+RETREAT = 0.25  # of sharpness, for each oscillation
 RETREAT_TRUST = 0.61  # the trust that cannot be earned in full retreat
 RECOVERY = 200.0  # response times to win back 1
 WIDE_TRAVEL = 0.4  # of a command in one swing: a fifth of its range
