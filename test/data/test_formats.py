@@ -135,6 +135,7 @@ UNREAD = {
     "version 7.3. Load it, and save it again with save('run.mat', '-v7')": b"MATLAB 7.3 MAT-file",
     "Octave": b"# Created by Octave 8\n# name: u\n1\n2\n3\n# name: y\n4\n5\n6\n",
     "HDF5": b"\x89HDF\r\n\x1a\n",
+    "a model. Give the recording": b"# A nic_ros model.\nformat_version: 2\nmethod: auto\n",
     "gzip. Unpack it": gzip.compress(b"t,u,y"),
     "zip archive. Unpack it": saved(zipped, {"run.csv": "t,u,y"}),
     "save the sheet as CSV": b"\xd0\xcf\x11\xe0" + bytes(600),

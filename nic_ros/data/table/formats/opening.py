@@ -24,6 +24,7 @@ _UNREAD = (
     (rb"PAR1[\0-\x1f]|ARROW1\0", "a Parquet or Arrow file", "Convert it with pandas' to_csv."),
     (rb"\x1f\x8b", "compressed with gzip", _UNPACK),
     (rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a", "compressed", _UNPACK),
+    (rb"(#.*\n)*format_version: \d", "a model", "Give the recording that it was fitted to."),
     (rb"TDSm", "a TDMS file", _AS_CSV),
     (rb"ULog\x01", "a PX4 log", "Convert it with ulog2csv, and give the files of your topics."),
     (rb"\x89MCAP|SQLite format 3|#ROSBAG", "like a bag", "End its name in .mcap, .db3 or .bag."),
