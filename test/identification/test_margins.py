@@ -71,18 +71,19 @@ def kicked(model, change=None, size=1e-7, samples=1500):
 def test_python_control_finds_the_same_margins(name):
     # By a submodule, since without the library our own folder test/control imports in its place.
     margins = pytest.importorskip("control.margins")
-    from control import frd
+    from control import FRD
 
     model, found = fitted(name), []
     frequencies = np.geomspace(0.003, np.pi * 0.9999, 1500)
     for held in linear_loops(model):
         response = kicked(held, size=1e-3)[0][:, 0]
         complementary = -np.polyval(response[::-1], np.exp(-1j * frequencies))
-        loop = frd(complementary / (1 - complementary), frequencies, smooth=True)
+        values = complementary / (1 - complementary)
+        loop = FRD(values, frequencies, smooth=True)
         gains, phases, nearest, _, crossovers, _ = margins.stability_margins(loop, returnall=True)
-        gains = [*gains, *(-1 / end.real for end in loop.frdata[0, 0, -1:] if end.real < 0)]
+        gains = [*gains, *(-1 / end.real for end in values[-1:] if end.real < 0)]
         delays = np.radians(np.mod(phases, 360)) / crossovers
-        peak = 1 / min(*nearest, abs(1 + loop.frdata[0, 0, -1]))
+        peak = 1 / min(*nearest, abs(1 + values[-1]))
         found.append((min(max(g, 1 / g) for g in gains), min(delays), peak))
     gains, delays, peaks = np.transpose(found)
     assert model.margins.gain == pytest.approx(gains.min(), rel=0.01)
