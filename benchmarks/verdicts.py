@@ -125,37 +125,38 @@ def quiet_fault(plant, model, scenario, day, adapt):
 
 
 def true_fault(plant, model, seed=0):
-    """Return the first thing that is wrong with the loop on the true plant, or None."""
+    """Return the first thing that is wrong on the true plant, and whether adaptation was on."""
     scenarios = itertools.cycle(("stream", "steps", "trajectory"))
     for adapt, day in itertools.product((True, False), days(model, seed)):
         checks = (quiet_fault, "steps"), (quiet_fault, "trajectory"), (noisy_fault, next(scenarios))
         for check, scenario in checks:
             if fault := check(plant, model, scenario, day, adapt):
-                return f"{fault} on {scenario}, {day}, adapt={adapt}"
-    return None
+                return f"{fault} on {scenario}, {day}, adapt={adapt}", adapt
+    return None, False
 
 
 def trial(group, seed):
-    """Return the plant's name, whether its model is accepted, and what went wrong, if anything."""
+    """Return the plant's name, whether its model is accepted, and what `true_fault` does."""
     recording = GROUPS[group](seed)
     try:
         model = recording.identify()
     except nic_ros.NicError as error:
-        return recording.plant.name, False, str(error)
+        return recording.plant.name, False, str(error), False
     if not model.verdict.ok:
-        return recording.plant.name, False, model.verdict.reasons[0]
-    if fault := true_fault(recording.plant, model, seed):
+        return recording.plant.name, False, model.verdict.reasons[0], False
+    fault, adapt = true_fault(recording.plant, model, seed)
+    if fault:
         fault += f"; margins {model.margins.gain:.2f} and {model.margins.delay:.2f}"
-    return recording.plant.name, True, fault
+    return recording.plant.name, True, fault, adapt
 
 
 def score(group, seeds, jobs):
     """Print a line for each failure and each refusal, and return whether the targets are met."""
     (_, least, most), accepted, failed, adapting = TARGETS[group], 0, 0, 0
     results = each(trial, [(group, seed) for seed in seeds], jobs)
-    for seed, (name, ok, fault) in zip(seeds, results, strict=True):
+    for seed, (name, ok, fault, adapt) in zip(seeds, results, strict=True):
         accepted, failed = accepted + ok, failed + bool(ok and fault)
-        adapting += bool(ok and fault and "adapt=True" in fault)
+        adapting += adapt
         if ok and (fault or not most):
             print(f"  FAILS {group} {seed} {name}: {fault or 'accepted'}", flush=True)
         elif not ok and most:

@@ -72,7 +72,7 @@ def identify(
     report: Progress = progress or (lambda stage, share: None)
 
     report("Looking for glitches", 0.0)
-    data, cuts = before_mishap(data) if method == "auto" else (data, [])
+    data, mishap = before_mishap(data) if method == "auto" else (data, None)
     factor, scaled = well_sampled(data, options)
     limits = _limits(data, scaled, u_min, u_max)
 
@@ -90,9 +90,9 @@ def identify(
 
     report("Judging the model", 0.85)
     model = with_figures(model, survey.scaled, operations)
-    verdict = judge(model, survey, operations, outcomes, options)
+    verdict = judge(model, survey, mishap, operations, outcomes, options)
     report("Done", 1.0)
-    return replace(model, verdict=replace(verdict, warnings=(*cuts, *verdict.warnings)))
+    return replace(model, verdict=verdict)
 
 
 def surveyed(scaled: Scaled, outputs: int, options: Options) -> Survey:

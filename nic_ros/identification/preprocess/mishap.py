@@ -6,6 +6,7 @@ No polynomial describes both the machine and its wreck, and the wreck would set 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,13 @@ STILL = 0.3  # and how little it moves there
 FEWEST_BEFORE, FEWEST_AFTER = 200, 30  # samples
 
 
-def before_mishap(data: Dataset) -> tuple[Dataset, list[str]]:
-    """Return the part of the data to learn from, and a warning if that is not all of it."""
+class Mishap(NamedTuple):
+    after: float  # seconds from the start
+    sensor: str
+
+
+def before_mishap(data: Dataset) -> tuple[Dataset, Mishap | None]:
+    """Return the part of the data to learn from, and what ended it early, if anything."""
     (u, *sensed), times = data.joined(), data.times()
     whole = ~np.isnan(u).any(axis=1)
     found = [
@@ -29,12 +35,9 @@ def before_mishap(data: Dataset) -> tuple[Dataset, list[str]]:
         if (last := _departure(y[whole])) and _is_rich(u[whole][:last])
     ]
     if not found:
-        return data, []
+        return data, None
     time, name = min(found)
-    return _until(data, time), [
-        f"Only the first {time - times[0]:.3g} s were used. Then {name} left its range and stayed "
-        "far outside it, as when a machine tips over. A new recording would use all of its length."
-    ]
+    return _until(data, time), Mishap(time - times[0], name)
 
 
 def _departure(y: Array) -> int | None:

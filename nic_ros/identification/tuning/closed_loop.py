@@ -31,9 +31,7 @@ MOST_NOISY_ACTIVITY = 0.1
 class Fault(NamedTuple):
     what: str  # completes "the closed loop ..."
     change: Change
-    mild: bool = (
-        False  # it shows only without adaptation, and the loop survives all but large steps
-    )
+    mild: bool = False  # only without adaptation, and the loop survives all but large steps
 
 
 def loop_fault(model: Model, block: Block, steps: Steps, kept: Limits | None) -> Fault | None:

@@ -19,9 +19,10 @@ def steepness(model: Model, j: int, gain: float) -> float:
     command, own = Variable("u", 0, j), model.commands[j]
     drifts = [equation.drift(i) for i, equation in model.equations.items()]
     means = np.array([drift.linear_part().get(command, 0.0) for drift in drifts])
+    functions = [(as_function(drift), drift.variables) for drift in drifts]
 
     def effect(level: float) -> float:
-        values = [as_function(d)(*(level * (v == command) for v in d.variables)) for d in drifts]
+        values = [f(*(level * (v == command) for v in variables)) for f, variables in functions]
         return float(values @ means / (means @ means + 1e-300))
 
     ends = own.scaled(np.array([own.limits.low, own.limits.high], float))

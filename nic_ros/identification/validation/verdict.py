@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nic_ros.identification.options import Options
+from nic_ros.identification.preprocess.mishap import Mishap
 from nic_ros.identification.structure.survey import Survey
 from nic_ros.identification.tuning.closed_loop import OUT_OF_REACH, Fault
 from nic_ros.identification.tuning.linear import Linearised
@@ -36,6 +37,7 @@ _SETTINGS = ("order", "command_lags", "degree", "rho", "mu_rate", "offset_gain",
 def judge(
     model: Model,
     survey: Survey,
+    mishap: Mishap | None,
     operations: Sequence[Operation],
     outcomes: Sequence[Outcome],
     options: Options,
@@ -56,7 +58,7 @@ def judge(
                 reasons += _loop(model, block, operation, outcome, options)
         reasons += _conditions(model)
     reasons = reasons or list(_margins_reached(model, options))
-    warnings = list(warnings_of(model, survey, options))
+    warnings = list(warnings_of(model, survey, mishap, options))
     if not reasons and (faults := [outcome.fault for outcome in outcomes if outcome.fault]):
         warnings.append(_without_adaptation(faults[0]))
     if not reasons and not all(outcome.together for outcome in outcomes):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nic_ros.identification.options import Options
+from nic_ros.identification.preprocess.mishap import Mishap
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back
 from nic_ros.identification.structure.survey import Survey
 from nic_ros.identification.validation.recording import called
@@ -19,7 +20,15 @@ FULL_BAND = 0.25  # cycles a sample: a command that reaches this shows all that 
 STEEP = 1.3  # times a command's mean slope
 
 
-def warnings_of(model: Model, survey: Survey, options: Options) -> Iterator[str]:
+def warnings_of(
+    model: Model, survey: Survey, mishap: Mishap | None, options: Options
+) -> Iterator[str]:
+    if mishap:
+        yield (
+            f"Only the first {mishap.after:.3g} s were used. Then {mishap.sensor} left its range "
+            "and stayed far outside it, as when a machine tips over. A new recording would use "
+            "all of its length."
+        )
     if model.glitches:
         times = ", ".join(f"{time:g}" for time in model.glitches[:5])
         more = ", ..." if len(model.glitches) > 5 else ""
