@@ -37,30 +37,41 @@ def fit_auto(
     """
     problem = _Problem(u, y, i, screened, epsilon)
     recipe = _best_recipe(problem, rho)
-    rows = usable_rows(u, y, problem.past, 1)
-    phi, target = problem.table(rows)
+    rows, phi, target = problem.rows, problem.phi, problem.target
     fit = problem.solve(rows, phi, target, rho)
     if recipe.rho != rho and recipe.rho is not None:
         fit = problem.solve(rows, phi, target, recipe.rho * _least_squares_rho(phi, target, fit))
     fit = dict(_refits(phi, target, fit)).get(recipe.refit, fit)
-    return replace(fit, coefficients=fit.coefficients / problem.sizes)
+    return replace(fit, coefficients=problem.of_terms(fit.coefficients))
 
 
 class _Problem:
     def __init__(
         self, u: Array, y: Array, i: int, screened: Candidate, epsilon: float | None
     ) -> None:
-        self.u, self.y, self._column, self._epsilon = u, y, i, epsilon
-        self._polynomial, self._noise_filter, _ = screened.equation
-        self._terms, self.past = screened.terms, self._polynomial.past
+        self.u, self.y, self._epsilon = u, y, epsilon
+        self._polynomial, noise_filter, _ = screened.equation
+        self.past = self._polynomial.past
+        self.rows = usable_rows(u, y, self.past, 1)
+        columns, target = design_matrix(screened.terms, u, y, self.rows), y[self.rows + 1, i]
         # Differences are small, and the l1 norm would hold that against them.
-        columns = design_matrix(self._terms, u, y, spread_rows(u, y, self.past))
-        self.sizes = np.maximum(np.abs(columns).max(axis=0), 1e-12)
+        self._sizes = np.maximum(np.abs(columns).max(axis=0), 1e-12)
+        # Errors that drift hide the constant, so they are taken to be 0 on average.
+        drifts = noise_filter.drift > 0
+        self._means, self._level = drifts * columns.mean(axis=0), drifts * target.mean()
+        self.phi = whitened((columns - self._means) / self._sizes, noise_filter)
+        self.target = whitened(target - self._level, noise_filter)
+
+    def of_terms(self, coefficients: Array) -> Array:
+        """Return those of the terms, from those of `phi`. The first term is the constant."""
+        found = coefficients / self._sizes
+        found[0] += self._level - self._means @ found
+        return found
 
     def table(self, rows: Indices) -> tuple[Array, Array]:
-        phi = design_matrix(self._terms, self.u, self.y, rows) / self.sizes
-        target = self.y[rows + 1, self._column]
-        return whitened(phi, self._noise_filter), whitened(target, self._noise_filter)
+        """Return some rows. They were whitened among all, since a filter rings at each joint."""
+        places = np.searchsorted(self.rows, rows)
+        return self.phi[places], self.target[places]
 
     def solve(self, rows: Indices, phi: Array, target: Array, rho: float | None) -> Fit:
         outputs, commands = (self._regressors(name, rows) for name in "yu")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -36,7 +37,7 @@ NEARLY = 1.15  # a line under drifting errors that does so well earns them a sea
 BRIEF_ORDER = 3  # the most that a few steps can show
 FAIR_RUN = 0.1  # the scaled error of a free run that follows those steps
 FOLDS = 4
-WINDOWS = (10, 100)  # samples for which a prediction runs on its own outputs
+WINDOWS = (10, 100, 1000)  # samples for which a prediction runs on its own outputs
 CONTENDER = 1.5  # only so near the best one-step error do those count
 # What each must take off the error. A spare lag lets a fit cancel noise with a hidden mode.
 ORDER_COST, SPLIT_COST, TERM_COST = 1.15, 1.06, 1.004
@@ -155,14 +156,7 @@ def best_candidate(
         candidates += _candidates(u, y, inputs, options, DRIFT)
     if brief:
         candidates = _explaining_alone(candidates, inputs.column, u, y)
-    # A noise filter can hide a missing lag, so a simpler fit must also answer as the best does.
-    best = _response(min(candidates, key=lambda c: _priced(c, LEAST_ORDER_COST)), inputs)
-    sizes = ALIKE * np.linalg.norm(best, axis=0)
-    candidates = [
-        c
-        for c in candidates
-        if np.all(np.linalg.norm(_response(c, inputs) - best, axis=0) <= sizes)
-    ]
+    candidates = _missing_no_lag(candidates, inputs)
     # Further ahead, a controller's inverse predicts best, and nothing predicts a load.
     simplest = min(candidates, key=_priced)
     if simplest.equation.noise_filter.drift or any(is_fed_back(u, y, j) for j in inputs.latencies):
@@ -191,6 +185,19 @@ def _explaining_alone(
     return [c for c, error in zip(candidates, errors, strict=True) if error <= most]
 
 
+def _missing_no_lag(candidates: Sequence[Candidate], inputs: Inputs) -> list[Candidate]:
+    """A noise filter can hide a missing lag, so a fit with fewer must answer as the best does."""
+    best = min(candidates, key=lambda c: _priced(c, LEAST_ORDER_COST))
+    response = _response(best, inputs)
+    sizes = ALIKE * np.linalg.norm(response, axis=0)
+    return [
+        c
+        for c in candidates
+        if (c.structure.order >= best.structure.order and c.structure.split >= best.structure.split)
+        or np.all(np.linalg.norm(_response(c, inputs) - response, axis=0) <= sizes)
+    ]
+
+
 def _response(candidate: Candidate, inputs: Inputs) -> NDArray[np.complex128]:
     """Return the mean slopes' frequency response, with a row for each command."""
     sums = {key: np.zeros(len(_Z), complex) for key in [None, *inputs.latencies]}
@@ -204,7 +211,7 @@ def _response(candidate: Candidate, inputs: Inputs) -> NDArray[np.complex128]:
 def _priced(candidate: Candidate, order_cost: float = ORDER_COST) -> float:
     order, _, _, split = candidate.structure
     curved, drifts = max(map(len, candidate.terms)) > 1, candidate.equation.noise_filter.drift > 0
-    costs = order_cost**order * SPLIT_COST**split * CURVE_COST**curved * DRIFT_COST**drifts
+    costs = order_cost ** bisect(ORDERS, order) * SPLIT_COST**split * CURVE_COST**curved * DRIFT_COST**drifts
     return candidate.error * costs * TERM_COST ** len(candidate.terms)
 
 
