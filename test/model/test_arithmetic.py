@@ -146,3 +146,9 @@ def test_a_long_sum_needs_no_deep_recursion():
 def test_pythons_own_if_cannot_take_an_expression():
     with pytest.raises(TypeError, match="where"):
         bool(Program().state("x") > 0.0)
+
+
+def test_a_name_in_the_state_is_given_once():
+    (code := Program()).states("y", 2)
+    with pytest.raises(ValueError, match="y_1"):
+        code.state("y_1")

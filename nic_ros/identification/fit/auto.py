@@ -64,7 +64,7 @@ class _Problem:
 
     def of_terms(self, coefficients: Array) -> Array:
         """Return those of the terms, from those of `phi`. The first term is the constant."""
-        found = coefficients / self._sizes
+        found: Array = coefficients / self._sizes
         found[0] += self._level - self._means @ found
         return found
 

@@ -66,10 +66,14 @@ class Program:
         self.functions: list[Function] = []
         self._body: list[Statement] = []
         self._names: Counter[str] = Counter()
+        self._state_names: set[str] = set()
         self._last_condition: Condition = True
 
     def state(self, name: str, initial: float | None = 0.0) -> Cell:
         """Add a number to the state. With `initial` None it is a setting, which a reset keeps."""
+        if name in self._state_names:  # Python would let the two share it, in silence
+            raise ValueError(f"two numbers of the state are called {name}")
+        self._state_names.add(name)
         self.cells.append((cell := Cell(self, name, True), initial))
         return cell
 
