@@ -24,11 +24,11 @@ REFERENCES = {
 }
 
 
-def run(plant, reference, machine=lambda t, us: us[-1], samples=600, **rules):
+def run(plant, reference, machine=lambda t, us: us[-1], samples=600, max_step=None, **rules):
     """Return the supervisor and its commands. `machine` gives the command that really acts."""
     a, b = PLANTS[plant]
     model = polynomial_model({(Y0,): a[0], (Y1,): a[1], (U0,): b[0], (U1,): b[1]}, rmse=1e-3)
-    loop, rng = Supervised(model, rules=rules), np.random.default_rng(0)
+    loop, rng = Supervised(model, rules=rules, max_step=max_step), np.random.default_rng(0)
     ys, us, acting = [0.0, 0.0], [0.0] * 9 + [loop.engage(r=0.0)], [0.0]
     for t in range(samples):
         acting.append(machine(t, us))
@@ -82,6 +82,23 @@ def test_a_limit_cycle_stops_the_loop_unless_that_is_turned_off(machine, referen
     assert "the command on u0 keeps swinging" in supervisor.fault
     assert commands[-1] == SAFE and len(commands) < 300
     assert run("lag", reference, machine, stop_if_unstable=False)[0].state is State.CONTROLLING
+
+
+def test_a_narrow_limit_cycle_on_the_rate_limit_stops_the_loop():
+    supervisor, commands = run("mass", lambda t: 0.02, samples=4000, max_step=0.003)
+    assert "keeps swinging on its rate limit. Raise rate_limit" in supervisor.fault
+    assert commands[-1] == SAFE and np.abs(commands).max() < 0.7
+    assert run("mass", lambda t: 0.02, samples=2000, max_step=1.0)[0].state is State.CONTROLLING
+
+
+@pytest.mark.parametrize("reference", [*REFERENCES.values(), lambda t: 0.3])
+@pytest.mark.parametrize("max_step", [0.001, 0.1])
+def test_noise_or_a_reference_that_keeps_a_command_on_its_rate_limit_stops_nothing(
+    reference, max_step
+):
+    supervisor, commands = run("lag", reference, samples=2000, max_step=max_step)
+    assert supervisor.state is State.CONTROLLING
+    assert np.abs(np.diff(commands)).max() == pytest.approx(max_step)
 
 
 @pytest.mark.parametrize("plant", PLANTS)

@@ -21,6 +21,9 @@ _EDGE = 0.1  # of that range: this near a limit is at it
 _BUSY = 0.2  # of a period at the limits. Less is a loop that comes to rest between kicks.
 # A law that still oscillates at its calmest has nothing left to try, so less is needed.
 _CALMEST_SWINGS, _CALMEST_TRAVEL = 12, 0.2
+# A rate limit keeps the swings narrow, so there they are measured in steps.
+_SLEWING_SWINGS, _SLEWING_TRAVEL, _SLEWING_BUSY = 12, 4.0, 0.8
+_VISIBLE, _VISIBLE_NOISES = 0.02, 8.0  # the least ripple of a scaled output, as noise slews too
 _ASKED = 0.5  # a reference with this share of the output's ripple has asked for the swings
 
 _RETREAT = 0.1  # of an output's recorded range, away from its reference
@@ -33,6 +36,9 @@ _SWINGING = (
     "keeps swinging. The machine is stronger or later than it was recorded: record it again, or "
     "raise mu_rate"
 )
+_SLEWING = (
+    "keeps swinging on its rate limit. Raise rate_limit, or make the reference move more gently"
+)
 _RUNNING_AWAY = (
     "is on its limit, and the machine runs away the wrong way. Check for swapped leads, a sensor "
     "of the wrong sign, a load that is too much for the actuator, or far more latency than recorded"
@@ -43,29 +49,29 @@ class Swings:
     """Counts one command's wide swings, with hysteresis."""
 
     def __init__(self, travel: float, busy: float) -> None:
-        """A swing covers the share `travel` of the range, with `busy` of its time at a limit."""
+        """A swing covers `travel`, with the share `busy` of its time at a limit."""
         self._travel, self._least_busy = travel, busy
         self.count = 0  # those in a row that nobody asked for
         self._low, self._high = math.inf, -math.inf
         self._rising: bool | None = None
         self._samples = self._busy = self._samples_before = self._busy_before = 0
 
-    def period(self, share: float) -> int:
-        """Take the command's place in its range. If that ends a swing of a command that is
-        often at its limits, return the samples in the last two swings; otherwise 0."""
+    def period(self, value: float, at_limit: bool) -> int:
+        """Take the command. If that ends a swing of one that is often at its limits, return the
+        samples in the last two swings; otherwise 0."""
         self._samples += 1
-        self._busy += not _EDGE < share < 1 - _EDGE
-        if share < self._low:
-            self._low = share
-        if share > self._high:
-            self._high = share
-        rising = share - self._low > self._travel and self._rising is not True
-        if not (rising or (self._high - share > self._travel and self._rising is not False)):
+        self._busy += at_limit
+        if value < self._low:
+            self._low = value
+        if value > self._high:
+            self._high = value
+        rising = value - self._low > self._travel and self._rising is not True
+        if not (rising or (self._high - value > self._travel and self._rising is not False)):
             return 0
         samples, busy = self._samples + self._samples_before, self._busy + self._busy_before
         self._samples_before, self._busy_before = self._samples, self._busy
         self._samples = self._busy = 0
-        self._low, self._high, self._rising = share, share, rising
+        self._low, self._high, self._rising = value, value, rising
         if busy < self._least_busy * samples:
             self.count = 0
             return 0
@@ -79,10 +85,13 @@ class Instability:
         self._loop, self._model = loop, loop.model
         self._swings = [Swings(_TRAVEL, _BUSY) for _ in loop.model.commands]
         self._calmest = [Swings(_CALMEST_TRAVEL, 0.0) for _ in loop.model.commands]
+        self._slewing = [Swings(_SLEWING_TRAVEL, _SLEWING_BUSY) for _ in loop.model.commands]
         self._on_limit = [0] * len(self._swings)  # samples in a row, on the same one
         self._shares = [0.5] * len(self._swings)  # each command's last place in its range
         self._retreats = [0.0] * len(loop.model.outputs)  # from the reference, since it was nearest
         self._spans = [2 * output.recorded.half for output in loop.model.outputs]
+        noise = max(output.noise / output.recorded.half for output in loop.model.outputs)
+        self._visible = _VISIBLE + _VISIBLE_NOISES * noise
         self._wraps = [output.channel.wrap for output in loop.model.outputs]
         self._samples: deque[tuple[float, ...]] = deque(maxlen=_MEMORY)
         self._rest = 0  # samples until the model may be asked again
@@ -95,7 +104,9 @@ class Instability:
         self._samples.append((*sensed, *commands, *aims))
         lows, highs = self._loop.u_min, self._loop.u_max
         for index, u in enumerate(commands):
-            share = (u - lows[index]) / (highs[index] - lows[index])
+            share = (u - lows[index]) / (span := highs[index] - lows[index])
+            if self._keeps_slewing(index, u, (share - self._shares[index]) * span):
+                return index, _SLEWING
             stays = not 0 < share < 1 and abs(share - self._shares[index]) < 0.5
             self._on_limit[index], self._shares[index] = stays * (self._on_limit[index] + 1), share
             if self._keeps_swinging(index, share):
@@ -109,12 +120,22 @@ class Instability:
 
     def _keeps_swinging(self, index: int, share: float) -> bool:
         wide, calmest = self._swings[index], self._calmest[index]
-        if period := wide.period(share):
+        at_limit = not _EDGE < share < 1 - _EDGE
+        if period := wide.period(share, at_limit):
             wide.count = wide.count // 2 if self._was_asked(period) else wide.count + 1
-        if period := calmest.period(share):
+        if period := calmest.period(share, at_limit):
             counts = self._loop.oscillating and not self._was_asked(period)
             calmest.count = calmest.count + 1 if counts else calmest.count // 2
         return wide.count >= SWINGS or calmest.count >= _CALMEST_SWINGS
+
+    def _keeps_slewing(self, index: int, u: float, change: float) -> bool:
+        swings, step = self._slewing[index], self._loop.max_step[index]
+        if step < math.inf and (
+            period := swings.period(u / step, abs(change) > (1 - _EDGE) * step)
+        ):
+            asked = self._was_asked(period, self._visible)
+            swings.count = swings.count // 2 if asked else swings.count + 1
+        return swings.count >= _SLEWING_SWINGS
 
     def _follow_outputs(self, sensed: Sequence[float], aims: Sequence[float]) -> bool:
         """Say whether an output has moved far away from its reference, by its own motion."""
@@ -140,9 +161,10 @@ class Instability:
                 values[:] = sensor.recorded.scaled(values)
         return [y, u, r]
 
-    def _was_asked(self, period: int) -> bool:
+    def _was_asked(self, period: int, allowed: float = 0.0) -> bool:
+        """Tell whether the references account for the outputs' ripple, beyond what is allowed."""
         y, _, r = self._recent(period + 1)
-        return _ripple(r) >= _ASKED * _ripple(y[:, : r.shape[1]])
+        return _ripple(r) >= _ASKED * (_ripple(y[:, : r.shape[1]]) - allowed)
 
     def _reversed_command(self) -> int | None:
         """Fit the model's errors on a limit to what reversing each command would explain."""
