@@ -6,15 +6,21 @@ import re
 import signal
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
+from support.plants import law
 from support.ros import wait_until
 
+from nic_ros import Controller, Model
 from nic_ros.cli.demo import arm
 from nic_ros.cli.demo.processes import private_environment, running_nodes
 from nic_ros.cli.main import main
+from nic_ros.simulation import mujoco_arm
+from nic_ros.simulation.closed_loop import follow
+from nic_ros.simulation.rig import Change
 
 
 @pytest.fixture
@@ -73,6 +79,15 @@ def test_two_joints_are_recorded_under_their_old_controller_and_then_track(demo,
         assert np.std(loop[f"output_{joint}"] - reference) < 0.2 * reference.std()
 
 
+def arm_error(model, rest, delay):
+    """Return the RMS error without ROS, on a round trip that starts after `rest` samples."""
+    poses, times = mujoco_arm.poses(2), mujoco_arm.SAMPLE_TIME * np.arange(-rest, 300)
+    r = np.array([mujoco_arm.planned(poses, time) for time in times])
+    controller = law(Controller(model, max_step=0.03))
+    loop = follow(mujoco_arm.Arm().plant, controller, r, "trajectory", Change(delay=delay))
+    return np.sqrt(np.mean((loop.y - r)[rest:] ** 2))
+
+
 @pytest.mark.skipif(not importlib.util.find_spec("mujoco"), reason="the extra `arm` is missing")
 def test_the_arm_in_short_beats_its_own_servos_with_and_without_the_payload(tmp_path, capsys):
     assert arm.run(tmp_path, moves=2, duration=15.0) == 0
@@ -90,6 +105,10 @@ def test_the_arm_in_short_beats_its_own_servos_with_and_without_the_payload(tmp_
     assert (errors[1, 1] - errors[1, 0])[:, 1].mean() > 0.002  # the payload bends the servos
     log = (tmp_path / "mujoco_arm_1.log").read_text()
     assert "Guarding" in log and "[ERROR]" not in log
+    # The nodes start the move at whatever sample they meet, so no start may be a lucky one.
+    model = Model.load(tmp_path / "mujoco_arm_1.yaml")
+    for rest, delay in product((30, 101, 310), (0, 1)):
+        assert arm_error(model, rest, delay) < 0.1 * np.sqrt(np.mean(errors[1] ** 2))
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from nic_ros.model.signals import Command
 
 SETTINGS = ("mu", "mu_rate", "u_min", "u_max", "max_step")
 MAX_PENALTY = 1e15  # keeps the scaled cost finite, also in a C float
+MAX_TIGHTNESS = 1e6  # and so does this for the measure of shaking
 SNAP = 1e-13  # of the scale: a command this near a bound is on it
 RAMP = 10.0  # compensation for each unit of effective command, so that one at rest does not flip
 
@@ -25,6 +26,7 @@ class Actuator:
             code.state(f"{name}{j}", None)
             for name in ("size", "rate", "u_min", "u_max", "max_step")
         )
+        self.tightness = code.state(f"tightness{j}", None)  # 1 over max_step, on a range of 2
         self.sent, self.resting = code.state(f"sent{j}"), code.state(f"resting{j}")
         # The part of the command that is there to cross the dead zone.
         self._crossing = code.state(f"crossing{j}") if command.dead_zone.half else 0.0
@@ -35,6 +37,8 @@ class Actuator:
             cell.set(smaller(self._command.penalty_scale * penalty, MAX_PENALTY))
         for cell, bound in zip((self._u_min, self._u_max, self._max_step), bounds, strict=True):
             cell.set(bound)
+        steps = self._half * self._command.reach / self._max_step
+        self.tightness.set(smaller(self._code.let("steps", steps), MAX_TIGHTNESS))
 
     def bounded(self, u: Value) -> Value:
         return where(u > self._u_max, self._u_max, where(u > self._u_min, u, self._u_min))

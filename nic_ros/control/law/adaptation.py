@@ -33,21 +33,23 @@ from nic_ros.model.settings import Adaptation
 
 GAIN_DOUBT = 0.35  # the standard deviation of a gain at first, and at most
 DELAY_DOUBT = 0.45  # and of the delay, as a share of its bound
-GAIN_MEMORY, DELAY_MEMORY = 150.0, 2400.0  # response times in which a doubt grows back in full
+GAIN_MEMORY, DELAY_MEMORY = 220.0, 2400.0  # response times in which a doubt grows back in full
 
-NOISE_WEIGHT = 24.0  # errors come in runs, so each is less evidence than its size suggests
-ERROR_WEIGHT = 4.4  # of the errors' mean square
-ERROR_MEMORY = 12.0  # response times
-EXPLAINED = 33.0  # how much squared error the doubt in the parameters may explain, in variances
-UNEXPLAINED_WEIGHT = 0.15  # of the recent peak of the rest
-PEAK_MEMORY = 22.0  # response times
-STILL_RATE, STILL_NOISES = 0.5, 8.9  # an output that is so near its recent mean stands still,
-STILL_WEIGHT = 0.87  # as on friction, in backlash or at a stop, where no gain describes it
-OWN_DELAY, OWN_DOUBT = 0.16, 8.0  # what a jitter and that doubt may make of the commands' moves
-UNSURE_GAIN, UNSURE_DELAY = 12.0, 0.5  # what the greatest doubts count against a sharper loop
+NOISE_WEIGHT = 18.0  # errors come in runs, so each is less evidence than its size suggests
+FRICTION = 0.032  # however fine the sensor, what this much of a scaled command does is noise too
+ERROR_WEIGHT = 2.7  # of the errors' mean square
+ERROR_MEMORY = 2.4  # response times
+EXPLAINED = 91.0  # how much squared error the doubt in the parameters may explain, in variances
+UNEXPLAINED_WEIGHT = 0.12  # of the recent peak of the rest
+PEAK_MEMORY = 48.0  # response times
+STILL_RATE, STILL_NOISES = 0.5, 2.8  # an output that is so near its recent mean stands still,
+STILL_WEIGHT = 2.4  # as on friction, in backlash or at a stop, where no gain describes it
+OWN_DELAY, OWN_DOUBT = 0.077, 2.5  # what a jitter and that doubt may make of the commands' moves
+UNSURE_GAIN, UNSURE_DELAY = 3.0, 0.46  # what the doubts count against a sharper loop,
+UNSURE_LATE = 1.2  # and the squared delay: predicting further magnifies a flaw of the estimates
 
 # A lower gain makes the loop bolder, so it takes trust, and a poor fit narrows its bound.
-GAIN_MISFIT, MISFIT_NOISES = 59.0, 17.0
+GAIN_MISFIT, MISFIT_NOISES = 43.0, 60.0
 
 
 class Delay:
@@ -117,7 +119,9 @@ class _Evidence:
         for peak, newest in ((self.unexplained, left), (self.stirred, own)):
             faded = code.let("faded", peak * (1.0 - 1.0 / (1.0 + PEAK_MEMORY * self._response)))
             peak.set(larger(newest, faded))
-        noise = NOISE_WEIGHT * sensor.noise * sensor.noise + ERROR_WEIGHT * self.power
+        friction = FRICTION * sensor.effect
+        noise = NOISE_WEIGHT * sensor.noise * sensor.noise + friction * friction
+        noise += ERROR_WEIGHT * self.power
         noise = code.let("noise", noise + UNEXPLAINED_WEIGHT * self.unexplained)
         for mean, newest in ((self.power, square), (self.excitation, by_gains)):
             mean.add((newest - mean) * (1.0 / (1.0 + ERROR_MEMORY * self._response)))
@@ -157,13 +161,14 @@ class Learner:
         """For each sensor, the recent peak of the squared error that the commands may cause."""
         return [evidence.stirred for evidence in self._evidence]
 
-    @property
     def unsure(self) -> Value:
-        """How little is known of today's machine. A quiet one bears out any prediction."""
+        """Return how little is known of today's machine. A quiet one bears out any prediction."""
         code, of_gains, of_delay = self._history.code, self._of_gain.values(), self._of_delay
         gain = code.let("doubt", total(p.variance * (1 / p.most / len(of_gains)) for p in of_gains))
         delay = code.let("doubt", of_delay.variance * (1 / of_delay.most))
-        return UNSURE_GAIN * gain * gain + UNSURE_DELAY * delay * delay
+        late = self._delay.estimate
+        odds = gain / (1.01 - gain)  # so with nothing learnt, the loop has all its margins
+        return UNSURE_GAIN * gain * odds + UNSURE_DELAY * delay * delay + UNSURE_LATE * late * late
 
     def take_command(self, i: int, slopes: Mapping[Variable, Value]) -> None:
         """Note what the commands' changes did to an equation, which a gain would scale."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from operator import mul
 
 from nic_ros.control.law.actuator import Actuator
 from nic_ros.control.law.adaptation import Delay, Learner
@@ -104,7 +105,7 @@ class BlockLaw:
                     self._disturbances,
                     owed,
                 )
-                caution.watch(errors, learner.stirred, learner.unsure)
+                caution.watch(errors, learner.stirred, learner.unsure())
         self._disturbances.add(owed)
 
     def follow(self, references: Sequence[Value]) -> None:
@@ -154,10 +155,8 @@ class BlockLaw:
         for actuator in self._actuators:
             push(self._history.us[actuator.column], actuator.scaled)
         self._history.follow_means()
-        if self._caution:
-            spans = ((us, self._model.commands[j].reach) for j, us in self._history.us.items())
-            changes = [(us[0] - us[1]) * (1.0 / reach) for us, reach in spans]
-            self._caution.take_commands(changes, self._shortfall.busy if self._shortfall else False)
+        if self._caution and self._block.adaptation:
+            self._take_changes(self._caution, self._block.adaptation.response)
         samples = self._history.samples()
         slopes = {sensor.column: sensor.predict(samples) for sensor in self._filters}
         if self._learner:
@@ -171,6 +170,14 @@ class BlockLaw:
             self._caution.forget()
             for sensor in self._filters:
                 sensor.forget_noise()
+
+    def _take_changes(self, caution: Caution, response: float) -> None:
+        spans = ((us, self._model.commands[j].reach) for j, us in self._history.us.items())
+        changes = [self._code.let("change", (us[0] - us[1]) * (1.0 / reach)) for us, reach in spans]
+        tightness = [actuator.tightness for actuator in self._actuators]
+        caution.take_commands(changes, tightness)
+        if self._shortfall:
+            self._shortfall.take_slews(list(map(mul, changes, tightness)), response)
 
     def _note(self, references: Sequence[Value], previewed: bool) -> None:
         changes, jumps = [], []

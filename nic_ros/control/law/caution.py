@@ -2,7 +2,7 @@
 
 Trust grows with time, and falls with each swing: a prediction error that changes sides, by more
 than the noise. Even at full trust, an error that the loop's own commands may have caused is met
-only as the margins allow, and busy commands, as under a jitter, calm the loop at once. Many swings
+only as the margins allow, and commands that are busy or that shake take sharpness away. Many swings
 in a short time are an oscillation, and the loop backs off.
 """
 
@@ -25,27 +25,27 @@ from nic_ros.model.arithmetic.expression import (
 )
 from nic_ros.model.arithmetic.program import Program
 
-SWING_NOISES = 5.0  # a swing of the error is at least this many times the noise,
-SWING_OF_MOTION = 0.52  # plus this share of the reference's change in a sample,
-SWING_OF_COMMAND = 0.031  # plus what this change of a scaled command does in a sample,
+SWING_NOISES = 3.4  # a swing of the error is at least this many times the noise,
+SWING_OF_MOTION = 0.95  # plus this share of the reference's change in a sample,
+SWING_OF_COMMAND = 0.088  # plus what this change of a scaled command does in a sample,
 SWING_OF_PEAK = 0.7  # and its square this share of the recent peak, so that a ring-down is none
-SWING_MEMORY = 11.0  # response times
+SWING_MEMORY = 14.0  # response times
 SWINGS = 3.0  # within that, which make an oscillation
-MOTION_MEMORY = 1.5  # response times
-EXCITING = 0.091  # the reference's change in a sample, over the noise, from which there is learning
+MOTION_MEMORY = 1.3  # response times
+EXCITING = 0.18  # the reference's change in a sample, over the noise, from which there is learning
 
-EARNING = 1.7  # response times that earn full trust
-SWING_COST = 0.24  # of trust, for each earlier swing that is still remembered
-SWING_DRAG = 3.9  # each of those also adds this many times EARNING
-BOLD = 1.6  # the sharpness at full trust, before anything counts against it
-TIMID = 0.033  # is taken off that, so that enough against it leaves none
-ROUSED = 130.0  # the squared error, in variances of the noise, at which sharpness starts to count
-BUSY = 0.081  # the commands' RMS change in a sample that halves the sharpness, on a range of 2
-BUSY_MEMORY = 37.0  # response times
-BUSY_CALM = 0.09  # and what that activity takes off it besides
-PLANNED = 0.3  # the share of it that counts, in the answer to a jump of the reference
-RETREAT = 0.25  # of sharpness, for each oscillation
-RETREAT_TRUST = 0.61  # the trust that cannot be earned in full retreat
+EARNING = 2.2  # response times that earn full trust
+SWING_COST = 0.26  # of trust, for each earlier swing that is still remembered
+SWING_DRAG = 5.8  # each of those also adds this many times EARNING
+BOLD = 1.5  # the sharpness at full trust, before anything counts against it
+ROUSED = 150.0  # the squared error, in variances of the noise, at which sharpness starts to count
+BUSY = 0.052  # the commands' RMS change in a sample that halves the sharpness, on a range of 2
+BUSY_MEMORY = 100.0  # response times
+SHAKE = 0.17  # the same for the change of that change, which shows an oscillation early,
+SHAKE_OF_STEP = 0.1  # or as a share of `max_step`, which would keep one too small to show
+SHAKE_MEMORY = 5.2  # response times
+RETREAT = 0.35  # of sharpness, for each oscillation
+RETREAT_TRUST = 0.63  # the trust that cannot be earned in full retreat
 RECOVERY = 200.0  # response times to win back 1
 WIDE_TRAVEL = 0.4  # of a command in one swing: a fifth of its range
 
@@ -63,6 +63,8 @@ class Caution:
         self._motion = code.state(f"motion{name}")  # the reference's recent change in a sample
         self._travel = code.state(f"travel{name}")  # of the commands, since the last swing
         self._activity = code.state(f"activity{name}")  # their mean squared change, in BUSY
+        self._shake = code.state(f"shake{name}")  # the mean squared change of that, in SHAKE
+        self._changes = [code.state(f"change{j}") for j in filters[0].history.us]
         self._swings = [code.state(f"swings{f.column}") for f in filters]
         self._peaks = [code.state(f"peak{f.column}") for f in filters]  # of the squared error
         self._sides = [code.state(f"side{f.column}", 1.0) for f in filters]
@@ -85,13 +87,19 @@ class Caution:
         size = self._code.let("size", size_of(change))
         self._motion.set(larger(size, self._motion))
 
-    def take_commands(self, changes: Sequence[Value], planned: Condition) -> None:
-        """The commands' answer to a jump of the reference is `planned`, and no sign of trouble."""
-        changes = [self._code.let("change", change) for change in changes]
+    def take_commands(self, changes: Sequence[Value], tightness: Sequence[Value]) -> None:
+        """Take each command's change, and 1 over the most that is allowed."""
         self._travel.add(total(map(size_of, changes)))
-        square = dot(changes, changes) * (1.0 / (len(changes) * BUSY * BUSY))
-        square *= where(planned, PLANNED, 1.0)
-        self._activity.add((square - self._activity) * (1.0 / (1.0 + BUSY_MEMORY * self._response)))
+        shakes = []
+        for change, last, tight in zip(changes, self._changes, tightness, strict=True):
+            weight = 1 / SHAKE + tight * (1 / SHAKE_OF_STEP)
+            shakes.append(self._code.let("shake", (change - last) * weight))
+            last.set(change)
+        for mean, newest, memory in (
+            (self._activity, dot(changes, changes) * (1 / len(changes) / BUSY / BUSY), BUSY_MEMORY),
+            (self._shake, dot(shakes, shakes), SHAKE_MEMORY),
+        ):
+            mean.add((newest - mean) * (1.0 / (1.0 + memory * self._response)))
 
     def watch(self, errors: Sequence[Value], stirred: Sequence[Value], unsure: Value) -> None:
         code, response = self._code, self._response
@@ -107,9 +115,8 @@ class Caution:
         pairs = zip(self._filters, self._peaks, strict=True)
         sizes = (ROUSED * f.noise * f.noise + peak for f, peak in pairs)
         own = total(a / size for a, size in zip(stirred, sizes, strict=True))
-        against = own * (1 / len(errors)) + self._activity + unsure
-        calm = BUSY_CALM * self._activity + self.retreat
-        self.sharpness.set(larger(BOLD * self.trust / (1.0 + against) - TIMID, 0.0) - calm)
+        against = own * (1 / len(errors)) + self._activity + self._shake + unsure
+        self.sharpness.set(BOLD * self.trust / (1.0 + against) - self.retreat)
 
     def forget(self) -> None:
         fill([self.sharpness, self.trust, self.retreat, self.oscillating, *self._swings], 0.0)

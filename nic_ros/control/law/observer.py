@@ -18,6 +18,7 @@ from typing import NamedTuple
 from nic_ros.control.law.history import History, fill, push
 from nic_ros.model.arithmetic.expression import (
     Value,
+    clamped,
     differs,
     dot,
     fails,
@@ -41,12 +42,13 @@ GLITCH = 1.0  # a prediction that is off by half the recorded range, and by far 
 GLITCH_NOISES = 20.0
 MAX_DOUBTS = 2  # glitches in a row, after which the sensor is believed
 STALE_NOISES, STALE_FADING = 5.5, 0.2  # a change that fast, and its share after each repeat
+STALE_COUNTS = 3.5  # or of this many counts, as a sensor with no steps never repeats by itself
 MAX_INPUT_DISTURBANCE = 1.0
-OUTPUT_SHARE = 0.26  # of a correction, where the commands have their usual effect
+OUTPUT_SHARE = 0.28  # of a correction, where the commands have their usual effect
 WRAP_MARGIN = 0.55  # periods from the centre, past which an angle moves back by a turn
 LEAST_NOISE = 1e-9
 NOISE_SHARE, NOISE_DEVIATIONS = 0.8, 3.14  # so many of those of a white noise lie within so many
-NOISE_RATE = 0.008
+NOISE_RATE = 0.01
 NOISE_BOUNDS = (0.3, 5.0)  # of the recorded noise
 
 
@@ -60,7 +62,7 @@ class Alertness(NamedTuple):
     leak: float  # the share of the output disturbance that moves to the input in each sample
 
 
-TUNED = Alertness(0.44, 5.6, 0.068, 1.7, 0.077)
+TUNED = Alertness(0.49, 5.3, 0.075, 1.6, 0.09)
 VERSION_1 = Alertness(0.3, 7.0, 0.1, 1.0, 0.1)  # what the gains of such a model were chosen for
 
 
@@ -94,11 +96,13 @@ class Filter:
         self.ys, self.equation, self.period = history.ys[i], history.equations[i], period_of(sensor)
         self.recorded_noise = max(sensor.noise / sensor.recorded.half, LEAST_NOISE)
         self.noise: Value = self.recorded_noise  # adaptation follows today's
-        if len(delays) > 1:
+        self._adapts = len(delays) > 1
+        if self._adapts:
             self.noise = code.state(f"noise{i}", self.recorded_noise)
             self._before = code.states(f"errors_before{i}", 2)
             self._reading, self._moved = code.state(f"reading{i}"), code.state(f"moved{i}")
-        self.alertness = TUNED if len(delays) > 1 else VERSION_1
+            self._count = code.state(f"count{i}", 1.0)  # the reading's least change so far
+        self.alertness = TUNED if self._adapts else VERSION_1
         self._doubting = model.method == "auto"
         self.following = code.state(f"following{i}")  # the history's next sample
         self.expected = code.state(f"expected{i}", float("nan"))  # the next reading
@@ -119,7 +123,7 @@ class Filter:
             for j, mean in means.items()
         }
         # And each sample of a sensor. Only adaptation needs those where the machine now stands.
-        curved = self.equation.curved_part().variables if len(delays) > 1 else []
+        curved = self.equation.curved_part().variables if self._adapts else []
         self.tangent: dict[Variable, Value] = {
             v: code.state(f"slope{i}_{v.identifier}", mean) if v in curved else mean
             for v, mean in linear.items()
@@ -142,7 +146,7 @@ class Filter:
         glitch += size_of(self.error)  # an error that builds up is the model's
         with code.when(plausible & (size_of(error) < (glitch if self._doubting else ABSURD))):
             self._doubts.set(0.0)
-            if len(self.delays) > 1:
+            if self._adapts:
                 self._skip_if_stale(y, error)
             self.error.set(error)
         with code.otherwise():
@@ -210,11 +214,14 @@ class Filter:
         """Nothing stops dead. A reading that was moving fast and then repeats is an old one."""
         code = self.history.code
         with code.when(differs(y, self._reading)):
-            self._moved.set(y - self._reading)
+            self._moved.set(size_of(y - self._reading))
             self._reading.set(y)
-        with code.otherwise(), code.when(size_of(self._moved) > STALE_NOISES * self.noise):
-            self._moved.set(STALE_FADING * self._moved)
-            error.set(0.0)
+            self._count.set(smaller(self._count, self._moved))
+        with code.otherwise():
+            fast = clamped(STALE_COUNTS * self._count, self.noise, STALE_NOISES * self.noise)
+            with code.when(self._moved > fast):
+                self._moved.set(STALE_FADING * self._moved)
+                error.set(0.0)
 
     def _paced(self, error: Value, ceiling: Value) -> Value:
         """Follow a Kalman filter's gain for a random walk, whose variance a surprise raises."""

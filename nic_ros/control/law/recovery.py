@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from nic_ros.control.law.history import History, fill
 from nic_ros.control.law.linear_copy import LinearCopy
 from nic_ros.model.arithmetic.expression import (
-    Condition,
     Value,
     differs,
     dot,
@@ -29,7 +28,9 @@ from nic_ros.model.arithmetic.program import Cell
 from nic_ros.model.polynomial import Variable, outputs
 from nic_ros.model.settings import Recovery
 
-SMALL = 0.1
+HELD = 0.85  # of `max_step`, in the mean of the last few changes: three in a row, and not noise
+SLOWING = 1.5  # response times on the rate limit that halve the regulator's pace
+SLOWING_MEMORY = 15.0  # response times
 GONE, ABSURD = 1e-5, 1e12  # a shortfall outside these is dropped
 
 
@@ -39,14 +40,8 @@ class Shortfall:
         self._copy = LinearCopy(history, "shortfall", settings)
         self._state = self._copy.state
         self._recovering = history.code.state(f"recovering{name}")
-        self._jumped, self._size = (
-            history.code.state(f"{n}{name}") for n in ("jumped", "shortfall")
-        )
-
-    @property
-    def busy(self) -> Condition:
-        """Whether a jump is still being met."""
-        return (self._jumped > 0.0) & (self._size > SMALL)
+        self._slowness = history.code.state(f"slowness{name}")
+        self._slews = [history.code.state(f"slew{j}") for j in history.us]
 
     def of_output(self, i: int) -> Value:
         return self._state[Variable("y", 0, i)]
@@ -54,7 +49,7 @@ class Shortfall:
     def take_jumps(self, jumps: Sequence[Value]) -> None:
         """The machine is as far from each new reference as if it had long stood at the old one."""
         with self._history.code.when(some(differs(jump, 0.0) for jump in jumps)):
-            fill([self._recovering, self._jumped], 1.0)
+            self._recovering.set(1.0)
             self._copy.move_references(jumps)
 
     def regulate(self, targets: Sequence[Cell]) -> list[Cell]:
@@ -62,9 +57,10 @@ class Shortfall:
         code, settings = self._history.code, self._settings
         moves = [code.variable("move", 0.0) for _ in targets]
         with code.when(self._recovering > 0.0):
-            known = [*self._state.values(), *self._cuts()]
+            pace = code.let("pace", 1.0 / (1.0 + self._slowness))
+            known = [*self._state.values(), *self._cuts(pace)]
             for move, row in zip(moves, settings.gains, strict=True):
-                move.set(dot(row, known))
+                move.set(pace * dot(row, known))
             self._copy.offset(targets, moves)
         return moves
 
@@ -74,19 +70,31 @@ class Shortfall:
         for move, row in zip(moves, self._settings.withheld, strict=True):
             move.add(dot(row, misses))
 
+    def take_slews(self, slews: Sequence[Value], response: float) -> None:
+        """Take each command's change over its `max_step`. Time on that limit slows the regulator.
+
+        A rate limit adds a lag that grows with the swing, so a quick loop would never settle.
+        """
+        with self._history.code.when(self._recovering > 0.0):
+            for mean, slew in zip(self._slews, slews, strict=True):
+                mean.add(0.5 * (slew - mean))
+            held = some((mean > HELD) | (mean < -HELD) for mean in self._slews)
+            self._slowness.add(where(held, 1.0 / (SLOWING * response), 0.0))
+            self._slowness.set(self._slowness * (1.0 - 1.0 / (1.0 + SLOWING_MEMORY * response)))
+
     def advance(self, moves: Sequence[Value]) -> None:
         code = self._history.code
         with code.when(self._recovering > 0.0):
             self._copy.advance(moves)
-            (size := self._size).set(total(map(size_of, self._state.values())))
+            size = code.let("size", total(map(size_of, self._state.values())))
             with code.when((size < GONE) | fails(inside(size, ABSURD))):
                 self.forget()
 
     def forget(self) -> None:
-        fill([self._recovering, self._jumped], 0.0)
+        fill([self._recovering, self._slowness, *self._slews], 0.0)
         self._copy.forget()
 
-    def _cuts(self) -> list[Value]:
+    def _cuts(self, pace: Value) -> list[Value]:
         """Return how much of each output's shortfall to overlook: a square-root controller.
 
         A machine with inertia then heads for its reference at a speed from which it can still stop.
@@ -99,4 +107,5 @@ class Shortfall:
             with code.when((ahead > zone) | (ahead < -zone)):
                 root = code.let("root", sqrt(zone * (2.0 * size_of(ahead) - zone)))
                 cut.set(ahead - where(ahead > 0.0, root, -root))
+            cut.add((1.0 - pace) * (ahead - cut))  # a position counts by the square of the pace
         return list(cuts)

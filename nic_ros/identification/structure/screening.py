@@ -211,7 +211,12 @@ def _response(candidate: Candidate, inputs: Inputs) -> NDArray[np.complex128]:
 def _priced(candidate: Candidate, order_cost: float = ORDER_COST) -> float:
     order, _, _, split = candidate.structure
     curved, drifts = max(map(len, candidate.terms)) > 1, candidate.equation.noise_filter.drift > 0
-    costs = order_cost ** bisect(ORDERS, order) * SPLIT_COST**split * CURVE_COST**curved * DRIFT_COST**drifts
+    costs = (
+        order_cost ** bisect(ORDERS, order)
+        * SPLIT_COST**split
+        * CURVE_COST**curved
+        * DRIFT_COST**drifts
+    )
     return candidate.error * costs * TERM_COST ** len(candidate.terms)
 
 

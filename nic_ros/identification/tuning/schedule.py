@@ -11,8 +11,9 @@ import numpy as np
 from nic_ros.identification.tuning.search import SLACK, Knobs, Limits, Search
 from nic_ros.model.settings import Gains, Observer
 
-SHARP_MARGINS, SHARP_ACTIVITY = 0.05, 8.0  # the sharpest observer's share of each limit
+SHARP_MARGINS, SHARP_ACTIVITY = 0.05, 10.0  # the sharpest observer's share of each limit
 SHARP_DOUBT = 1.0  # all that the small-gain theorem allows
+SHARP_ECHO = 2.2  # a quiet sensor would allow a loop that shakes before caution can act
 SHARP_PACE, MOST_ROBUST_PACE = 0.7, 0.5
 CALM_GAIN, CALM_DELAY = 1.6, 3.0  # what the calmest adds to the margins, where it can
 WANDER = 1e-7  # the variance that an input disturbance gains in a sample, while all is quiet
@@ -21,7 +22,8 @@ _SLOWER = np.linspace(0.0, -2.5, 11)  # logarithms of the bandwidth, over the ro
 
 def observers(search: Search, robust: Knobs, limits: Limits) -> Iterator[Observer]:
     """Yield each sensor's schedule. All gains up to the robust ones keep the limits."""
-    thin = limits._replace(activity=limits.activity * SHARP_ACTIVITY, doubt=SHARP_DOUBT)
+    activity = limits.activity * SHARP_ACTIVITY
+    thin = limits._replace(activity=activity, doubt=SHARP_DOUBT, echo=SHARP_ECHO)
     sharp = search.refined(robust, thin.share(SHARP_MARGINS), with_law=False)
     *bandwidths, damping = robust.observer
     slower = (

@@ -40,7 +40,7 @@ LEADS = (0.05, 40.0)  # samples
 POISES = (0.05, 300.0)
 CALMS = (0.05, 100.0)
 STEP_WEIGHT = 2.0
-UPSET = 1e-4
+UPSET = 1e-4  # the variance that a load adds in a sample, which weighs it against the noise
 PENALTY = 40.0  # on the logarithm of the error, for that of a limit's excess
 USUAL_PEAK, PEAK_PRICE = 5.0, 1.5  # a higher peak must buy much, as on a balancing machine
 MOST_PEAK = 25.0
@@ -64,6 +64,7 @@ class Limits(NamedTuple):
     unseen: float = 1.0  # a further rise of the gain, which the recording does not rule out
     doubt: float = 0.5  # the gain of the loop through the model's uncertainty
     bandwidth: float = BANDWIDTHS[1]  # of the law
+    echo: float = math.inf  # see `Search.echo`
 
     @property
     def corners(self) -> set[tuple[tuple[float, float], float]]:
@@ -150,8 +151,18 @@ class Search:
             ]
             reach = float(np.abs(np.diagonal(figures.complementary, 0, 2, 3) * change).max())
             excess = min(excess, 0.7) * (1 + math.log(max(reach, 1.0)))
-        shares = figures.activity / limits.activity, figures.doubt / limits.doubt
+        shares = [figures.activity / limits.activity, figures.doubt / limits.doubt]
+        if limits.echo < math.inf:
+            shares.append(self.echo(figures) / limits.echo)
         return excess + sum(math.log(max(share, 1.0)) for share in shares)
+
+    def echo(self, figures: Figures) -> float:
+        """Return how far a command moves in answer to a unit move of its own that came late.
+
+        That is the H2 norm of (1 - 1/z) T. It sets how fast an oscillation can build up.
+        """
+        own = np.diagonal(figures.complementary, 0, 2, 3) * (1 - 1 / self.response.z[..., 0])
+        return math.sqrt((self._shares @ np.abs(own) ** 2).max())
 
     def holds(self, knobs: Knobs, limits: Limits) -> bool:
         return self.excess(knobs, limits) <= SLACK and self._survives(knobs, limits)

@@ -49,7 +49,7 @@ RETRIES = (
     ((0.55, 0.45), 0.0),
     ((0.4, 0.3), 0.0),
 )
-ACTIVITY = 0.03  # of a scaled command under the recorded noise: 2% of its range in a sample
+ACTIVITY = 0.03  # of a scaled command under the recorded noise: 1.5% of its range in a sample
 GUIDE_BANDWIDTH = 0.6  # a law that lags more than this one gets a guide
 LONG_LAG = 7.0  # samples: a law that looks so far ahead follows cubics, and not only parabolas
 APART = 0.2  # of one margin stays while the other is used up, or the search would leap past both
