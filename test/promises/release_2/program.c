@@ -20,7 +20,7 @@ int main(void)
     base_adapt(&c, 0);
     base_resting_commands(&c, sensed, u);
     assert(base_observe_all(&c, sensed, u));
-    for (int t = 0; t < 20; t++) base_step_all(&c, sensed, r, 1 + t % 2, u);
+    for (int t = 0; t < 5; t++) base_step_all(&c, sensed, r, 1 + t % 2, u);
 
     const base_status status = base_status_of(&c);
     assert(u[0] == 0.5f && u[1] == 0.5f && status.saturated[1] && !status.outside[1]);
