@@ -186,14 +186,14 @@ def _explaining_alone(
 
 
 def _missing_no_lag(candidates: Sequence[Candidate], inputs: Inputs) -> list[Candidate]:
-    """A noise filter can hide a missing lag, so a fit with fewer must answer as the best does."""
+    """A noise filter can hide a missing lag, so a fit with others must answer as the best does."""
     best = min(candidates, key=lambda c: _priced(c, LEAST_ORDER_COST))
     response = _response(best, inputs)
     sizes = ALIKE * np.linalg.norm(response, axis=0)
     return [
         c
         for c in candidates
-        if (c.structure.order >= best.structure.order and c.structure.split >= best.structure.split)
+        if c.structure._replace(degree=0) == best.structure._replace(degree=0)
         or np.all(np.linalg.norm(_response(c, inputs) - response, axis=0) <= sizes)
     ]
 
