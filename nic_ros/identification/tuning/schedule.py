@@ -22,9 +22,7 @@ _SLOWER = np.linspace(0.0, -2.5, 11)  # logarithms of the bandwidth, over the ro
 
 def observers(search: Search, robust: Knobs, limits: Limits) -> Iterator[Observer]:
     """Yield each sensor's schedule. All gains up to the robust ones keep the limits."""
-    activity = limits.activity * SHARP_ACTIVITY
-    thin = limits._replace(activity=activity, doubt=SHARP_DOUBT, echo=SHARP_ECHO)
-    sharp = search.refined(robust, thin.share(SHARP_MARGINS), with_law=False)
+    sharp = _sharpest(search, robust, limits)
     *bandwidths, damping = robust.observer
     slower = (
         robust._replace(observer=(*(bandwidths + step).tolist(), damping)) for step in _SLOWER
@@ -42,6 +40,16 @@ def observers(search: Search, robust: Knobs, limits: Limits) -> Iterator[Observe
     quiet = min(sound, key=usual_error)
     for gains in zip(*map(search.gains, (calm, quiet, robust, sharp)), strict=True):
         yield _schedule(*gains)
+
+
+def _sharpest(search: Search, robust: Knobs, limits: Limits) -> Knobs:
+    thin = limits._replace(activity=limits.activity * SHARP_ACTIVITY, doubt=SHARP_DOUBT)
+    sharp = search.refined(robust, thin.share(SHARP_MARGINS), with_law=False)
+    # Only where it binds: one more wall can stop a simplex short of a minimum that keeps to it.
+    if (found := search.figures(sharp)) is None or search.echo(found) > SHARP_ECHO:
+        bounded = thin._replace(echo=SHARP_ECHO).share(SHARP_MARGINS)
+        return search.refined(robust, bounded, with_law=False)
+    return sharp
 
 
 def _schedule(calm: Gains, quiet: Gains, robust: Gains, sharp: Gains) -> Observer:
