@@ -6,7 +6,7 @@ import warnings
 
 import pytest
 
-from nic_ros.model.arithmetic import batches
+from nic_ros.model.arithmetic import batches, python
 from nic_ros.model.arithmetic.expression import clamped, dot, total, where
 from nic_ros.model.arithmetic.program import Program
 from nic_ros.model.arithmetic.python import compiled, source
@@ -82,6 +82,15 @@ def test_a_random_program_gives_the_same(seed, entries, monkeypatch):
     monkeypatch.setattr(batches, "ONE_THREAD", entries)
     assert "_batch" in source(code)
     assert results(code) == pytest.approx(plain, abs=1e-13)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_locals_that_share_names_give_the_same(seed, monkeypatch):
+    code = random_program(seed)
+    shared, text = results(code), source(code)
+    monkeypatch.setattr(python, "registers", lambda body: {})
+    assert source(code) != text
+    assert results(code) == shared
 
 
 def two_sums(length):

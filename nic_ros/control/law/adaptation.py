@@ -211,11 +211,15 @@ class Learner:
         with code.when(excited):
             misfit = code.let("misfit", total(e.misfit for e in self._evidence) * (1 / len(errors)))
             weakest = code.let("weakest", 1.0 - trust / (1.0 + GAIN_MISFIT * misfit))
+            changes = []
             for parameter, row in zip(self._parameters, rows, strict=True):
                 estimate = self._updated(parameter, row, weights, errors)
                 if parameter is not self._of_delay:
                     estimate.set(larger(estimate, weakest))
-                self._move(parameter, estimate, disturbances, owed)
+                estimate.clamp(*parameter.bounds)
+                changes.append(code.let("change", estimate - parameter.estimate))
+                parameter.estimate.set(estimate)
+            self._move(changes, disturbances, owed)
             self._delay.spread()
         for parameter in self._parameters:
             with code.when(parameter.variance < parameter.most):
@@ -262,19 +266,13 @@ class Learner:
         return code.variable("estimate", parameter.estimate + variance * dot(pulls, errors))
 
     def _move(
-        self,
-        parameter: _Parameter,
-        estimate: Cell,
-        disturbances: Disturbances,
-        owed: Sequence[Cell],
+        self, changes: Sequence[Value], disturbances: Disturbances, owed: Sequence[Cell]
     ) -> None:
-        estimate.clamp(*parameter.bounds)
-        change = self._history.code.let("change", estimate - parameter.estimate)
-        parameter.estimate.set(estimate)
-        for (i, sensitivities), cell in zip(parameter.ys.items(), owed, strict=True):
-            for y, sensitivity in zip(self._history.ys[i], sensitivities, strict=True):
-                y.add(sensitivity * change)
-            cell.add((parameter.disturbance[i] - parameter.in_history[i]) * change)
-        for j, own in self._of_gain.items():
-            if own is parameter:
-                disturbances.inputs[j].add(-change * self._history.us[j][0])
+        """Put the observer where it would be, had the parameters always had their new values."""
+        history, parameters = self._history, self._parameters
+        for i, cell in zip(history.equations, owed, strict=True):
+            for lag, y in enumerate(history.ys[i]):
+                y.add(dot((p.ys[i][lag] for p in parameters), changes))
+            cell.add(dot((p.disturbance[i] - p.in_history[i] for p in parameters), changes))
+        for j, change in zip(self._of_gain, changes, strict=False):
+            disturbances.inputs[j].add(-change * history.us[j][0])

@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 from nic_ros.model.arithmetic.batches import Batched, batched
 from nic_ros.model.arithmetic.printing import Printer
 from nic_ros.model.arithmetic.program import Cell, Program, Statement
+from nic_ros.model.arithmetic.registers import registers
 
 _BUILT_IN = {name: getattr(math, name) for name in ("inf", "nan", "sqrt", "pow", "remainder")}
 
@@ -37,10 +38,12 @@ class _Python(Printer):
 
     def __init__(self) -> None:
         self.batches: dict[str, Callable[..., list[float]]] = {}
+        self._registers: dict[Cell, int] = {}
 
     def functions(self, program: Program) -> str:
         lines = []
         for function, body in zip(program.functions, batched(program), strict=True):
+            self._registers = registers(body)
             parameters = ", ".join(["s", *map(self.cell, function.parameters)])
             lines += [f"def {function.name}({parameters}):", *self.lines(body)]
         return "\n".join(lines)
@@ -49,6 +52,8 @@ class _Python(Printer):
         return repr(value)
 
     def cell(self, cell: Cell) -> str:
+        if cell in self._registers:
+            return f"_{self._registers[cell]}"
         return f"s.{cell.operator}" if cell.in_state else cell.operator
 
     def choice(self, condition: str, then: str, otherwise: str) -> str:
