@@ -77,6 +77,10 @@ class Swings:
             return 0
         return samples
 
+    def tally(self, unasked: bool) -> None:
+        """Count a swing that nobody asked for. Any other halves the count."""
+        self.count = self.count + 1 if unasked else self.count // 2
+
 
 class Instability:
     """Watches for a limit cycle, and for a machine that answers a command the wrong way."""
@@ -101,12 +105,15 @@ class Instability:
     ) -> tuple[int, str] | None:
         """Take a sample. If the loop is unstable, return the command at fault and what it does."""
         retreating = self._follow_outputs(sensed, aims)
+        lasts = self._samples[-1][len(sensed) :] if self._samples else commands
         self._samples.append((*sensed, *commands, *aims))
-        lows, highs = self._loop.u_min, self._loop.u_max
+        lows, highs, steps = self._loop.u_min, self._loop.u_max, self._loop.max_step
         for index, u in enumerate(commands):
-            share = (u - lows[index]) / (span := highs[index] - lows[index])
-            if self._keeps_slewing(index, u, (share - self._shares[index]) * span):
+            if steps[index] < math.inf and self._keeps_slewing(
+                index, u, lasts[index], steps[index]
+            ):
                 return index, _SLEWING
+            share = (u - lows[index]) / (highs[index] - lows[index])
             stays = not 0 < share < 1 and abs(share - self._shares[index]) < 0.5
             self._on_limit[index], self._shares[index] = stays * (self._on_limit[index] + 1), share
             if self._keeps_swinging(index, share):
@@ -122,19 +129,15 @@ class Instability:
         wide, calmest = self._swings[index], self._calmest[index]
         at_limit = not _EDGE < share < 1 - _EDGE
         if period := wide.period(share, at_limit):
-            wide.count = wide.count // 2 if self._was_asked(period) else wide.count + 1
+            wide.tally(not self._was_asked(period))
         if period := calmest.period(share, at_limit):
-            counts = self._loop.oscillating and not self._was_asked(period)
-            calmest.count = calmest.count + 1 if counts else calmest.count // 2
+            calmest.tally(self._loop.oscillating and not self._was_asked(period))
         return wide.count >= SWINGS or calmest.count >= _CALMEST_SWINGS
 
-    def _keeps_slewing(self, index: int, u: float, change: float) -> bool:
-        swings, step = self._slewing[index], self._loop.max_step[index]
-        if step < math.inf and (
-            period := swings.period(u / step, abs(change) > (1 - _EDGE) * step)
-        ):
-            asked = self._was_asked(period, self._visible)
-            swings.count = swings.count // 2 if asked else swings.count + 1
+    def _keeps_slewing(self, index: int, u: float, last: float, step: float) -> bool:
+        swings = self._slewing[index]
+        if period := swings.period(u / step, abs(u - last) > (1 - _EDGE) * step):
+            swings.tally(not self._was_asked(period, self._visible))
         return swings.count >= _SLEWING_SWINGS
 
     def _follow_outputs(self, sensed: Sequence[float], aims: Sequence[float]) -> bool:
