@@ -5,8 +5,8 @@ With --silverbox, that recording instead, against SysIdentPy's FROLS from the `b
 
 import argparse
 import multiprocessing
-import os
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -43,29 +43,31 @@ def with_peak(function, *arguments):
 
 
 def timed(function, *arguments):
-    """Return the result, and the processor's seconds, which leave out a machine's pauses."""
-    start = sum(os.times()[:4])
-    return function(*arguments), sum(os.times()[:4]) - start
+    """Return the result, the seconds that passed, and those of the processors."""
+    start = time.monotonic(), time.process_time()
+    return function(*arguments), time.monotonic() - start[0], time.process_time() - start[1]
 
 
 def fit_arm(joints, recording):
-    model, seconds = timed(trials.identify, servo_arm(joints), recording)
-    return model.verdict.ok, seconds
+    model, *seconds = timed(trials.identify, servo_arm(joints), recording)
+    return model.verdict.ok, *seconds
 
 
 def scaling():
     """Print a row for each case, and return the targets that are missed."""
-    tables.header("Joints", "Samples", "Time", "Peak memory", "Ratio")
+    tables.header("Joints", "Samples", "Time", "Of the processors", "Peak memory", "Ratio")
     times, missed = {}, []
     for (joints, samples), target in CASES.items():
         recording = trials.record(servo_arm(joints), samples=samples)
-        (ok, seconds), peak = alone(fit_arm, joints, recording)
+        (ok, seconds, busy), peak = alone(fit_arm, joints, recording)
         times[joints, samples], ratio, most = seconds, "", FIRST_SECONDS
         if target:
             other, factor = target
             ratio = f"{seconds / times[other]:.1f} times that of {other[0]} and {other[1]:,}"
             most = factor * times[other]
-        tables.row(joints, f"{samples:,}", f"{seconds:.1f} s", f"{peak:.0f} MB", ratio)
+        tables.row(
+            joints, f"{samples:,}", f"{seconds:.1f} s", f"{busy:.1f} s", f"{peak:.0f} MB", ratio
+        )
         faults = {"refused": not ok, "too slow": seconds > most, "too large": peak > MEGABYTES}
         missed += [f"{joints} and {samples:,}: {fault}" for fault in faults if faults[fault]]
     return missed
@@ -74,7 +76,7 @@ def scaling():
 def ours(train, test):
     """Return the seconds of the fit, its terms, and its one-step errors on the test data."""
     t, u, y = train
-    model, seconds = timed(identify, Dataset.from_arrays(u, y, float(np.median(np.diff(t)))))
+    model, seconds, _ = timed(identify, Dataset.from_arrays(u, y, float(np.median(np.diff(t)))))
     if model.decimation != 1:
         raise SystemExit("identify chose a longer sample time, so the errors do not compare.")
     (command,), (output,) = model.commands, model.outputs
@@ -97,7 +99,7 @@ def frols(train, test):
         basis_function=Polynomial(degree=DEGREE),
         estimator=LeastSquares(),
     )
-    _, seconds = timed(lambda: peer.fit(X=train[1, :, None], y=train[2, :, None]))
+    _, seconds, _ = timed(lambda: peer.fit(X=train[1, :, None], y=train[2, :, None]))
     predicted = peer.predict(X=test[1, :, None], y=test[2, :, None], steps_ahead=1)
     return seconds, TERMS, (predicted[:, 0] - test[2])[SKIPPED:]
 

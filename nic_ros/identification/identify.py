@@ -79,20 +79,28 @@ def identify(
     report("Screening structures", 0.05)
     survey = surveyed(scaled, len(data.outputs), options)
 
-    report("Solving the linear programs", 0.3)
     chosen = survey.within(options) if method == "auto" else survey
-    model = fitted(data, factor, chosen, limits, options, report)
+    better = None if chosen is survey and method == "auto" else survey
 
-    report("Tuning for the margins", 0.45 if method == "auto" else 0.8)
-    model, operations, outcomes = _tuned(
-        model, survey, chosen is survey and method == "auto", options
-    )
+    def judged(chosen: Survey, report: Progress) -> Model:
+        report("Solving the linear programs", 0.3)
+        model = fitted(data, factor, chosen, limits, options, report)
 
-    report("Judging the model", 0.85)
-    model = with_figures(model, survey.scaled, operations)
-    verdict = judge(model, survey, mishap, operations, outcomes, options)
+        report("Tuning for the margins", 0.45 if method == "auto" else 0.8)
+        model, operations, outcomes = _tuned(model, chosen, better, options)
+
+        report("Judging the model", 0.85)
+        model = with_figures(model, survey.scaled, operations)
+        return replace(model, verdict=judge(model, survey, mishap, operations, outcomes, options))
+
+    refitted = chosen.for_free_runs(options) if method == "auto" else chosen
+    model = judged(refitted, report)
+    # A better free run is not worth a refusal.
+    if refitted is not chosen and not model.verdict.ok:
+        plain = judged(chosen, lambda stage, share: report("Trying the plain fit", 0.9))
+        model = plain if plain.verdict.ok else model
     report("Done", 1.0)
-    return replace(model, verdict=verdict)
+    return model
 
 
 def surveyed(scaled: Scaled, outputs: int, options: Options) -> Survey:
@@ -130,13 +138,13 @@ def _limits(data: Dataset, scaled: Scaled, u_min: Setting, u_max: Setting) -> li
 
 
 def _tuned(
-    model: Model, survey: Survey, is_best: bool, options: Options
+    model: Model, chosen: Survey, better: Survey | None, options: Options
 ) -> tuple[Model, list[Operation], list[Outcome]]:
     """Return the model, and for each block where it can stand and how its loop came out.
 
-    Unless the model `is_best`, the survey's equations stand for the plant in simulation.
+    The equations of a `better` survey, if there is one, stand for the plant in simulation.
     """
-    u, y = survey.scaled.u, survey.scaled.y
+    u, y = chosen.scaled.u, chosen.scaled.y
     operations = [operation_of(model, block, u, y) for block in model.blocks]
     outcomes = [Outcome()] * len(operations)
     for n, (block, operation) in enumerate(zip(model.blocks, operations, strict=True)):
@@ -145,11 +153,14 @@ def _tuned(
         if options.method == "auto":
             model = centred(model, block, operation, u, y)
         truth = (
-            model.equations if is_best else {i: e.polynomial for i, e in survey.equations.items()}
+            {i: e.polynomial for i, e in better.equations.items()} if better else model.equations
         )
         if options.method == "auto":
             equations = equations_of(model)
-            doubts = {i: doubt_of(i, equations[i], u, y) for i in block.sensors}
+            doubts = {
+                i: doubt_of(i, equations[i], u, y, chosen.best[i].free_run is not None)
+                for i in block.sensors
+            }
             slews = rate_limits(u[:, block.commands])
             evidence = Evidence(operation.points, truth, doubts, slews, is_brief(u))
             model, outcomes[n] = tune(model, n, evidence, options)

@@ -60,12 +60,17 @@ class Observer:
         disturbance, *outputs = (float(np.interp(pace, paces, row)) for row in rows)
         return Gains(pace, disturbance, tuple(outputs))
 
+    def calmed(self, share: float) -> float:
+        """Return the pace that is this share of the way from the robust one to the calmest."""
+        return self.robust + share * (self.gains[0].pace - self.robust)
+
 
 @dataclass(frozen=True)
 class Adaptation:
     gain: float  # the estimate stays within this factor of 1
     delay: int  # and that of the added latency within so many samples
     response: float  # samples that the loop takes to answer a disturbance
+    calm: float = 0.0  # while it is off, the observers' ceiling is `Observer.calmed` by this share
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,14 @@ def test_no_recording_is_overwritten(data, model, tmp_path):
     assert contents() == before
 
 
+@pytest.mark.parametrize(("rig", "published"), [("cascaded_tanks", 0.413), ("silverbox", 0.00064)])
+def test_a_free_run_beats_the_published_one(shared_data, rig, published):
+    tables = shared_data / "tables"
+    assert nic("identify", tables / f"{rig}.csv", *SIGNALS).code == 0
+    scores = nic("validate", "model.yaml", tables / f"{rig}_test.csv", "--json").json()
+    assert scores["free_run_rmse"] < published
+
+
 def test_the_papers_method_fits_the_real_tanks(shared_data):
     tables = shared_data / "tables"
     fitted = nic("identify", tables / "cascaded_tanks.csv", *SIGNALS, "--method", "paper")

@@ -171,6 +171,8 @@ def test_a_reading_that_repeats_on_a_fast_move_is_taken_for_an_old_one(name):
 def test_a_quiet_start_earns_no_sharpness(name, seed):
     """At rest every prediction holds, also on a machine that has used up the margins."""
     plant, model, change = find_plant(name), identified(name), Change(gain=1.4, delay=1)
+    (block,) = model.blocks  # without adaptation it would be calmer than its margins need
+    model = replace(model, blocks=(replace(block, adaptation=replace(block.adaptation, calm=0)),))
     r = np.zeros((5 * plant.hold, 1))
     on, off = (
         follow(plant, law(Controller(model, adapt=adapt)), r, change=change, seed=seed)

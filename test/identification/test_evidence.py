@@ -122,3 +122,17 @@ def test_an_actuator_that_stiffens_gets_a_warning_whose_remedy_works():
     assert warned == [True, False, False]
     assert_settles(stiff, whole, Change(gain=1.5))
     assert_settles(stiff, narrow, Change(gain=1.5), adapt=False)
+
+
+def test_without_adaptation_a_stronger_machine_bears_an_actuator_that_stiffens(tmp_path):
+    stiff = discrete_plant(
+        lambda x, u: [0.8 * x[0] + 0.2 * (0.2 * u + 0.8 * u**3)], references=(-0.4, 0.4), delay=5
+    )
+    model, stronger = fitted(*record(stiff, 2000)[:2]), Change(gain=1.5)
+    model.save(tmp_path / "model.yaml")
+    assert_settles(stiff, nic_ros.Model.load(tmp_path / "model.yaml"), stronger, adapt=False)
+    (block,) = model.blocks
+    bold = replace(block, adaptation=replace(block.adaptation, calm=0.0))
+    with pytest.raises(AssertionError):
+        assert_settles(stiff, replace(model, blocks=(bold,)), stronger, adapt=False)
+    assert fitted(*record(LAG, 800)[:2]).blocks[0].adaptation.calm == 0

@@ -12,6 +12,7 @@ from support.machines import MACHINES
 from support.plants import LAG, discrete_plant, recorded
 
 import nic_ros
+from nic_ros.identification.tuning.margins import decays
 from nic_ros.simulation.fitted import plant_of
 from nic_ros.simulation.rig import Change, Plant
 
@@ -137,3 +138,11 @@ def test_margins_that_an_unstable_plant_does_not_allow_are_refused_with_what_it_
     model = nic_ros.identify(data, u_min=-1, u_max=1, delay_margin=30)
     (reason,) = model.verdict.reasons
     assert "unstable" in reason and "delay_margin" in reason
+
+
+@pytest.mark.parametrize("largest", [0.5, 0.999, 1.0, 1.0001, 3.0])
+def test_the_quick_test_of_stability_agrees_with_the_poles(largest):
+    matrices = np.random.default_rng(0).normal(size=(4, 30, 30))
+    matrices *= 0.3 / np.abs(np.linalg.eigvals(matrices)).max()
+    matrices[2] *= largest / np.abs(np.linalg.eigvals(matrices[2])).max()
+    assert decays(matrices) == (largest <= 1.0)

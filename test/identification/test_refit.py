@@ -17,14 +17,16 @@ from nic_ros.identification.fit.refit import TOLERANCE, refit
 def test_reaches_the_optimum_of_the_whole_problem(epsilon, weighted):
     phi, target, ys, us = arrays(*ripple_plant(200, noise=0.02), 1, 3)
     fit, pairs = fit_basis(phi, target, ys, us, epsilon), all_pairs(ys, us)
-    weights = np.linspace(0.1, 1, len(target)) ** (4 * weighted)
-    beta = refit(phi, target, fit, row_weights=weights if weighted else None)
+    besides = weighted * np.column_stack([phi, target + 0.01 * phi[:, 1]])[:20]
+    beta = refit(phi, target, fit, besides=besides if weighted else None)
     kept = fit.coefficients != 0
     assert not beta[~kept].any()
     assert excess(phi, target, pairs, fit.limits, beta) <= 2 * TOLERANCE * fit.limits.band
 
     def cost(coefficients):
-        return weights @ (target - phi[:, kept] @ coefficients) ** 2
+        further = besides[:, -1] - besides[:, :-1][:, kept] @ coefficients
+        errors = target - phi[:, kept] @ coefficients
+        return errors @ errors + len(target) * further @ further
 
     matrix, vector, bounds = all_rows(phi[:, kept], target, pairs)
     inside = {"type": "ineq", "fun": lambda b: bounds(fit.limits) - vector + matrix @ b}

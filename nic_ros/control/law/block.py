@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from operator import mul
 
 from nic_ros.control.law.actuator import Actuator
 from nic_ros.control.law.adaptation import Delay, Learner
@@ -44,7 +43,7 @@ class BlockLaw:
         self._learner = self._caution = None
         if settings and self._delay:
             self._learner = Learner(history, settings, self._delay, self._filters)
-            self._caution = Caution(code, self._name, settings.response, self._filters)
+            self._caution = Caution(code, self._name, settings, self._filters)
         self._shortfall = Shortfall(history, self._name, block.recovery) if block.recovery else None
         guided = block.guide and block.recovery
         self._guide = LinearCopy(history, "guide", guided) if guided else None
@@ -155,8 +154,8 @@ class BlockLaw:
         for actuator in self._actuators:
             push(self._history.us[actuator.column], actuator.scaled)
         self._history.follow_means()
-        if self._caution and self._block.adaptation:
-            self._take_changes(self._caution, self._block.adaptation.response)
+        if settings := self._block.adaptation:
+            self._take_changes(settings.response)
         samples = self._history.samples()
         slopes = {sensor.column: sensor.predict(samples) for sensor in self._filters}
         if self._learner:
@@ -171,13 +170,14 @@ class BlockLaw:
             for sensor in self._filters:
                 sensor.forget_noise()
 
-    def _take_changes(self, caution: Caution, response: float) -> None:
+    def _take_changes(self, response: float) -> None:
         spans = ((us, self._model.commands[j].reach) for j, us in self._history.us.items())
         changes = [self._code.let("change", (us[0] - us[1]) * (1.0 / reach)) for us, reach in spans]
         tightness = [actuator.tightness for actuator in self._actuators]
-        caution.take_commands(changes, tightness)
+        if self._caution:
+            self._caution.take_commands(changes, tightness)
         if self._shortfall:
-            self._shortfall.take_slews(list(map(mul, changes, tightness)), response)
+            self._shortfall.take_slews(changes, tightness, response)
 
     def _note(self, references: Sequence[Value], previewed: bool) -> None:
         changes, jumps = [], []

@@ -24,6 +24,7 @@ from nic_ros.model.arithmetic.expression import (
     where,
 )
 from nic_ros.model.arithmetic.program import Program
+from nic_ros.model.settings import Adaptation
 
 SWING_NOISES = 3.4  # a swing of the error is at least this many times the noise,
 SWING_OF_MOTION = 0.95  # plus this share of the reference's change in a sample,
@@ -54,10 +55,12 @@ class Caution:
     """`sharpness` is 0 for the robust observer, 1 for the sharpest, and -1 for the calmest."""
 
     def __init__(
-        self, code: Program, name: str, response: float, filters: Sequence[Filter]
+        self, code: Program, name: str, settings: Adaptation, filters: Sequence[Filter]
     ) -> None:
-        self._code, self._response, self._filters = code, response, filters
-        self.sharpness, self.trust = code.state(f"sharpness{name}"), code.state(f"trust{name}")
+        self._code, self._response, self._filters = code, settings.response, filters
+        self._unadapted = -settings.calm if settings.calm else 0.0
+        self.sharpness = code.state(f"sharpness{name}", self._unadapted)
+        self.trust = code.state(f"trust{name}")
         self.retreat = code.state(f"retreat{name}")  # how far it has backed off, up to 1
         self.oscillating = code.state(f"oscillating{name}")  # samples for which that is still said
         self._motion = code.state(f"motion{name}")  # the reference's recent change in a sample
@@ -119,7 +122,8 @@ class Caution:
         self.sharpness.set(BOLD * self.trust / (1.0 + against) - self.retreat)
 
     def forget(self) -> None:
-        fill([self.sharpness, self.trust, self.retreat, self.oscillating, *self._swings], 0.0)
+        self.sharpness.set(self._unadapted)
+        fill([self.trust, self.retreat, self.oscillating, *self._swings], 0.0)
 
     def _count_swings(self, n: int, error: Value) -> None:
         code, peak, swings, side = self._code, self._peaks[n], self._swings[n], self._sides[n]

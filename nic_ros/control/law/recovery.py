@@ -29,7 +29,7 @@ from nic_ros.model.polynomial import Variable, outputs
 from nic_ros.model.settings import Recovery
 
 HELD = 0.85  # of `max_step`, in the mean of the last few changes: three in a row, and not noise
-SLOWING = 1.5  # response times on the rate limit that halve the regulator's pace
+SLOWING = 1.5  # response times on the rate limit that halve the regulator's speed
 SLOWING_MEMORY = 15.0  # response times
 GONE, ABSURD = 1e-5, 1e12  # a shortfall outside these is dropped
 
@@ -57,10 +57,10 @@ class Shortfall:
         code, settings = self._history.code, self._settings
         moves = [code.variable("move", 0.0) for _ in targets]
         with code.when(self._recovering > 0.0):
-            pace = code.let("pace", 1.0 / (1.0 + self._slowness))
-            known = [*self._state.values(), *self._cuts(pace)]
+            speed = code.let("speed", 1.0 / (1.0 + self._slowness))
+            known = [*self._state.values(), *self._cuts(speed)]
             for move, row in zip(moves, settings.gains, strict=True):
-                move.set(pace * dot(row, known))
+                move.set(speed * dot(row, known))
             self._copy.offset(targets, moves)
         return moves
 
@@ -70,14 +70,17 @@ class Shortfall:
         for move, row in zip(moves, self._settings.withheld, strict=True):
             move.add(dot(row, misses))
 
-    def take_slews(self, slews: Sequence[Value], response: float) -> None:
-        """Take each command's change over its `max_step`. Time on that limit slows the regulator.
+    def take_slews(
+        self, changes: Sequence[Value], tightness: Sequence[Value], response: float
+    ) -> None:
+        """Take each command's change, and 1 over its `max_step`. Time on that limit slows it all.
 
         A rate limit adds a lag that grows with the swing, so a quick loop would never settle.
         """
-        with self._history.code.when(self._recovering > 0.0):
-            for mean, slew in zip(self._slews, slews, strict=True):
-                mean.add(0.5 * (slew - mean))
+        limited = some(tight > 0.0 for tight in tightness) | (self._slowness > 0.0)
+        with self._history.code.when((self._recovering > 0.0) & limited):
+            for mean, change, tight in zip(self._slews, changes, tightness, strict=True):
+                mean.add(0.5 * (change * tight - mean))
             held = some((mean > HELD) | (mean < -HELD) for mean in self._slews)
             self._slowness.add(where(held, 1.0 / (SLOWING * response), 0.0))
             self._slowness.set(self._slowness * (1.0 - 1.0 / (1.0 + SLOWING_MEMORY * response)))
@@ -94,7 +97,7 @@ class Shortfall:
         fill([self._recovering, self._slowness, *self._slews], 0.0)
         self._copy.forget()
 
-    def _cuts(self, pace: Value) -> list[Value]:
+    def _cuts(self, speed: Value) -> list[Value]:
         """Return how much of each output's shortfall to overlook: a square-root controller.
 
         A machine with inertia then heads for its reference at a speed from which it can still stop.
@@ -107,5 +110,5 @@ class Shortfall:
             with code.when((ahead > zone) | (ahead < -zone)):
                 root = code.let("root", sqrt(zone * (2.0 * size_of(ahead) - zone)))
                 cut.set(ahead - where(ahead > 0.0, root, -root))
-            cut.add((1.0 - pace) * (ahead - cut))  # a position counts by the square of the pace
+            cut.add((1.0 - speed) * (ahead - cut))  # a position counts by the square of the speed
         return list(cuts)

@@ -19,6 +19,7 @@ from nic_ros.model.polynomial import Array, Indices, Variable, design_matrix, us
 
 _TRIAL_ROWS = 4000  # on which rho and the refit are chosen
 _NEIGHBOUR_LAGS = 4  # in more dimensions than this, no two rows are near each other
+_ROOMY = 2.0  # times the rho at which (b) admits least squares, which leaves (a) some room too
 _TIE = 1.002
 _GAMMA_STEPS = 12
 
@@ -36,12 +37,15 @@ def fit_auto(
     The errors that those bound are the white ones, behind the noise filter.
     """
     problem = _Problem(u, y, i, screened, epsilon)
-    recipe = _best_recipe(problem, rho)
+    besides = None if screened.free_run is None else problem.of_phi(screened.free_run)
+    recipe = _best_recipe(problem, rho) if besides is None else _Recipe(rho or _ROOMY, "all")
     rows, phi, target = problem.rows, problem.phi, problem.target
     fit = problem.solve(rows, phi, target, rho)
     if recipe.rho != rho and recipe.rho is not None:
-        fit = problem.solve(rows, phi, target, recipe.rho * _least_squares_rho(phi, target, fit))
-    fit = dict(_refits(phi, target, fit)).get(recipe.refit, fit)
+        fit = problem.solve(
+            rows, phi, target, recipe.rho * _least_squares_rho(phi, target, fit, besides)
+        )
+    fit = dict(_refits(phi, target, fit, besides)).get(recipe.refit, fit)
     return replace(fit, coefficients=problem.of_terms(fit.coefficients))
 
 
@@ -67,6 +71,10 @@ class _Problem:
         found: Array = coefficients / self._sizes
         found[0] += self._level - self._means @ found
         return found
+
+    def of_phi(self, table: Array) -> Array:
+        """Return a table of the terms and a target as one of `phi`, where no error drifts."""
+        return np.asarray(table / np.append(self._sizes, 1.0))
 
     def table(self, rows: Indices) -> tuple[Array, Array]:
         """Return some rows. They were whitened among all, since a filter rings at each joint."""
@@ -96,7 +104,9 @@ def _best_recipe(problem: _Problem, pinned_rho: float | None) -> _Recipe:
     fits = {pinned_rho: problem.solve(training, phi, target, pinned_rho)}
     if pinned_rho is None:
         roomy = _least_squares_rho(phi, target, fits[None])
-        fits |= {times: problem.solve(training, phi, target, times * roomy) for times in (1.0, 2.0)}
+        fits |= {
+            times: problem.solve(training, phi, target, times * roomy) for times in (1.0, _ROOMY)
+        }
     errors = {
         _Recipe(rho, name): float(np.linalg.norm(test_phi @ found.coefficients - test_target))
         for rho, fit in fits.items()
@@ -107,12 +117,14 @@ def _best_recipe(problem: _Problem, pinned_rho: float | None) -> _Recipe:
     return next(recipe for recipe, error in errors.items() if error <= good_enough)
 
 
-def _least_squares_rho(phi: Array, target: Array, fit: Fit) -> float:
-    worst = float(np.abs(Regression(phi, target).least_errors).max())
+def _least_squares_rho(phi: Array, target: Array, fit: Fit, besides: Array | None = None) -> float:
+    worst = float(np.abs(Regression(phi, target, besides).least_errors).max())
     return max(FIRST_RHO * worst / fit.eta, fit.rho)
 
 
-def _refits(phi: Array, target: Array, fit: Fit) -> Iterator[tuple[str, Fit]]:
+def _refits(
+    phi: Array, target: Array, fit: Fit, besides: Array | None = None
+) -> Iterator[tuple[str, Fit]]:
     """Yield the fit, and each refit that OSQP solves.
 
     The least gamma_y can bend the whole fit to a few pairs of rows. Any below 1 will do.
@@ -120,7 +132,7 @@ def _refits(phi: Array, target: Array, fit: Fit) -> Iterator[tuple[str, Fit]]:
     yield "none", fit
     loose = replace(fit, gamma_y=max(fit.gamma_y, GAMMA_AIM))
     for name, support in (("kept", None), ("all", np.arange(phi.shape[1]))):
-        if (coefficients := refit(phi, target, loose, support)) is not None:
+        if (coefficients := refit(phi, target, loose, support, besides)) is not None:
             found = replace(loose, coefficients=coefficients)
             yield name, _tightened(found, target - phi @ coefficients, fit.gamma_y)
 

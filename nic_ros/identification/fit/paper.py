@@ -152,7 +152,7 @@ def _try(u: Array, y: Array, rows: Indices, order: int, degree: int) -> _Structu
     """Fit by least squares, holding out every fourth of 20 stretches."""
     held_out = np.arange(len(rows)) * 20 // len(rows) % 4 == 3
     phi = design_matrix(_basis(u, order, degree), u, y, rows)
-    errors = Regression(phi, y[rows + 1], np.where(held_out, 0.0, 1.0)).least_errors
+    errors = y[rows + 1] - phi @ Regression(phi[~held_out], y[rows + 1][~held_out]).best
     noise_bound = estimate_noise_bound(errors, np.hstack(_regressors(u, y, order, rows)))
     return _Structure(order, degree, rms(errors[held_out]), noise_bound)
 

@@ -20,15 +20,16 @@ def refit(
     target: Array,
     fit: Fit,
     support: Indices | None = None,
-    row_weights: Array | None = None,
+    besides: Array | None = None,
 ) -> Array | None:
-    """Minimise sum(row_weights * errors^2) under the fit's (a) and (b), or return None.
+    """Minimise the squared errors, and any `besides`, under the fit's (a) and (b), or return None.
 
     Only the columns in `support` are used: by default, those that the fit kept. The result has a
     coefficient for every column of `phi`, and has been checked against every constraint.
     """
     support = np.flatnonzero(fit.coefficients) if support is None else support
-    regression = Regression(phi[:, support], target, row_weights)
+    own = None if besides is None else besides[:, [*support, -1]]
+    regression = Regression(phi[:, support], target, own)
     limits, rank = fit.limits, regression.axes.shape[1]
     pairs, z, duals = NO_PAIRS, np.zeros(rank), np.zeros(0)
     for _ in range(_ROUNDS):

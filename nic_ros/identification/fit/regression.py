@@ -17,16 +17,17 @@ class Regression:
     Every beta is `best + axes @ z`. The columns of `phi @ axes` are orthogonal, and each has an
     RMS of 1, so the mean squared error is its least value plus |z|^2. Directions that the data
     cannot tell apart have no axis.
+
+    `besides` is a further table of the terms and a target, whose squared errors add to that mean.
     """
 
-    def __init__(self, phi: Array, target: Array, row_weights: Array | None = None) -> None:
+    def __init__(self, phi: Array, target: Array, besides: Array | None = None) -> None:
         self.phi, self.target = phi, target
-        weights = np.ones(len(target)) if row_weights is None else row_weights
-        roots = np.sqrt(weights / weights.sum())
-        triangle = np.zeros((0, phi.shape[1] + 1))
+        root = np.sqrt(1.0 / max(len(target), 1))
+        triangle = np.zeros((0, phi.shape[1] + 1)) if besides is None else besides
         for start in range(0, len(target), _BLOCK):  # a QR by blocks never copies the whole of phi
             rows = slice(start, start + _BLOCK)
-            block = np.column_stack([phi[rows], target[rows]]) * roots[rows, None]
+            block = np.column_stack([phi[rows], target[rows]]) * root
             triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
         left, sizes, right = np.linalg.svd(triangle[:, :-1], full_matrices=False)
         kept = sizes > _RANK_TOLERANCE * sizes.max(initial=0.0)

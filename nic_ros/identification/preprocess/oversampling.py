@@ -12,6 +12,7 @@ from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.scaling import Scaled, scale
 from nic_ros.identification.structure.basis import Inputs, Structure, longest_past
 from nic_ros.identification.structure.coupling import MAX_LATENCY, couplings
+from nic_ros.identification.structure.excitation import is_smooth
 from nic_ros.identification.structure.forecast import Equation, rms
 from nic_ros.identification.structure.screening import Screen
 from nic_ros.model.polynomial import Array, Polynomial, commands, outputs
@@ -85,9 +86,9 @@ def _is_prompt(sizes: Array, noise: float, latency: int) -> bool:
 
 def _wait(u: Array, y: Array) -> int | None:
     """Return how long the output takes to react to a change of the command, if that is clear."""
+    if is_smooth(u):
+        return None  # it blurs its own echo
     pushes, moves = np.nan_to_num(np.diff(u)), np.nan_to_num(np.diff(y))
-    if np.mean(pushes[1:] * pushes[:-1]) > 0.5 * np.mean(pushes**2):
-        return None  # a smooth command blurs its own echo
     echo = np.abs(correlate(moves, pushes, method="fft")[len(pushes) - 1 :][:_LONGEST_WAIT])
     chance = np.linalg.norm(pushes) * np.std(moves)
     return int(np.argmax(echo > echo.max() / 3)) if echo.max() > _CLEAR * chance else None

@@ -21,6 +21,12 @@ def is_brief(u: Array) -> bool:
     return bool(np.nansum(np.abs(np.diff(u, axis=0)), axis=0).min() < 2 * FEW_STEPS)
 
 
+def is_smooth(command: Array) -> bool:
+    """Tell whether each change is much like the one before, unlike those of steps and noise."""
+    pushes = np.nan_to_num(np.diff(command))
+    return bool(np.mean(pushes[1:] * pushes[:-1]) > 0.5 * np.mean(pushes**2))
+
+
 def rate_limits(u: Array) -> Array:
     """Return the change in a sample to which each command was held, or infinity."""
     changes = np.nan_to_num(np.abs(np.diff(u, axis=0)))

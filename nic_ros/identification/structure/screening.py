@@ -27,6 +27,7 @@ from nic_ros.identification.structure.forecast import Equation, forecast, rms, w
 from nic_ros.identification.structure.noise_filter import DRIFT, first_guess, least_squares, refined
 from nic_ros.identification.structure.probes import Probes, is_tame
 from nic_ros.identification.structure.stepwise import stepwise
+from nic_ros.identification.threads import checkpoint
 from nic_ros.model.polynomial import Array, Indices, Polynomial, Term, design_matrix, outputs
 from nic_ros.model.signals import NoiseFilter
 
@@ -56,6 +57,8 @@ class Candidate(NamedTuple):
     equation: Equation
     error: float  # one sample ahead, cross-validated
     terms: tuple[Term, ...]  # as they were fitted, with differences
+    # The terms and a target, whose squared errors the fit adds to the mean one a sample ahead
+    free_run: Array | None = None
 
 
 class Screen:
@@ -241,6 +244,7 @@ def _candidates(
     screen = Screen(u, y, inputs, rows[-1][-1])
     least, misses, start = math.inf, 0, NoiseFilter((), drift)
     for row in rows:
+        checkpoint()
         found = screen.candidates(row, start)
         yield from found
         best = min(found, key=lambda candidate: candidate.error)

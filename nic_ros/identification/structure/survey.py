@@ -11,6 +11,8 @@ from nic_ros.identification.structure.basis import Inputs
 from nic_ros.identification.structure.coupling import couplings
 from nic_ros.identification.structure.forecast import Equation
 from nic_ros.identification.structure.screening import Candidate, best_candidate
+from nic_ros.identification.structure.simulation_error import for_free_run
+from nic_ros.identification.threads import side_by_side
 
 
 class Survey(NamedTuple):
@@ -33,16 +35,26 @@ class Survey(NamedTuple):
     def screened(self, options: Options, columns: Collection[int]) -> Survey:
         """Return the survey with these sensors' equations chosen again."""
         u, y, railed = self.scaled.u, self.scaled.y, self.scaled.railed_y
-        again = {
-            i: best_candidate(u, y, self.inputs[i], options, (railed, self.scaled.rail_bounds(i)))
-            for i in columns
-        }
-        return self._replace(best=self.best | again)
+
+        def best(i: int) -> Candidate:
+            rails = self.scaled.rail_bounds(i)
+            return best_candidate(u, y, self.inputs[i], options, (railed, rails))
+
+        again = zip(columns, side_by_side(best, columns), strict=True)
+        return self._replace(best=self.best | dict(again))
 
     def within(self, options: Options) -> Survey:
         """Return the survey with the best equations within what the user pinned."""
         pinned = options.order or options.command_lags or options.degree
         return self.screened(options, self.inputs) if pinned else self
+
+    def for_free_runs(self, options: Options) -> Survey:
+        """Return the survey with each equation that a free run can clearly improve."""
+        best = {
+            i: for_free_run(candidate, self.inputs[i], self.scaled, options)
+            for i, candidate in self.best.items()
+        }
+        return self if all(c.free_run is None for c in best.values()) else self._replace(best=best)
 
 
 def _states(found: list[Inputs], outputs: int) -> list[int]:

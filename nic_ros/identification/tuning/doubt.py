@@ -16,11 +16,13 @@ from scipy.signal import correlate
 from scipy.signal.windows import parzen
 
 from nic_ros.identification.structure.basis import spread_rows
-from nic_ros.identification.structure.excitation import is_brief
+from nic_ros.identification.structure.excitation import is_brief, is_smooth
 from nic_ros.identification.structure.forecast import Equation, whitened
+from nic_ros.identification.structure.free_run import SAMPLES, FreeRun
 from nic_ros.identification.tuning.linear import FREQUENCIES, Complex
 from nic_ros.model.polynomial import Array, Variable, design_matrix
 from nic_ros.model.settings import Block
+from nic_ros.model.signals import NoiseFilter
 
 DEVIATIONS = 2.5  # of the slopes, that are allowed for
 _STRETCHES = 24  # whose errors are taken as independent, whatever those within one are
@@ -29,35 +31,65 @@ _LAGS = 60  # over which a spectrum is smoothed
 
 
 class Doubt(NamedTuple):
-    """The slopes by `variables` may be off by `spread` times any vector of length 1."""
+    """The slopes by `variables` may be off by a spread times any vector of length 1.
+
+    Each of `spreads` is such a bound, so at each frequency the tightest counts.
+    """
 
     variables: list[Variable]
-    spread: Array
+    spreads: Sequence[Array]
     unexplained: Mapping[int, Array]  # a further variance of each command's effect, by frequency
 
 
-def doubt_of(i: int, equation: Equation, u: Array, y: Array) -> Doubt:
-    """Regress the equation's errors on its variables, and on a newer and an older command."""
+def doubt_of(i: int, equation: Equation, u: Array, y: Array, ran_free: bool = False) -> Doubt:
+    """Regress the equation's errors on its variables, and on a newer and an older command.
+
+    A smooth command leaves the slow slopes to a free run, which counts if the fit `ran_free`.
+    """
     own = equation.polynomial.variables
     near = {v._replace(shift=v.shift + n) for v in own if v.signal == "u" for n in (-1, 1)}
     variables = sorted(v for v in near.union(own) if v.shift <= 0)
     rows = spread_rows(u, y, equation.polynomial.past + 1)
     if len(rows) <= len(variables) + 1:
-        return Doubt(variables, np.eye(len(variables)), {})
-    table = design_matrix([(), *((v,) for v in variables)], u, y, rows)
-    table, errors = whitened(table, equation.noise_filter), equation.innovations(i, u, y, rows)
-    _, sizes, axes = np.linalg.svd(table, full_matrices=False)
-    root = axes.T / (sizes + 1e-9)
-    bias = root @ (root.T @ (table.T @ errors))
-    errors = errors - table @ bias
-    usual = max(float(errors.std()), _LEAST_NOISE) * root
+        return Doubt(variables, [np.eye(len(variables))], {})
+    terms = [(), *((v,) for v in variables)]
+    table = whitened(design_matrix(terms, u, y, rows), equation.noise_filter)
+    table = np.column_stack([table, equation.innovations(i, u, y, rows)])
+    usual, spread = _spreads([table])
     if is_brief(u):
-        return Doubt(variables, DEVIATIONS * usual[1:], _unexplained(i, equation, u, y))
-    # The usual covariance, and a sandwich estimate for errors that are not white.
-    scores = [part.sum(axis=0) for part in np.array_split(table * errors[:, None], _STRETCHES)]
-    clustered = root @ (scores @ root).T
+        return Doubt(variables, [usual], _unexplained(i, equation, u, y))
+    if ran_free and all(is_smooth(u[:, v.column]) for v in own if v.signal == "u"):
+        run = FreeRun(equation._replace(noise_filter=NoiseFilter()), i, u[:SAMPLES], y[:SAMPLES])
+        if run.is_sound:
+            weight = np.linalg.norm(table[:, -1]) / np.linalg.norm(run.errors)
+            _, both = _spreads(
+                [table, weight * np.column_stack([run.sensitivities(terms), run.errors])]
+            )
+            return Doubt(variables, [spread, both], {})
+    return Doubt(variables, [spread], {})
+
+
+def _spreads(tables: Sequence[Array]) -> tuple[Array, Array]:
+    """Return the spread if the errors are white, and whatever they are, without the constant.
+
+    Each table has slopes and then errors, over the same recording.
+    """
+    whole = np.vstack(tables)
+    _, sizes, axes = np.linalg.svd(whole[:, :-1], full_matrices=False)
+    root = axes.T / (sizes + 1e-9)
+    bias = root @ (root.T @ (whole[:, :-1].T @ whole[:, -1]))
+    errors = [table[:, -1] - table[:, :-1] @ bias for table in tables]
+    usual = max(float(errors[0].std()), _LEAST_NOISE) * root
+    scores = np.sum(
+        [
+            [part.sum(axis=0) for part in np.array_split(table[:, :-1] * own[:, None], _STRETCHES)]
+            for table, own in zip(tables, errors, strict=True)
+        ],
+        axis=0,
+    )
+    clustered = root @ (scores @ root).T  # a sandwich estimate
     spread = np.column_stack([DEVIATIONS * np.hstack([usual, clustered]) / np.sqrt(2), bias])[1:]
-    return Doubt(variables, np.transpose(np.linalg.qr(spread.T, mode="r")), {})
+    return DEVIATIONS * usual[1:], np.transpose(np.linalg.qr(spread.T, mode="r"))
 
 
 def _unexplained(i: int, equation: Equation, u: Array, y: Array) -> dict[int, Array]:
@@ -84,24 +116,26 @@ def _spectrum(values: Array) -> Array:
 class DoubtedLoop:
     def __init__(self, doubts: Mapping[int, Doubt], block: Block, frequencies: Array) -> None:
         signals = [*(("y", i) for i in block.sensors), *(("u", j) for j in block.commands)]
-        self._spreads = np.stack(
-            [_by_signal(doubts[i], signals, frequencies) for i in block.sensors]
-        )
+        self._covariances = [_by_signal(doubts[i], signals, frequencies) for i in block.sensors]
 
     def gain(self, sensors: Complex, commands: Complex) -> float:
         """Take the closed loop's answers to an error in each equation, by frequency."""
         answers = np.concatenate([sensors, commands], axis=1).transpose(2, 0, 1)[..., None]
-        squares = answers.conj().swapaxes(2, 3) @ self._spreads @ answers
-        return float(np.sqrt(np.abs(squares).max()))
+        squares = (
+            np.abs(own.conj().swapaxes(1, 2) @ bounds @ own).min(axis=0).max()
+            for own, bounds in zip(answers, self._covariances, strict=True)
+        )
+        return float(np.sqrt(max(squares)))
 
 
 def _by_signal(doubt: Doubt, signals: Sequence[tuple[str, int]], frequencies: Array) -> Complex:
-    """Return the covariance of the error in the equation's response to each signal."""
+    """Return, for each bound, the covariance of the error in the response to each signal."""
     belongs = np.array([[(v.signal, v.column) == s for s in signals] for v in doubt.variables])
     delays = np.exp(1j * np.outer(frequencies, [v.shift for v in doubt.variables]))
-    responses = doubt.spread.T @ (delays[..., None] * belongs.reshape(-1, len(signals)))
-    covariance = np.asarray(responses.conj().swapaxes(1, 2) @ responses)
+    spreads = np.array(doubt.spreads).swapaxes(1, 2)[:, None]
+    responses = spreads @ (delays[..., None] * belongs.reshape(-1, len(signals)))
+    covariance = np.asarray(responses.conj().swapaxes(2, 3) @ responses)
     for j, variance in doubt.unexplained.items():
         n = signals.index(("u", j))
-        covariance[:, n, n] += np.interp(frequencies, FREQUENCIES, variance)
+        covariance[..., n, n] += np.interp(frequencies, FREQUENCIES, variance)
     return covariance

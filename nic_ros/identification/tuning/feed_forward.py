@@ -11,8 +11,9 @@ from nic_ros.control.law.stream_filter import SMOOTHED, extrapolated, gains_at
 from nic_ros.identification.tuning.design import Regulator
 from nic_ros.identification.tuning.linear import FREQUENCIES, Complex, Linearised
 from nic_ros.identification.tuning.response import Response, feedback, weights
+from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
-from nic_ros.model.settings import STREAM_PACES, Guide, Law, Matrix, Objective
+from nic_ros.model.settings import STREAM_PACES, Block, Guide, Law, Matrix, Objective
 
 STREAM_ACTIVITY = 0.05  # the RMS change of a command in a sample that a rough stream may cause
 
@@ -80,6 +81,20 @@ def as_law(law: Regulator, references: Array) -> Law:
             for shares, own, damping, direct in objectives
         ),
     )
+
+
+def regulator_of(model: Model, block: Block) -> Regulator:
+    """Return a tuned block's law as a regulator again."""
+    law, commands = block.tracking, [model.commands[j] for j in block.commands]
+    shares = np.zeros((len(commands), len(block.sensors), law.horizon))
+    direct = np.zeros((len(commands), len(commands)))
+    for k, objective in enumerate(law.objectives):
+        direct[k, : len(objective.commands)] = objective.commands
+        for n, series in enumerate(objective.shares):
+            shares[k, n, : len(series)] = series
+    rates = np.array([command.penalty_scale * command.mu_rate for command in commands])
+    dampings = np.array([objective.damping for objective in law.objectives])
+    return Regulator(shares, direct, dampings, law.rate_share * rates)
 
 
 def as_guide(system: Linearised, law: Regulator, references: Array) -> Guide:

@@ -56,6 +56,17 @@ class Linearised:
         return np.asarray(np.linalg.inv(z * np.eye(self.size) - self.a[:, None]), complex)
 
     @cached_property
+    def lagged_slopes(self) -> Array:
+        """The mean slopes, by the age of a sample, the equation, and the sensor."""
+        ages = max(map(len, self.histories.values()))
+        slopes = np.zeros((ages, len(self.newest), len(self.newest)))
+        for n, history in enumerate(self.histories.values()):
+            slopes[: len(history), :, n] = self.a[0, self.newest][
+                :, [self.places[v] for v in history]
+            ].T
+        return slopes
+
+    @cached_property
     def known_parts(self) -> Array:
         """What each equation at t+j adds to a prediction, for each unit of its share.
 

@@ -17,10 +17,23 @@ UNSTABLE = 1.0 + 1e-7  # an integrator that nothing moves may sit on the circle
 _GAINS = np.geomspace(1.0, MOST_GAIN, 22)
 _DELAYS = np.concatenate([np.arange(0.0, 4.0, 0.5), np.geomspace(4.0, MOST_DELAY, 12)])
 _HALVINGS = 9
+_SMALL, _SQUARINGS, _ROUNDED = 12, 12, 1e5  # past that norm, rounding may spoil a power
 
 
 def radius(a: Array) -> float:
     return float(np.abs(np.linalg.eigvals(a)).max()) if np.isfinite(a).all() else math.inf
+
+
+def decays(matrices: Array) -> bool:
+    """Tell whether each is stable. A power with a norm below 1 proves it, far sooner than poles."""
+    powers = matrices
+    for _ in range(_SQUARINGS if matrices.shape[-1] > _SMALL else 0):
+        powers = powers @ powers
+        if (norm := np.abs(powers).sum(axis=-1).max()) < 0.5:
+            return True
+        if not norm < _ROUNDED:
+            break
+    return radius(matrices) < UNSTABLE
 
 
 class ClosedLoop:
@@ -48,7 +61,7 @@ class ClosedLoop:
         felt = (1 - part) * sent[int(whole) * count :][:count] + part * sent[-count:]
         matrix[:size, :size] = self._own + self._inputs @ self._commands
         matrix[:size] += self._inputs[:, changed] @ (gain * felt - sent[:count])
-        return radius(matrix) < UNSTABLE
+        return decays(matrix)
 
 
 def stability_margins(loops: Sequence[ClosedLoop], commands: int) -> tuple[float, float]:

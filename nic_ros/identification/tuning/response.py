@@ -14,7 +14,6 @@ import numpy as np
 
 from nic_ros.identification.tuning.design import Regulator, gradient
 from nic_ros.identification.tuning.linear import FREQUENCIES, Complex, Linearised
-from nic_ros.model.horizon import weights_of
 from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import Gains
 
@@ -31,13 +30,14 @@ class Feedback(NamedTuple):
 
 
 def weights(system: Linearised, shares: Array) -> Array:
-    """Return the weights of each sensor's coming samples, in the shape of the shares."""
-    sensors = system.block.sensors
-    each = (
-        weights_of(system.equations, dict(zip(sensors, row, strict=True)))
-        for row in shares.tolist()
-    )
-    return np.array([list(found.values()) for found in each])
+    """Return the weights of each sensor's coming samples, in the shape of the shares.
+
+    This is `model.horizon.weights_of`, for all objectives at once.
+    """
+    found, size = shares.copy(), shares.shape[2]
+    for lag, slopes in enumerate(system.lagged_slopes[: size - 1], 1):
+        found[..., :-lag] -= slopes.T @ shares[..., lag:]
+    return found
 
 
 def feedback(system: Linearised, law: Regulator, size: Array | float = 0.0) -> Feedback:
@@ -69,31 +69,43 @@ def inverse(matrices: Complex) -> Complex:
     return 1 / matrices if matrices.shape[-1] == 1 else np.asarray(np.linalg.inv(matrices), complex)
 
 
+class Observed(NamedTuple):
+    state: Complex  # how its estimate answers the prediction errors
+    errors: Complex  # and how those answer y - P u
+
+
 class Response:
     """Arrays are (points, frequencies, rows, columns)."""
 
     def __init__(self, system: Linearised, frequencies: Array = FREQUENCIES) -> None:
         self.system, self.frequencies = system, frequencies
         self.z = np.exp(1j * frequencies)[:, None, None]
-        self._resolvent = system.resolvent(frequencies)
-        self._driven = self._resolvent @ system.b[:, None]
+        resolvent = system.resolvent(frequencies)
+        self._driven = resolvent @ system.b[:, None]
         self.plant: Complex = self._driven[:, :, system.newest]
         # From an error in each equation to the sensors.
-        self.disturbed: Complex = self._resolvent[:, :, system.newest][..., system.newest]
+        self.disturbed: Complex = resolvent[:, :, system.newest][..., system.newest]
+        # A sensor corrects its own history and disturbance, so it needs only those columns.
+        owners = zip(system.histories.values(), system.disturbances, strict=True)
+        self._corrected = [[*(system.places[v] for v in history), d] for history, d in owners]
+        self._columns = [
+            np.ascontiguousarray(np.moveaxis(self.z * resolvent[..., own], -1, 0))
+            for own in self._corrected
+        ]
 
     def cutoff(self, gain: float) -> float:
         """Return the highest frequency at which the machine's gain is this much, or its most."""
         gains = np.abs(self.plant[0]).max(axis=(1, 2))
         return float(self.frequencies[gains >= min(gain, gains.max())][-1])
 
-    def observed(self, gains: Array) -> Complex:
-        """Return how the state's estimate answers y - P u."""
-        points, count, size, _ = self._resolvent.shape
-        moved = self.z * (self._resolvent.reshape(-1, size) @ gains).reshape(
-            points, count, size, -1
-        )
-        newest = self.system.newest
-        return _times(moved, inverse(moved[:, :, newest] + (np.eye(len(newest)) - gains[newest])))
+    def observed(self, gains: Array) -> Observed:
+        moved = np.empty((gains.shape[1], *self._columns[0].shape[1:]), complex)
+        for n, (own, columns) in enumerate(zip(self._corrected, self._columns, strict=True)):
+            real = columns.view(float).reshape(len(own), -1)
+            np.dot(gains[own, n], real, out=moved[n].view(float).reshape(-1))
+        moved, newest = np.moveaxis(moved, 0, -1), self.system.newest
+        errors = np.asarray(moved[:, :, newest] + (np.eye(len(newest)) - gains[newest]), complex)
+        return Observed(moved, inverse(errors))
 
     def regulated(self, law: Feedback) -> Complex:
         """Return how the commands answer a push on themselves, through the model."""
@@ -101,9 +113,10 @@ class Response:
             np.asarray(np.eye(law.state_gain.shape[1]) + law.state_gain[:, None] @ self._driven)
         )
 
-    def controller(self, law: Feedback, regulated: Complex, observed: Complex) -> Complex:
+    def controller(self, law: Feedback, regulated: Complex, observed: Observed) -> Complex:
         """Return Q."""
-        return _times(regulated, law.state_gain[:, None] @ observed)
+        pushes = law.state_gain[:, None] @ observed.state
+        return _times(regulated, _times(pushes, observed.errors))
 
 
 def _times(a: Complex, b: Complex) -> Complex:

@@ -20,9 +20,10 @@ from nic_ros.identification.tuning.design import Designer, Regulator
 from nic_ros.identification.tuning.doubt import Doubt, DoubtedLoop
 from nic_ros.identification.tuning.feed_forward import normalised
 from nic_ros.identification.tuning.linear import Complex, Linearised
-from nic_ros.identification.tuning.margins import UNSTABLE, ClosedLoop
+from nic_ros.identification.tuning.margins import UNSTABLE, ClosedLoop, decays
 from nic_ros.identification.tuning.response import (
     Feedback,
+    Observed,
     Response,
     channels,
     clearance,
@@ -259,13 +260,13 @@ class Search:
         stable = bool(np.abs(poles).max() < UNSTABLE and poles.real.min() > self._leftmost)
         return law, gains, self.response.regulated(gains), stable
 
-    def _new_observer(self, knobs: tuple[float, ...]) -> tuple[list[Gains], Complex, bool]:
+    def _new_observer(self, knobs: tuple[float, ...]) -> tuple[list[Gains], Observed, bool]:
         *bandwidths, calm = np.exp(knobs).tolist()
         gains = [self._designer.observer(n, w, calm) for n, w in enumerate(bandwidths)]
         if (pinned := self._pins.disturbance_gain) is not None:
             gains = [own._replace(disturbance=pinned) for own in gains]
         system, matrix = self.system, correction(self.system, gains)
-        stable = _is_stable(system.a - matrix @ system.a[:, system.newest])
+        stable = decays(system.a - matrix @ system.a[:, system.newest])
         return gains, self.response.observed(matrix), stable
 
     def _new_figures(self, knobs: Knobs) -> Figures | None:
@@ -307,10 +308,6 @@ class Search:
 
 def _logs(*values: float) -> tuple[float, ...]:
     return tuple(map(math.log, values))
-
-
-def _is_stable(matrices: Array) -> bool:
-    return bool(np.abs(np.linalg.eigvals(matrices)).max() < UNSTABLE)
 
 
 def _simplex(cost: Callable[[Array], float], start: Array, directions: Sequence[Array]) -> Array:

@@ -36,6 +36,7 @@ from nic_ros.identification.tuning.search import (
     Search,
 )
 from nic_ros.identification.tuning.steps import Steps
+from nic_ros.identification.tuning.stiffening import calm_needed
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import MAX_SHIFT, Array, Polynomial
 from nic_ros.model.settings import MAX_DELAY, Adaptation, Block
@@ -102,9 +103,21 @@ def tune(model: Model, number: int, evidence: Evidence, options: Options) -> tup
         tuned, fault = _least_faulty(islice(tried, None if possible else 1))
         # A fault ends the search at the margins that were asked. Others are offered only without.
         if fault is None or fault.mild or doubted or (share in (0, 1) and together < 1):
-            tuned = replace(tuned, blocks=_among(model.blocks, tuned.blocks[0]))
+            block = _calmed(tuned, evidence, kept, fault)
+            tuned = replace(tuned, blocks=_among(model.blocks, block))
             return tuned, Outcome(share if possible else None, fault, together == 1, doubted)
     return model, Outcome()
+
+
+def _calmed(model: Model, evidence: Evidence, kept: Limits, fault: Fault | None) -> Block:
+    """Return the model's one block, as calm without adaptation as its actuators need, if it can."""
+    (block,) = model.blocks
+    if block.adaptation and (calm := calm_needed(model, block, evidence.rests, kept.gain)):
+        calmer = replace(block, adaptation=replace(block.adaptation, calm=calm))
+        steps = Steps(model, calmer, evidence.rests, evidence.truth)
+        if loop_fault(model, calmer, steps, kept) in (None, fault):
+            return calmer
+    return block
 
 
 def _least_faulty(candidates: Iterable[tuple[Model, Fault | None]]) -> tuple[Model, Fault | None]:

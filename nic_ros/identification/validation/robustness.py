@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nic_ros.identification.tuning.design import Regulator
+from nic_ros.identification.tuning.feed_forward import regulator_of
 from nic_ros.identification.tuning.linear import Complex, Linearised
 from nic_ros.identification.tuning.margins import UNSTABLE, ClosedLoop, radius, stability_margins
 from nic_ros.identification.tuning.response import Response, correction, feedback
@@ -32,16 +32,16 @@ class LoopShape(NamedTuple):
 
 
 class Robustness:
-    """Of one block without adaptation, at each rest, under its quiet and its robust observer."""
+    """Of one block without adaptation, at each rest, under each observer that it may start with."""
 
     def __init__(self, model: Model, block: Block, rests: Sequence[Rest]) -> None:
         self.system = Linearised(model.equations, block, rests)
         self._decimation, self._points = model.decimation, range(1, len(rests) + 1)
-        commands = [model.commands[j] for j in block.commands]
-        self._scales = np.array([command.penalty_scale for command in commands])
-        self._law = _regulator(block, self._scales * [command.mu_rate for command in commands])
+        self._scales = np.array([model.commands[j].penalty_scale for j in block.commands])
+        self._law = regulator_of(model, block)
+        calm = block.adaptation.calm if block.adaptation else 0.0
         paces = dict.fromkeys(
-            [tuple(o.robust for o in block.observers), tuple(o.quiet for o in block.observers)]
+            zip(*((o.robust, o.quiet, o.calmed(calm)) for o in block.observers), strict=True)
         )
         self._corrections = [
             correction(
@@ -95,16 +95,3 @@ class Robustness:
 def worst(margins: Iterable[Margins]) -> Margins:
     gains, delays, peaks = zip(*map(astuple, margins), strict=True)
     return Margins(min(gains), min(delays), max(peaks))
-
-
-def _regulator(block: Block, rates: Array) -> Regulator:
-    law = block.tracking
-    shares = np.zeros((len(rates), len(block.sensors), law.horizon))
-    direct = np.zeros((len(rates), len(rates)))
-    for k, objective in enumerate(law.objectives):
-        direct[k, : len(objective.commands)] = objective.commands
-        for n, series in enumerate(objective.shares):
-            shares[k, n, : len(series)] = series
-    return Regulator(
-        shares, direct, np.array([o.damping for o in law.objectives]), law.rate_share * rates
-    )

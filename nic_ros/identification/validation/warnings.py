@@ -10,14 +10,13 @@ from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.mishap import Mishap
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back
 from nic_ros.identification.structure.survey import Survey
+from nic_ros.identification.tuning.stiffening import STEEP, steepness
 from nic_ros.identification.validation.recording import called
 from nic_ros.identification.validation.stability import sample_time_advice
-from nic_ros.identification.validation.stiffening import steepness
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
 
 FULL_BAND = 0.25  # cycles a sample: a command that reaches this shows all that matters
-STEEP = 1.3  # times a command's mean slope
 
 
 def warnings_of(
@@ -45,9 +44,10 @@ def warnings_of(
         if model.adapts and (steep := steepness(model, j, options.gain_margin)) > STEEP:
             yield (
                 f"{_sentence(called('command', model.commands, j))} acts {steep:.1f} times as "
-                "strongly at the end of its range as on average. On a stronger machine a large "
-                "step may then start a lasting swing, most of all without adaptation. Leave adapt "
-                f"on, or keep limits within {1 / options.gain_margin:.0%} of the recorded range."
+                "strongly at the end of its range as on average. Without adaptation the loop is "
+                "calmer for that, and on a stronger machine a quick move may overshoot far. Leave "
+                f"adapt on, or keep limits within {1 / options.gain_margin:.0%} of the recorded "
+                "range."
             )
     yield from _of_excitation(model, survey.scaled.u, survey.scaled.y)
     for block in model.blocks:

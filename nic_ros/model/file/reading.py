@@ -200,6 +200,7 @@ def _adaptation(entry: Fields) -> Adaptation:
         entry.number("gain", 1, 1e3),
         delay,
         entry.number("response", 1, 1e9),
+        entry.number("calm", 0, 1) if "calm" in entry.mapping else 0.0,
     )
 
 

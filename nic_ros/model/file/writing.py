@@ -75,6 +75,8 @@ def _sensor(sensor: Sensor, counts: Counts) -> dict[str, Any]:
 
 def _block(block: Block) -> dict[str, Any]:
     document = asdict(block)
+    if block.adaptation and not block.adaptation.calm:
+        del document["adaptation"]["calm"]
     for key in ("commands", "outputs", "states", "transients"):
         document[key] = [column + 1 for column in document[key]]
     if block.set_point == block.tracking:
