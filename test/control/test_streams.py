@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from support.machines import MACHINES, logged, model_of, rms, wave
 from support.models import with_block
+from support.plants import discrete_plant, law, recorded
 
-from nic_ros import Controller
+from nic_ros import Controller, identify
+from nic_ros.simulation.closed_loop import follow
 
 on_both = pytest.mark.parametrize("name", MACHINES)
 R = wave(1200)
@@ -85,3 +87,17 @@ def test_the_first_value_of_a_stream_is_met_as_a_step(name):
     r = 0.15 + wave(200, 0.02)
     late = logged(name, np.append(np.zeros(100), r))[100:]
     assert (logged(name, r).y - r).max() < (late.y - r).max() + 0.1 * 0.15
+
+
+def test_a_slow_machine_does_not_run_on_after_a_stream_that_starts_sharply():
+    def dynamics(x, u):
+        return [0.92 * x[0] + 0.08 * u, 0.75 * x[1] + 0.25 * x[0]]
+
+    plant = discrete_plant(
+        dynamics, (0.0, 0.0), sense=lambda x: [2.5 * x[1] - 1.5 * x[0]], delay=8, dwell=(1, 30)
+    )
+    model = identify(recorded(plant, 2000))
+    assert model.blocks[0].stream_degree == 3
+    t = np.maximum(np.arange(-40.0, 160.0), 0.0)[:, None] / 6
+    run = follow(plant, law(Controller(model)), 0.5 * (1 - (1 + t) * np.exp(-t)), "stream")
+    assert run.y.max() < 0.7

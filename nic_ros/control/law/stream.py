@@ -39,6 +39,9 @@ OVERDUE = 1.5  # gaps, after which the stream may have stopped
 # Far ahead, a sharp turn looks like a huge step, which could throw a balancing machine. So where a
 # cubic is extrapolated, misses that add up to this many roughnesses are met as jumps.
 MOST_STRAIN, STRAIN_RATE = 4.0, 0.1
+# The trend then fades, and the filter slows, but not to its slowest: that would go on believing in
+# a speed long after the stream has stopped.
+STRAINED_TREND, STRAINED_LEVEL = 0.8, -3
 BRAKE = 0.7  # of what was filled in is then left after each sample
 
 
@@ -149,11 +152,11 @@ class Stream:
             bearable = inside(self._strain, MOST_STRAIN)
             with code.when(fails(bearable)):
                 self._strain.clamp(-2 * MOST_STRAIN, 2 * MOST_STRAIN)
-                roughness.set(self._levels[-1])
+                roughness.set(larger(roughness, self._levels[STRAINED_LEVEL]))
                 jump.add(miss)
                 self.motion[0].add(miss)
                 for cell in self.motion[1:]:
-                    cell.set((1.0 - STRAIN_RATE) * cell)
+                    cell.set(STRAINED_TREND * cell)
         with code.when(bearable):
             smoothed = code.let("smoothed", miss + dot(gains, (m - miss for m in self._misses)))
             push(self._misses, smoothed)
