@@ -43,7 +43,7 @@ CALMS = (0.05, 100.0)
 STEP_WEIGHT = 2.0
 UPSET = 1e-4  # the variance that a load adds in a sample, which weighs it against the noise
 PENALTY = 40.0  # on the logarithm of the error, for that of a limit's excess
-USUAL_PEAK, PEAK_PRICE = 5.0, 1.5  # a higher peak must buy much, as on a balancing machine
+USUAL_PEAK, AWKWARD_PEAK, PEAK_PRICE = 5.0, 7.0, 1.5  # a higher peak must buy much
 MOST_PEAK = 25.0
 _FEW_KNOBS = 4  # with more, a simplex collapses early and needs a second start
 RINGING = -0.5  # a pole left of this flips the command at each sample, once the model is a bit off
@@ -72,6 +72,11 @@ class Limits(NamedTuple):
         """The least and greatest gains, and the delays, within which every machine is stable."""
         both = (self.gain, self.together * self.delay), (self.gain**self.together, self.delay)
         return {((1 / gain, gain * self.unseen), delay) for gain, delay in both}
+
+    @property
+    def usual_peak(self) -> float:
+        """A machine that cannot keep both margins at once has a high peak under any loop."""
+        return USUAL_PEAK if self.together == 1 else AWKWARD_PEAK
 
     def share(self, part: float) -> Limits:
         """Return the limits with this part of the margins."""
@@ -179,7 +184,7 @@ class Search:
         if (figures := self.figures(knobs)) is None:
             return HOPELESS
         peak = min(self.peak(knobs, limits), limits.peak)
-        ringing = PEAK_PRICE * max(math.log(peak / USUAL_PEAK), 0.0)
+        ringing = PEAK_PRICE * max(math.log(peak / limits.usual_peak), 0.0)
         return figures.error + ringing + PENALTY * self.excess(knobs, limits)
 
     def _new_peak(self, knobs: Knobs, limits: Limits) -> float:

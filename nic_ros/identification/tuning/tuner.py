@@ -29,7 +29,6 @@ from nic_ros.identification.tuning.schedule import observers
 from nic_ros.identification.tuning.search import (
     MOST_PEAK,
     SLACK,
-    USUAL_PEAK,
     Knobs,
     Limits,
     Pins,
@@ -138,7 +137,7 @@ def _validated(
     options: Options,
 ) -> Iterator[tuple[Model, Fault | None]]:
     """Yield the model with this block alone, and its fault: ever better damped, while it can be."""
-    reached, last = min(max(search.peak(knobs, kept), USUAL_PEAK), kept.peak), None
+    reached, last = min(max(search.peak(knobs, kept), kept.usual_peak), kept.peak), None
     fault: Fault | None = None
     quickest = math.exp(max(knobs.law[:-2]))
     for (peak, bandwidth), retries in groupby(RETRIES, key=itemgetter(0)):
