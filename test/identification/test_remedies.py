@@ -129,8 +129,13 @@ CASES = {
     ),
     "saturation": (
         "Large steps saturate.*Widen u_min and u_max",
-        lambda: unstable(gain_margin=2),
-        lambda: unstable(limit=4, gain_margin=2),
+        lambda: unstable(limit=0.2),
+        unstable,
+    ),
+    "margins at which it rings": (
+        "rings on a plant.*strong. Ask for smaller margins",
+        lambda: unstable(limit=10, gain_margin=2.15),
+        lambda: unstable(limit=10),
     ),
     "the paper's law rings": (
         "closed loop.*Use the method 'auto'",

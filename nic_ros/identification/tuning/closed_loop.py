@@ -32,6 +32,7 @@ class Fault(NamedTuple):
     what: str  # completes "the closed loop ..."
     change: Change
     mild: bool = False  # only without adaptation, and the loop survives all but large steps
+    limited: bool = True  # a command met a limit in that run
 
 
 def loop_fault(model: Model, block: Block, steps: Steps, kept: Limits | None) -> Fault | None:
@@ -63,9 +64,16 @@ def loop_fault(model: Model, block: Block, steps: Steps, kept: Limits | None) ->
                 and swings(commands[-1]).max() < COMMAND_SWINGS[1]
             )
             if adapt or change == Change() or not survives:
-                return Fault(what, change)
+                return Fault(what, change, limited=_meets_a_limit(run, model, block))
             mild = mild or Fault(what, change, mild=True)
     return mild
+
+
+def _meets_a_limit(run: Run, model: Model, block: Block) -> bool:
+    limits = [model.commands[j].limits for j in block.commands]
+    return any(
+        ((u <= own.low) | (u >= own.high)).any() for u, own in zip(run.u.T, limits, strict=True)
+    )
 
 
 def _cases(kept: Limits | None) -> Iterator[tuple[Change, bool, bool]]:

@@ -198,6 +198,8 @@ def _unpinning(options: Options, model: Model) -> str:
 def _loop_remedy(fault: Fault, options: Options, model: Model) -> str:
     if remedy := _unpinning(options, model):
         return remedy
+    if fault.change != Change() and not fault.limited:
+        return "Ask for smaller margins, or sample faster and with less latency."
     if fault.change != Change():
         return (
             "Large steps saturate the command there. Widen u_min and u_max, or ask for smaller "
