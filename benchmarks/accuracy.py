@@ -1,4 +1,4 @@
-"""Free-run error on a test file, for a model identified at horizon 1 from a training file.
+"""Free-run error on a test file, for a model identified on defaults from a training file.
 
 Both are tables with the columns t, u and y, such as the Cascaded Tanks and Silverbox benchmarks.
 """
@@ -19,7 +19,7 @@ def main():
     parser.add_argument("training")
     parser.add_argument("test")
     args = parser.parse_args()
-    model = nic_ros.identify(load_dataset([args.training], "u", "y"), horizon=1)
+    model = nic_ros.identify(load_dataset([args.training], "u", "y"))
     scored = validate(model, load_dataset([args.test], "u", "y"))
     free = np.sqrt(np.mean((scored.free_run - scored.y)[SKIPPED:] ** 2))
     print(f"{len(model.outputs[0].equation.terms)} terms of degree up to {model.degree}")
