@@ -53,6 +53,7 @@ def test_sensitivities_are_the_derivatives_of_the_run(rails):
     here = run(coefficients)
     slopes = [(here.errors - run(coefficients + 1e-7 * step).errors) / 1e-7 for step in np.eye(4)]
     assert here.sensitivities(terms) == pytest.approx(np.transpose(slopes), abs=1e-5)
+    assert np.isfinite(here.sensitivities([(Variable("y", -3),)])).all()
 
 
 def test_a_run_that_explodes_is_not_sound():

@@ -45,5 +45,6 @@ class FreeRun:
                 slopes = polynomial.derivative({v}).evaluate(u, y, rows)
                 bands[1 - v.shift, rows + v.shift] = -slopes * free
         pushes = np.zeros((len(y), len(terms)), order="F")
-        pushes[rows + 1] = design_matrix(terms, u, y, rows) * free[:, None]
+        # A term that is older than the equation's own reaches into a gap, just after one.
+        pushes[rows + 1] = np.nan_to_num(design_matrix(terms, u, y, rows)) * free[:, None]
         return np.asarray(dtbtrs(bands, pushes, uplo="L", diag="U")[0][rows + 1])
