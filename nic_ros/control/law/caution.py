@@ -1,9 +1,9 @@
 """How sharp the observer may be: sharper while its predictions hold, calmer when it oscillates.
 
-Trust grows with time, and falls with each swing: a prediction error that changes sides, by more
-than the noise. Even at full trust, an error that the loop's own commands may have caused is met
-only as the margins allow, and commands that are busy or that shake take sharpness away. Many swings
-in a short time are an oscillation, and the loop backs off.
+Trust grows with time, and falls with each swing of a prediction error. Even at full trust, an error
+that the loop's own commands may have caused is met only as the margins allow, and commands that are
+busy or that shake take sharpness away. Many swings in a short time are an oscillation, and the loop
+backs off.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 from nic_ros.control.law.history import fill
 from nic_ros.control.law.observer import Filter
+from nic_ros.control.law.swings import MEMORY, Swings
 from nic_ros.model.arithmetic.expression import (
     Condition,
     Value,
@@ -23,15 +24,10 @@ from nic_ros.model.arithmetic.expression import (
     total,
     where,
 )
-from nic_ros.model.arithmetic.program import Program
+from nic_ros.model.arithmetic.program import Cell, Program
 from nic_ros.model.settings import Adaptation
 
-SWING_NOISES = 3.4  # a swing of the error is at least this many times the noise,
-SWING_OF_MOTION = 0.95  # plus this share of the reference's change in a sample,
-SWING_OF_COMMAND = 0.088  # plus what this change of a scaled command does in a sample,
-SWING_OF_PEAK = 0.7  # and its square this share of the recent peak, so that a ring-down is none
-SWING_MEMORY = 14.0  # response times
-SWINGS = 3.0  # within that, which make an oscillation
+SWINGS = 3.0  # that are remembered at once make an oscillation
 MOTION_MEMORY = 1.3  # response times
 EXCITING = 0.18  # the reference's change in a sample, over the noise, from which there is learning
 
@@ -68,9 +64,7 @@ class Caution:
         self._activity = code.state(f"activity{name}")  # their mean squared change, in BUSY
         self._shake = code.state(f"shake{name}")  # the mean squared change of that, in SHAKE
         self._changes = [code.state(f"change{j}") for j in filters[0].history.us]
-        self._swings = [code.state(f"swings{f.column}") for f in filters]
-        self._peaks = [code.state(f"peak{f.column}") for f in filters]  # of the squared error
-        self._sides = [code.state(f"side{f.column}", 1.0) for f in filters]
+        self._swings = [Swings(code, sensor, settings.response) for sensor in filters]
 
     def ceiling(self, sensor: Filter) -> Value:
         schedule, sharpness = sensor.schedule, self.sharpness
@@ -106,45 +100,35 @@ class Caution:
 
     def watch(self, errors: Sequence[Value], stirred: Sequence[Value], unsure: Value) -> None:
         code, response = self._code, self._response
-        for n, error in enumerate(errors):
-            self._count_swings(n, error)
+        for own, error in zip(self._swings, errors, strict=True):
+            with own.at_a_swing(error, self._motion):
+                self._take_swing(own.count)
         self._motion.set(self._motion * (1.0 - 1.0 / (1.0 + MOTION_MEMORY * response)))
         with code.when(self.retreat > 0.0):
             self.retreat.set(larger(self.retreat - 1.0 / (RECOVERY * response), 0.0))
             self.oscillating.set(larger(self.oscillating - 1.0, 0.0))
-        swings = total(self._swings) * (1 / len(errors))
+        swings = total(own.count for own in self._swings) * (1 / len(errors))
         self.trust.add(1.0 / (EARNING * response) / (1.0 + SWING_DRAG * swings))
         self.trust.set(smaller(self.trust, 1.0 - RETREAT_TRUST * self.retreat))
-        pairs = zip(self._filters, self._peaks, strict=True)
-        sizes = (ROUSED * f.noise * f.noise + peak for f, peak in pairs)
-        own = total(a / size for a, size in zip(stirred, sizes, strict=True))
-        against = own * (1 / len(errors)) + self._activity + self._shake + unsure
+        pairs = zip(self._filters, self._swings, strict=True)
+        sizes = (ROUSED * f.noise * f.noise + own.peak for f, own in pairs)
+        caused = total(a / size for a, size in zip(stirred, sizes, strict=True))
+        against = caused * (1 / len(errors)) + self._activity + self._shake + unsure
         self.sharpness.set(BOLD * self.trust / (1.0 + against) - self.retreat)
 
     def forget(self) -> None:
         self.sharpness.set(self._unadapted)
-        fill([self.trust, self.retreat, self.oscillating, *self._swings], 0.0)
+        fill([self.trust, self.retreat, self.oscillating, *(s.count for s in self._swings)], 0.0)
 
-    def _count_swings(self, n: int, error: Value) -> None:
-        code, peak, swings, side = self._code, self._peaks[n], self._swings[n], self._sides[n]
-        swings.set(swings * (1.0 - 1.0 / (SWING_MEMORY * self._response)))
-        square, faded = (
-            code.let("square", error * error),
-            code.let("faded", peak * (1.0 - 1.0 / (1.0 + self._response))),
-        )
-        peak.set(larger(square, faded))
-        least = SWING_NOISES * self._filters[n].noise + SWING_OF_MOTION * self._motion
-        least += SWING_OF_COMMAND * self._filters[n].effect
-        with code.when((side * error < -least) & (square > SWING_OF_PEAK * faded)):
-            side.set(-side)
-            self.trust.set(larger(self.trust - SWING_COST * swings, 0.0))
-            swings.add(1.0)
-            with code.when((swings > SWINGS) & (self.trust <= 0.0)):
-                swings.set(SWINGS - 2.0)
-                self._back_off()
-            self._travel.set(0.0)
+    def _take_swing(self, count: Cell) -> None:
+        self.trust.set(larger(self.trust - SWING_COST * count, 0.0))
+        count.add(1.0)
+        with self._code.when((count > SWINGS) & (self.trust <= 0.0)):
+            count.set(SWINGS - 2.0)
+            self._back_off()
+        self._travel.set(0.0)
 
     def _back_off(self) -> None:
         with self._code.when((self.retreat > 1.0 - RETREAT / 2) & (self._travel > WIDE_TRAVEL)):
-            self.oscillating.set(SWING_MEMORY * self._response)
+            self.oscillating.set(MEMORY * self._response)
         self.retreat.set(smaller(self.retreat + RETREAT, 1.0))

@@ -155,6 +155,7 @@ class Stream:
                 roughness.set(larger(roughness, self._levels[STRAINED_LEVEL]))
                 jump.add(miss)
                 self.motion[0].add(miss)
+                fill(self._misses, 0.0)  # or they would kick the command when the strain ends
                 for cell in self.motion[1:]:
                     cell.set(STRAINED_TREND * cell)
         with code.when(bearable):

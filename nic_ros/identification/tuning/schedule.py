@@ -14,7 +14,7 @@ from nic_ros.model.settings import Gains, Observer
 SHARP_MARGINS, SHARP_ACTIVITY = 0.05, 10.0  # the sharpest observer's share of each limit
 SHARP_DOUBT = 1.0  # all that the small-gain theorem allows
 SHARP_ECHO = 2.2  # a quiet sensor would allow a loop that shakes before caution can act
-SHARP_PACE, MOST_ROBUST_PACE = 0.7, 0.5
+SHARP_PACE, MOST_ROBUST_PACE = 0.7, 0.3
 CALM_GAIN, CALM_DELAY = 1.6, 3.0  # what the calmest adds to the margins, where it can
 WANDER = 1e-7  # the variance that an input disturbance gains in a sample, while all is quiet
 _SLOWER = np.linspace(0.0, -2.5, 11)  # logarithms of the bandwidth, over the robust observer's
