@@ -49,7 +49,7 @@ class References:
         """Return what each objective's target gains over that of references which stand still."""
         code = self._history.code
         states = [
-            [code.name("motion", value) for value in extrapolated(stream.motion, self._delay)]
+            [code.name("motion", value) for value in extrapolated(stream.believed(), self._delay)]
             for stream in self.streams
         ]
         return [

@@ -9,6 +9,7 @@ alone.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from nic_ros.control.law.history import fill, push
 from nic_ros.control.law.stream_filter import SMOOTHED, extrapolated, gains_at
@@ -42,6 +43,11 @@ MOST_STRAIN, STRAIN_RATE = 4.0, 0.1
 # The trend then fades, and the filter slows, but not to its slowest: that would go on believing in
 # a speed long after the stream has stopped.
 STRAINED_TREND, STRAINED_LEVEL = 0.8, -3
+# A kink looks like a huge acceleration for a while. So each derivative past the speed is believed by
+# half where it is this many times its recent correction, for each sample that it is extrapolated.
+BELIEVED = (1.5, 3.0)
+UNDOUBTED = 3.0  # times the least roughness: a miss too small to stir the command
+TINY = 1e-30  # a C float can still divide by it
 BRAKE = 0.7  # of what was filled in is then left after each sample
 
 
@@ -67,6 +73,16 @@ class Stream:
         self._jumps = code.state(f"jumps{i}")
         self._begun = code.state(f"begun{i}")  # else `last` is a reading, and no part of the stream
         self._strain = code.state(f"strain{i}") if degree > 2 else None
+        self._lag, self._doubts = lag, code.states(f"stream_doubt{i}", degree - 1)
+
+    def believed(self) -> list[Value]:
+        """Return `motion`, with each derivative past the speed shrunk as a Wiener filter would."""
+        position, speed, *higher = self.motion
+        shrunk = (
+            self._code.let("believed", x * x * x / (x * x + doubt * doubt + TINY))
+            for x, doubt in zip(higher, self._doubts, strict=True)
+        )
+        return [position, speed, *shrunk]
 
     def stand_at(self, r: Value) -> None:
         self.set_aside(r)
@@ -163,8 +179,17 @@ class Stream:
             push(self._misses, smoothed)
             for cell, gain in zip(self.motion, gains[SMOOTHED:], strict=True):
                 cell.add(gain * smoothed)
+            self._doubt(smoothed, gains[SMOOTHED + 2 :])
+
+    def _doubt(self, miss: Value, gains: Sequence[Value]) -> None:
+        code = self._code
+        excess = code.let("excess", size_of(miss) - UNDOUBTED * self._levels[0])
+        for doubt, gain, times in zip(self._doubts, gains, BELIEVED, strict=False):
+            newest = code.let("newest", times * self._lag * gain * excess)
+            doubt.set(doubt * (self._lag / (1.0 + self._lag)))
+            doubt.set(larger(newest, doubt))
 
     def _stand(self) -> None:
         cells = self.moving, self._slope, self._curve, self._filled, self._roughness
-        fill([*self.motion, *self._rises, *self._misses, *cells], 0.0)
+        fill([*self.motion, *self._rises, *self._misses, *self._doubts, *cells], 0.0)
         self._age.set(SETTLED * self._patience)

@@ -16,6 +16,9 @@ from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import STREAM_PACES, Block, Guide, Law, Matrix, Objective
 
 STREAM_ACTIVITY = 0.05  # the RMS change of a command in a sample that a rough stream may cause
+# The share of the rests at which a command must be calm. Where it has next to no effect, the slope
+# says little of how far noise moves it.
+USUAL_RESTS = 0.75
 
 
 def normalised(system: Linearised, law: Regulator) -> Regulator:
@@ -111,32 +114,31 @@ def as_rows(matrix: Array) -> Matrix:
     return tuple(tuple(np.trim_zeros(row, "b").tolist()) for row in rows)
 
 
-def stream_roughness(
-    response: Response, law: Regulator, references: Array, degree: int, output: int
-) -> tuple[float, ...]:
-    """Return, for each pace of a stream's filter, the roughness that uses up STREAM_ACTIVITY."""
+def stream_roughness(response: Response, law: Regulator, references: Array, degree: int) -> Matrix:
+    """Return each output's roughness that uses up STREAM_ACTIVITY, for each pace of its filter.
+
+    Streams that stir the same command share that.
+    """
     gains = feedback(response.system, law)
-    commands = response.regulated(gains)[0] @ gains.target_gain[0]
+    commands = (response.regulated(gains) @ gains.target_gain[:, None])[1:]
     ahead = np.arange(references.shape[2], dtype=float)
-    moments = (
-        references[:, output]
-        @ np.array([ahead**n / math.factorial(n) for n in range(degree + 1)]).T
-    )
+    moments = references @ np.array([ahead**n / math.factorial(n) for n in range(degree + 1)]).T
     z, identity = response.z, np.eye(degree + 1)
     coast = np.transpose([extrapolated(unit, 1.0) for unit in identity.tolist()])
-    levels: list[float] = []
+    # A Gaussian's mean absolute value is 0.8 of its deviation.
+    roughness = 0.8 * _size((1 - 1 / z) ** (degree + 2)).max()
+    levels = [np.zeros(references.shape[1])]
     for pace in STREAM_PACES:
         shares, taken = np.split(np.array(gains_at(pace, degree)), [SMOOTHED])
         smoothing = (1 - shares.sum()) / (1 - np.polyval([*shares[::-1], 0.0], 1 / z))
         driven = smoothing * taken[:, None]
         state = np.linalg.solve(identity - (coast - driven @ coast[:1]) / z, driven)
-        activity = _size((1 - 1 / z) * commands @ moments @ state).max()
-        # A Gaussian's mean absolute value is 0.8 of its deviation.
-        roughness = 0.8 * _size((1 - 1 / z) ** (degree + 2)).max()
-        levels.append(
-            max([STREAM_ACTIVITY * roughness / (activity + 1e-12), *(1.1 * x for x in levels)])
-        )
-    return tuple(map(float, levels))
+        at_rests = [_size((1 - 1 / z) * commands @ own @ state) for own in moments.swapaxes(0, 1)]
+        each = np.quantile(at_rests, USUAL_RESTS, axis=1)
+        busiest = np.max(each, axis=1) + 1e-12
+        crowd = max(np.linalg.norm(each / busiest[:, None], axis=0).max(), 1.0)
+        levels.append(np.maximum(STREAM_ACTIVITY * roughness / (crowd * busiest), 1.1 * levels[-1]))
+    return tuple(map(tuple, np.transpose(levels[1:]).tolist()))
 
 
 def _size(response: Complex) -> Array:

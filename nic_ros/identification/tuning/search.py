@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 
 from nic_ros.identification.tuning.design import Designer, Regulator
 from nic_ros.identification.tuning.doubt import Doubt, DoubtedLoop
-from nic_ros.identification.tuning.feed_forward import normalised
+from nic_ros.identification.tuning.feed_forward import USUAL_RESTS, normalised
 from nic_ros.identification.tuning.linear import Complex, Linearised
 from nic_ros.identification.tuning.margins import UNSTABLE, ClosedLoop, decays
 from nic_ros.identification.tuning.response import (
@@ -289,9 +289,8 @@ class Search:
         noisy = self._variance(self._noise[:, :, : self._outputs] - plant @ answer)
         pushed = self._variance(self._steps[:, :, : self._outputs] - plant @ (q @ self._steps))
         pushed, noisy = (np.exp(np.log(v + 1e-300).mean(axis=0)) for v in (pushed, noisy))
-        # Where a command has next to no effect, the slope says little of how far noise moves it.
         activity = np.sqrt(
-            np.quantile(self._variance((1 - 1 / z) * q * self._sensed), 0.75, axis=0)
+            np.quantile(self._variance((1 - 1 / z) * q * self._sensed), USUAL_RESTS, axis=0)
             / self.reaches**2
         ).max()
         disturbed = self.response.disturbed[0]

@@ -214,7 +214,6 @@ def _with_law(
     references = reference_weights(search.system, leader, degree, longest)
     law = as_law(regulator, reference_weights(search.system, regulator, degree, longest))
     guide = as_guide(search.system, quick, references) if leader is quick else None
-    outputs = range(len(block.outputs))
     response = regulator.lag + 1 / min(schedule.robust for schedule in schedules)
     block = replace(
         block,
@@ -223,9 +222,7 @@ def _with_law(
         observers=schedules,
         stream_degree=degree,
         guide=guide,
-        roughness=tuple(
-            stream_roughness(search.response, leader, references, degree, n) for n in outputs
-        ),
+        roughness=stream_roughness(search.response, leader, references, degree),
         adaptation=block.adaptation and replace(block.adaptation, response=response),
     )
     commands = list(model.commands)
