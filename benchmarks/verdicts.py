@@ -2,7 +2,8 @@
 
 The plant is a random one, changed within the margins, and the loop runs with and without
 adaptation. Groups: `open` is recorded under random levels, `pid` under a PID, `steps` under one to
-three steps, `coupled` has several commands, and `hopeless` cannot be controlled.
+three steps, and `driven` with a joystick. `coupled` has several commands, and `hopeless` cannot be
+controlled.
 """
 
 import argparse
@@ -28,6 +29,7 @@ TARGETS = {
     "open": (140, 0.85, 1.0),
     "pid": (105, 0.7, 1.0),
     "steps": (42, 0.0, 1.0),
+    "driven": (56, 0.75, 1.0),
     "coupled": (30, 0.85, 1.0),
     "hopeless": (30, 0.0, 0.0),
 }

@@ -10,7 +10,7 @@ import nic_ros
 from nic_ros.simulation.closed_loop import driven, record
 from nic_ros.simulation.references import random_levels
 from nic_ros.simulation.rig import Plant
-from scenarios import random_plants
+from scenarios import random_plants, trials
 from scenarios.random_plants import controllable_plant, log_uniform
 
 UNDER_PID = ("lag", "integrator", "runaway", "two_lags", "integrator", "pendulum", "resonance")
@@ -29,6 +29,14 @@ class Recording(NamedTuple):
 
 def open_loop(seed):
     return under_levels(controllable_plant(seed), seed, 2000)
+
+
+def joystick(seed):
+    plant = controllable_plant(seed, noisiest=0.01)
+    slowest = max(plant.dwell[1], 12)  # a hand is no quicker
+    return Recording(
+        plant, *trials.record(replace(plant, dwell=(1, slowest)), seed, driven=True)[:2]
+    )
 
 
 def hopeless(seed):
@@ -131,6 +139,7 @@ GROUPS = {
     "open": open_loop,
     "pid": under_pid,
     "steps": few_steps,
+    "driven": joystick,
     "coupled": coupled,
     "hopeless": hopeless,
 }

@@ -101,7 +101,7 @@ class Caution:
     def watch(self, errors: Sequence[Value], stirred: Sequence[Value], unsure: Value) -> None:
         code, response = self._code, self._response
         for own, error in zip(self._swings, errors, strict=True):
-            with own.at_a_swing(error, self._motion):
+            with own.at_a_swing(error, self._motion, self.retreat):
                 self._take_swing(own.count)
         self._motion.set(self._motion * (1.0 - 1.0 / (1.0 + MOTION_MEMORY * response)))
         with code.when(self.retreat > 0.0):

@@ -43,8 +43,8 @@ MOST_STRAIN, STRAIN_RATE = 4.0, 0.1
 # The trend then fades, and the filter slows, but not to its slowest: that would go on believing in
 # a speed long after the stream has stopped.
 STRAINED_TREND, STRAINED_LEVEL = 0.8, -3
-# A kink looks like a huge acceleration for a while. So each derivative past the speed is believed by
-# half where it is this many times its recent correction, for each sample that it is extrapolated.
+# A kink looks like a huge acceleration for a while. So each derivative past the speed is believed
+# by half where it is this many times its recent correction, for each sample of the loop's lag.
 BELIEVED = (1.5, 3.0)
 UNDOUBTED = 3.0  # times the least roughness: a miss too small to stir the command
 TINY = 1e-30  # a C float can still divide by it

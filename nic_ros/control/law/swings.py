@@ -18,10 +18,12 @@ from nic_ros.model.arithmetic.program import Program
 SMALL_NOISES, LARGE_NOISES = 2.5, 3.4  # a swing is at least this many times the noise,
 OF_MOTION = 0.95  # plus this share of the reference's change in a sample,
 OF_COMMAND = 0.088  # and if large, plus what this change of a scaled command does in a sample
+SOFTER = 10.0  # times that is added in full retreat, since a calm observer lets friction do more
 OF_PEAK = 0.7  # its square is this share of the recent peak, so that a ring-down is none
 MEMORY = 14.0  # response times
 BEATS = 3.0  # half-periods in a row that make a rhythm, each as long as that of a period before,
 UNEVEN = 0.15  # but for this share and a sample
+QUICK = 2.0  # response times that one lasts at most. A slower rhythm is the reference's.
 
 
 class Swings:
@@ -34,7 +36,7 @@ class Swings:
         self._halves = code.states(f"half_period{i}", 2)
 
     @contextmanager
-    def at_a_swing(self, error: Value, motion: Value) -> Iterator[None]:
+    def at_a_swing(self, error: Value, motion: Value, retreat: Value) -> Iterator[None]:
         """Take an error, and begin what is done if it is a swing. `count` does not have it yet."""
         code, sensor = self._code, self._sensor
         self.count.set(self.count * (1.0 - 1.0 / (MEMORY * self._response)))
@@ -43,7 +45,8 @@ class Swings:
         self.peak.set(larger(square, faded))
         small = code.let("small", SMALL_NOISES * sensor.noise + OF_MOTION * motion)
         self._follow_rhythm(error, small)
-        more = (LARGE_NOISES - SMALL_NOISES) * sensor.noise + OF_COMMAND * sensor.effect
+        friction = OF_COMMAND * sensor.effect * (1.0 + SOFTER * retreat)
+        more = (LARGE_NOISES - SMALL_NOISES) * sensor.noise + friction
         with (
             code.when((self._side * error < -small) & (square > OF_PEAK * faded)),
             code.when((self._beats >= BEATS) | (self._side * error < -small - more)),
@@ -57,7 +60,7 @@ class Swings:
         with self._code.when(self._small_side * error < -small):
             self._small_side.set(-self._small_side)
             even = inside(since - self._halves[-1], 1.0 + UNEVEN * since)
-            soon = since < MEMORY * self._response
+            soon = since < QUICK * self._response
             self._beats.set(where(even & soon, self._beats + 1.0, 0.0))
             push(self._halves, since)
             since.set(0.0)

@@ -35,6 +35,19 @@ class Probes:
             found.append((table - plane @ (plane.T @ table)).T)
         return np.stack(found, axis=1)
 
+    def wildness(self, terms: Sequence[Term], coefficients: Array) -> float:
+        """Return how many times more an equation does on the probes than in the recording.
+
+        That is large where terms cancel in the recording alone, as under a smooth command. The
+        sensors' linear terms do not count, since the probes keep their motions.
+        """
+        counted = [len(term) > 1 or any(v.signal == "u" for v in term) for term in terms]
+        recorded, probed = (
+            float(np.std(design_matrix(terms, *signals) @ (coefficients * counted)))
+            for signals in (self._recorded, self._probed)
+        )
+        return max(probed / recorded, 1.0) if recorded else 1.0
+
 
 def is_tame(own: Array, others: Array, weights: Array) -> bool:
     """Judge what a term adds to others. `own` and `others` are rows of `Probes.tables`."""

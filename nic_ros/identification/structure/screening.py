@@ -43,6 +43,7 @@ CONTENDER = 1.5  # only so near the best one-step error do those count
 # What each must take off the error. A spare lag lets a fit cancel noise with a hidden mode.
 ORDER_COST, SPLIT_COST, TERM_COST = 1.15, 1.06, 1.004
 CURVE_COST, DRIFT_COST = 1.03, 1.05
+WILD_POWER = 0.06  # and this power of a fit's wildness
 LEAST_ORDER_COST = 1.015  # where the lag changes the response by more than this share:
 ALIKE = 0.4
 _Z = np.exp(1j * np.geomspace(0.05, 0.8, 10))
@@ -57,6 +58,7 @@ class Candidate(NamedTuple):
     equation: Equation
     error: float  # one sample ahead, cross-validated
     terms: tuple[Term, ...]  # as they were fitted, with differences
+    wildness: float = 1.0
     # The terms and a target, whose squared errors the fit adds to the mean one a sample ahead
     free_run: Array | None = None
 
@@ -106,10 +108,11 @@ class Screen:
         for fold in np.array_split(np.arange(len(table)), FOLDS):
             others = least_squares(np.delete(table, fold, axis=0))
             errors.append(table[fold, -1] - table[fold, :-1] @ others)
-        polynomial = expanded(terms, least_squares(table).tolist())
+        polynomial = expanded(terms, (coefficients := least_squares(table)).tolist())
         tamed = polynomial.tamed(self.u, self.y, self.rows[:: 1 + len(self.rows) // 1000])
         error = max(rms(np.concatenate(errors)), _FLOOR)
-        return Candidate(structure, Equation(tamed, noise_filter), error, tuple(terms))
+        wildness = self._probes.wildness(terms, coefficients)
+        return Candidate(structure, Equation(tamed, noise_filter), error, tuple(terms), wildness)
 
     def rough_fit(self, structure: Structure) -> Polynomial:
         """Return a fit with no noise filter, which needs more lags and far less time."""
@@ -155,13 +158,13 @@ def best_candidate(
         options = replace(options, degree=options.degree or 1, order=options.order or BRIEF_ORDER)
     candidates = list(_candidates(u, y, inputs, options, 0.0))
     lines = _candidates(u, y, inputs, replace(options, degree=1), DRIFT)
-    if min(map(_priced, lines)) < NEARLY * min(map(_priced, candidates)):
+    if min(map(priced, lines)) < NEARLY * min(map(priced, candidates)):
         candidates += _candidates(u, y, inputs, options, DRIFT)
     if brief:
         candidates = _explaining_alone(candidates, inputs.column, u, y)
     candidates = _missing_no_lag(candidates, inputs)
     # Further ahead, a controller's inverse predicts best, and nothing predicts a load.
-    simplest = min(candidates, key=_priced)
+    simplest = min(candidates, key=priced)
     if simplest.equation.noise_filter.drift or any(is_fed_back(u, y, j) for j in inputs.latencies):
         return simplest
     least = min(candidate.error for candidate in candidates)
@@ -171,9 +174,9 @@ def best_candidate(
         us, ys = u[:_SCORED_SAMPLES], railed[0][:_SCORED_SAMPLES]
         runs = [rms(forecast(equation, us, ys, window)[:, i] - ys[:, i]) for window in WINDOWS]
         longer = float(np.exp(np.log(np.clip(runs, _FLOOR, np.nanstd(y[:, i]))).mean()))
-        return _priced(candidate) * math.sqrt(longer / candidate.error)
+        return priced(candidate) * math.sqrt(longer / candidate.error)
 
-    contenders = sorted((c for c in candidates if c.error < CONTENDER * least), key=_priced)
+    contenders = sorted((c for c in candidates if c.error < CONTENDER * least), key=priced)
     return min(contenders[:_FINALISTS], key=score)
 
 
@@ -190,7 +193,7 @@ def _explaining_alone(
 
 def _missing_no_lag(candidates: Sequence[Candidate], inputs: Inputs) -> list[Candidate]:
     """A noise filter can hide a missing lag, so a fit with others must answer as the best does."""
-    best = min(candidates, key=lambda c: _priced(c, LEAST_ORDER_COST))
+    best = min(candidates, key=lambda c: priced(c, LEAST_ORDER_COST))
     response = _response(best, inputs)
     sizes = ALIKE * np.linalg.norm(response, axis=0)
     return [
@@ -211,7 +214,7 @@ def _response(candidate: Candidate, inputs: Inputs) -> NDArray[np.complex128]:
     return np.asarray(np.reshape(driven, (-1, len(_Z))) / (_Z - own), complex)
 
 
-def _priced(candidate: Candidate, order_cost: float = ORDER_COST) -> float:
+def priced(candidate: Candidate, order_cost: float = ORDER_COST) -> float:
     order, _, _, split = candidate.structure
     curved, drifts = max(map(len, candidate.terms)) > 1, candidate.equation.noise_filter.drift > 0
     costs = (
@@ -219,6 +222,7 @@ def _priced(candidate: Candidate, order_cost: float = ORDER_COST) -> float:
         * SPLIT_COST**split
         * CURVE_COST**curved
         * DRIFT_COST**drifts
+        * candidate.wildness**WILD_POWER
     )
     return candidate.error * costs * TERM_COST ** len(candidate.terms)
 

@@ -10,6 +10,7 @@ from nic_ros.identification.preprocess.scaling import Scaled
 from nic_ros.identification.structure.basis import Inputs
 from nic_ros.identification.structure.coupling import couplings
 from nic_ros.identification.structure.forecast import Equation
+from nic_ros.identification.structure.latency import with_best_latency
 from nic_ros.identification.structure.screening import Candidate, best_candidate
 from nic_ros.identification.structure.simulation_error import for_free_run
 from nic_ros.identification.threads import side_by_side
@@ -25,8 +26,12 @@ class Survey(NamedTuple):
     @classmethod
     def of(cls, scaled: Scaled, outputs: int) -> Survey:
         found = couplings(scaled.u, scaled.y)
-        inputs = {i: _steered(found[i], scaled) for i in _states(found, outputs)}
-        return cls(scaled, inputs, {}).screened(Options(), inputs)
+        columns = _states(found, outputs)
+        fits = side_by_side(
+            lambda i: with_best_latency(_steered(found[i], scaled), scaled), columns
+        )
+        inputs, best = (dict(zip(columns, own, strict=True)) for own in zip(*fits, strict=True))
+        return cls(scaled, inputs, best)
 
     @property
     def equations(self) -> dict[int, Equation]:

@@ -86,7 +86,7 @@ def doubtful(model: Model, columns: Sequence[int], u: Array, y: Array) -> str:
                 "machine cannot be told from its controller. Record again, and vary that "
                 "controller's reference, with dozens of steps well above the noise."
             )
-        if _is_one_tone(u[~np.isnan(u[:, j]), j]):
+        if is_one_tone(u[:, j]):
             return (
                 f"The excitation is poor: {name} is a single sinusoid, which shows the plant at "
                 "one frequency only. Record again with random steps, a multisine or a chirp."
@@ -98,7 +98,8 @@ def doubtful(model: Model, columns: Sequence[int], u: Array, y: Array) -> str:
     )
 
 
-def _is_one_tone(u: Array) -> bool:
+def is_one_tone(command: Array) -> bool:
+    u = command[~np.isnan(command)]
     power = np.abs(np.fft.rfft((u - u.mean()) * np.hanning(len(u)))) ** 2
     peak = int(power.argmax())
     return peak >= 2 and bool(power[peak - 2 : peak + 3].sum() > ONE_TONE * power.sum())

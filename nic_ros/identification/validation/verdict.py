@@ -52,10 +52,12 @@ def judge(
     if not reasons:
         reasons += recording.prediction(model, y)
         for block, operation, outcome in zip(model.blocks, operations, outcomes, strict=True):
-            if outcome.doubted or recording.is_too_short(block, u):
-                reasons.append(recording.doubtful(model, block.commands, u, y))
-            else:
-                reasons += _loop(model, block, operation, outcome, options)
+            faults = list(_loop(model, block, operation, outcome, options))
+            # A model of one tone can be anything at other frequencies, unstable too.
+            guessed = faults and any(recording.is_one_tone(u[:, j]) for j in block.commands)
+            if outcome.doubted or guessed or recording.is_too_short(block, u):
+                faults = [recording.doubtful(model, block.commands, u, y)]
+            reasons += faults
         reasons += _conditions(model)
     reasons = reasons or list(_margins_reached(model, options))
     warnings = list(warnings_of(model, survey, mishap, options))
