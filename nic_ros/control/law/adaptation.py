@@ -35,7 +35,7 @@ GAIN_DOUBT = 0.35  # the standard deviation of a gain at first, and at most
 DELAY_DOUBT = 0.45  # and of the delay, as a share of its bound
 GAIN_MEMORY, DELAY_MEMORY = 220.0, 2400.0  # response times in which a doubt grows back in full
 
-NOISE_WEIGHT = 18.0  # errors come in runs, so each is less evidence than its size suggests
+NOISE_WEIGHT = 9.0  # errors come in runs, so each is less evidence than its size suggests
 FRICTION = 0.032  # however fine the sensor, what this much of a scaled command does is noise too
 ERROR_WEIGHT = 2.7  # of the errors' mean square
 ERROR_MEMORY = 2.4  # response times

@@ -14,7 +14,7 @@ from nic_ros.identification.structure.screening import Candidate, best_candidate
 
 SOONER = (0, 1, 2, 3, 4, 6, 8, 12, 16)  # samples
 # Adaptation can add a little latency, but can take none away. So those samples must pay.
-LATENCY_COST, ADAPTABLE = 1.05, 2
+LATENCY_COST, ADAPTABLE = 1.08, 2
 TOO_SOON = 1.2  # two fits in a row that are so much worse than the best end the search
 
 

@@ -43,7 +43,7 @@ CONTENDER = 1.5  # only so near the best one-step error do those count
 # What each must take off the error. A spare lag lets a fit cancel noise with a hidden mode.
 ORDER_COST, SPLIT_COST, TERM_COST = 1.15, 1.06, 1.004
 CURVE_COST, DRIFT_COST = 1.03, 1.05
-WILD_POWER = 0.06  # and this power of a fit's wildness
+WILD_POWER = 0.12  # and this power of a fit's wildness
 LEAST_ORDER_COST = 1.015  # where the lag changes the response by more than this share:
 ALIKE = 0.4
 _Z = np.exp(1j * np.geomspace(0.05, 0.8, 10))

@@ -1,4 +1,4 @@
-"""The observer's gain schedule: from the calmest, by the quiet and the robust, to the sharpest."""
+"""The observer's gain schedule: the calmest, the quiet, the robust and the sharpest gains."""
 
 from __future__ import annotations
 
@@ -15,9 +15,6 @@ SHARP_MARGINS, SHARP_ACTIVITY = 0.05, 10.0  # the sharpest observer's share of e
 SHARP_DOUBT = 1.0  # all that the small-gain theorem allows
 SHARP_ECHO = 2.2  # a quiet sensor would allow a loop that shakes before caution can act
 SHARP_PACE, MOST_ROBUST_PACE = 0.7, 0.3  # so far apart that noise alone stays near the robust gains
-# Gains are blended on straight lines, and far apart those give an observer that rings. So this many
-# are designed on the way to the sharpest. Their pace is a power of their gain on the disturbance.
-SHARPER, PACE_POWER = 4, 1.3
 CALM_GAIN, CALM_DELAY = 1.6, 3.0  # what the calmest adds to the margins, where it can
 WANDER = 1e-7  # the variance that an input disturbance gains in a sample, while all is quiet
 _SLOWER = np.linspace(0.0, -2.5, 11)  # logarithms of the bandwidth, over the robust observer's
@@ -41,9 +38,7 @@ def observers(search: Search, robust: Knobs, limits: Limits) -> Iterator[Observe
         return float(np.log(found.noise_error + WANDER * found.disturbance_error).sum())
 
     quiet = min(sound, key=usual_error)
-    way = np.linspace(robust.observer, sharp.observer, SHARPER + 1)[1:].tolist()
-    sharper = [robust._replace(observer=tuple(own)) for own in way]
-    for gains in zip(*map(search.gains, (calm, quiet, robust, *sharper)), strict=True):
+    for gains in zip(*map(search.gains, (calm, quiet, robust, sharp)), strict=True):
         yield _schedule(*gains)
 
 
@@ -57,14 +52,9 @@ def _sharpest(search: Search, robust: Knobs, limits: Limits) -> Knobs:
     return sharp
 
 
-def _schedule(calm: Gains, quiet: Gains, robust: Gains, *sharper: Gains) -> Observer:
+def _schedule(calm: Gains, quiet: Gains, robust: Gains, sharp: Gains) -> Observer:
     unit = min(robust.pace, MOST_ROBUST_PACE)
     paced = [g._replace(pace=unit * min(g.pace / robust.pace, 1.0)) for g in (calm, quiet, robust)]
-    if (most := sharper[-1].disturbance - robust.disturbance) > 0:
-        shares = ((g, (g.disturbance - robust.disturbance) / most) for g in sharper)
-        paced += [
-            g._replace(pace=unit + (SHARP_PACE - unit) * share**PACE_POWER)
-            for g, share in shares
-            if 0 < share <= 1
-        ]
+    if sharp.disturbance > robust.disturbance:
+        paced.append(sharp._replace(pace=SHARP_PACE))
     return Observer(tuple(sorted({g.pace: g for g in paced}.values())), paced[1].pace, unit)
