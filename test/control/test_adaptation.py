@@ -142,6 +142,18 @@ def test_an_oscillation_makes_it_back_off_and_say_so(name):
     assert not off.backed_off.any()
 
 
+@pytest.mark.parametrize(
+    ("half_periods", "noticed"),
+    [([5], True), ([3, 8, 7, 2, 11, 5, 2, 9, 6], False), ([20], False)],
+    ids=["even", "uneven", "slow"],
+)
+def test_small_swings_count_if_they_have_a_quick_rhythm(half_periods, noticed):
+    halves = [np.sin(np.pi * np.arange(n) / n) for n in half_periods * 120]
+    wobble = 0.013 * np.concatenate([half * (-1) ** k for k, half in enumerate(halves)])
+    log = logged("speed", np.zeros(600), sensor=lambda t, y: y + wobble[t])
+    assert log.backed_off.any() == noticed
+
+
 @pytest.mark.parametrize("name", ["speed"])
 def test_an_oscillation_that_backing_off_does_not_cure_is_reported(name):
     log = logged(name, STEPS, Change(gain=12, delay=4))

@@ -89,15 +89,31 @@ def test_the_first_value_of_a_stream_is_met_as_a_step(name):
     assert (logged(name, r).y - r).max() < (late.y - r).max() + 0.1 * 0.15
 
 
-def test_a_slow_machine_does_not_run_on_after_a_stream_that_starts_sharply():
-    def dynamics(x, u):
-        return [0.92 * x[0] + 0.08 * u, 0.75 * x[1] + 0.25 * x[0]]
+def late_inverse_response(x, u):
+    return [0.92 * x[0] + 0.08 * u, 0.75 * x[1] + 0.25 * x[0]]
 
-    plant = discrete_plant(
-        dynamics, (0.0, 0.0), sense=lambda x: [2.5 * x[1] - 1.5 * x[0]], delay=8, dwell=(1, 30)
-    )
-    model = identify(recorded(plant, 2000))
+
+SLOW = discrete_plant(
+    late_inverse_response, (0, 0), sense=lambda x: [2.5 * x[1] - 1.5 * x[0]], delay=8, dwell=(1, 30)
+)
+
+
+@pytest.fixture(scope="module")
+def on_a_slow_machine():
+    model = identify(recorded(SLOW, 2000))
     assert model.blocks[0].stream_degree == 3
-    t = np.maximum(np.arange(-40.0, 160.0), 0.0)[:, None] / 6
-    run = follow(plant, law(Controller(model)), 0.5 * (1 - (1 + t) * np.exp(-t)), "stream")
+    return lambda r: follow(SLOW, law(Controller(model)), r[:, None], "stream")
+
+
+def test_a_slow_machine_does_not_run_on_after_a_stream_that_starts_sharply(on_a_slow_machine):
+    t = np.maximum(np.arange(-40.0, 160.0), 0.0) / 6
+    run = on_a_slow_machine(0.5 * (1 - (1 + t) * np.exp(-t)))
     assert run.y.max() < 0.7
+    assert np.abs(np.diff(run.u[80:, 0])).max() < 0.1  # nor is it kicked once the stream is smooth
+
+
+def test_the_corners_of_a_trapezoid_do_not_shake_a_slow_machine(on_a_slow_machine):
+    t = np.arange(300.0)
+    run = on_a_slow_machine(0.004 * np.cumsum(np.clip(np.minimum(t - 40, 170 - t) / 20, 0, 1)))
+    assert run.error < 0.1
+    assert run.activity < 0.015

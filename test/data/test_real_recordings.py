@@ -87,3 +87,8 @@ def test_three_steps_of_a_real_heater_are_accepted(shared_data):
     model = identify(load_dataset(shared_data / "tables/heater_steps.csv", "2", "3"))
     assert (model.verdict.ok, model.degree) == (True, 1)
     assert any("few steps" in warning for warning in model.verdict.warnings)
+
+
+def test_a_real_servo_under_one_sinusoid_is_refused_for_that(shared_data):
+    (reason,) = identify(load_dataset(shared_data / "bags/servo_ros1.bag", *SERVO)).verdict.reasons
+    assert "single sinusoid" in reason

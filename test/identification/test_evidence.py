@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
 from support.plants import LAG, assert_settles, discrete_plant, error_of
 
 import nic_ros
@@ -12,6 +13,7 @@ from nic_ros.identification.structure.excitation import is_brief, is_fed_back
 from nic_ros.identification.structure.probes import Probes, is_tame
 from nic_ros.model.polynomial import Variable
 from nic_ros.simulation.closed_loop import driven, record
+from nic_ros.simulation.references import random_levels
 from nic_ros.simulation.rig import Change
 
 Y0, U0 = Variable("y", 0), Variable("u", 0)
@@ -54,6 +56,24 @@ def test_a_smooth_drive_gives_a_cautious_loop_that_works():
     assert any("is smooth" in warning for warning in model.verdict.warnings)
     assert error_of(plant, model, "stream") < 0.1
     assert_settles(plant, model)
+
+
+@pytest.mark.parametrize("delay", [0, 3])
+def test_a_smooth_drive_gives_the_true_latency_and_no_slopes_that_cancel(delay):
+    def two_lags(x, u):
+        return [0.93 * x[0] + 0.07 * x[1], 0.85 * x[1] + 0.15 * u]
+
+    levels = lfilter([0.01], [1, -1.8, 0.81], random_levels([(-1, 1)], (40, 120), 2000, 0), axis=0)
+    model = fitted(*driven(discrete_plant(two_lags, (0, 0), delay=delay), levels)[:2])
+    true = {Y0: 0.93 + 0.85, Variable("y", -1): -0.93 * 0.85, Variable("u", -1 - delay): 0.0105}
+    assert model.equations[0].linear_part() == pytest.approx(true, rel=0.1)
+
+
+def test_slopes_that_cancel_under_a_smooth_command_are_wild():
+    u = joystick(2000)
+    probes, taps = Probes(u, u, np.arange(2, 1999), 3), [(Variable("u", -n),) for n in range(3)]
+    assert probes.wildness(taps, np.array([1.0, 1.0, 1.0])) < 1.5
+    assert probes.wildness(taps, np.array([6.0, -8.0, 3.0])) > 10
 
 
 @pytest.mark.parametrize("gentle", [False, True])
