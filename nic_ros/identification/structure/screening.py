@@ -222,7 +222,7 @@ def priced(candidate: Candidate, order_cost: float = ORDER_COST) -> float:
         * SPLIT_COST**split
         * CURVE_COST**curved
         * DRIFT_COST**drifts
-        * candidate.wildness**WILD_POWER
+        * math.pow(candidate.wildness, WILD_POWER)
     )
     return candidate.error * costs * TERM_COST ** len(candidate.terms)
 

@@ -52,12 +52,12 @@ def judge(
     if not reasons:
         reasons += recording.prediction(model, y)
         for block, operation, outcome in zip(model.blocks, operations, outcomes, strict=True):
-            faults = list(_loop(model, block, operation, outcome, options))
+            found = list(_loop(model, block, operation, outcome, options))
             # A model of one tone can be anything at other frequencies, unstable too.
-            guessed = faults and any(recording.is_one_tone(u[:, j]) for j in block.commands)
+            guessed = found and any(recording.is_one_tone(u[:, j]) for j in block.commands)
             if outcome.doubted or guessed or recording.is_too_short(block, u):
-                faults = [recording.doubtful(model, block.commands, u, y)]
-            reasons += faults
+                found = [recording.doubtful(model, block.commands, u, y)]
+            reasons += found
         reasons += _conditions(model)
     reasons = reasons or list(_margins_reached(model, options))
     warnings = list(warnings_of(model, survey, mishap, options))
