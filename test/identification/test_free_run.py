@@ -69,9 +69,8 @@ def test_a_plant_that_is_no_polynomial_runs_better_on_new_data(seed, monkeypatch
     monkeypatch.setattr(Survey, "for_free_runs", lambda self, options: self)
     errors = [validate(m, unseen).free_run_rmse[0] for m in (model, nic_ros.identify(data))]
     assert errors[0] < 0.3 * errors[1]
-    assert model.verdict.ok == (seed != 1)  # that drive leaves too much in doubt
-    if model.verdict.ok:
-        assert_settles(TANKS, model)
+    assert model.verdict.ok
+    assert_settles(TANKS, model)
 
 
 def test_a_refit_that_is_refused_gives_way_to_the_plain_fit(monkeypatch):

@@ -1,8 +1,8 @@
 """Counting the swings of one sensor's prediction error: it changes sides, and is not dying away.
 
 Friction and noise make small errors change sides too, so a swing must be large. But a sharp
-observer can also keep up a small oscillation, and only that has an even rhythm (as in Thornhill's
-test of the zero crossings). While the rhythm holds, small swings count as well.
+observer can also keep up a small oscillation, and only that changes sides in an even rhythm. While
+the rhythm holds, small swings count as well.
 """
 
 from __future__ import annotations

@@ -192,16 +192,18 @@ def _explaining_alone(
 
 
 def _missing_no_lag(candidates: Sequence[Candidate], inputs: Inputs) -> list[Candidate]:
-    """A noise filter can hide a missing lag, so a fit with others must answer as the best does."""
-    best = min(candidates, key=lambda c: priced(c, LEAST_ORDER_COST))
-    response = _response(best, inputs)
+    """Keep the lags with which some fit answers as the best does: a filter can hide a missing one.
+
+    Not every such fit must, since the mean slopes also move with the degree.
+    """
+    response = _response(min(candidates, key=lambda c: priced(c, LEAST_ORDER_COST)), inputs)
     sizes = ALIKE * np.linalg.norm(response, axis=0)
-    return [
-        c
+    enough = {
+        c.structure._replace(degree=0)
         for c in candidates
-        if c.structure._replace(degree=0) == best.structure._replace(degree=0)
-        or np.all(np.linalg.norm(_response(c, inputs) - response, axis=0) <= sizes)
-    ]
+        if np.all(np.linalg.norm(_response(c, inputs) - response, axis=0) <= sizes)
+    }
+    return [c for c in candidates if c.structure._replace(degree=0) in enough]
 
 
 def _response(candidate: Candidate, inputs: Inputs) -> NDArray[np.complex128]:
