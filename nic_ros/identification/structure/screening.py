@@ -22,7 +22,7 @@ from nic_ros.identification.structure.basis import (
     spread_rows,
 )
 from nic_ros.identification.structure.differences import expanded, speed
-from nic_ros.identification.structure.excitation import is_brief, is_fed_back
+from nic_ros.identification.structure.excitation import is_brief, is_fed_back, is_smooth
 from nic_ros.identification.structure.forecast import Equation, forecast, rms, whitened
 from nic_ros.identification.structure.noise_filter import DRIFT, first_guess, least_squares, refined
 from nic_ros.identification.structure.probes import Probes, is_tame
@@ -70,6 +70,8 @@ class Screen:
         self.u, self.y, self.inputs = u, y, inputs
         self.rows = spread_rows(u, y, widest.past(inputs))
         self._probes = Probes(u, y, self.rows, widest.past(inputs))
+        # Sharp steps show what each term does, so there the terms that cancel are the machine's.
+        self._smooth = any(is_smooth(u[:, j]) for j in inputs.latencies)
 
     def table(self, terms: Sequence[Term]) -> Array:
         matrix = design_matrix(terms, self.u, self.y, self.rows)
@@ -111,7 +113,7 @@ class Screen:
         polynomial = expanded(terms, (coefficients := least_squares(table)).tolist())
         tamed = polynomial.tamed(self.u, self.y, self.rows[:: 1 + len(self.rows) // 1000])
         error = max(rms(np.concatenate(errors)), _FLOOR)
-        wildness = self._probes.wildness(terms, coefficients)
+        wildness = self._probes.wildness(terms, coefficients) if self._smooth else 1.0
         return Candidate(structure, Equation(tamed, noise_filter), error, tuple(terms), wildness)
 
     def rough_fit(self, structure: Structure) -> Polynomial:
