@@ -18,7 +18,7 @@ from nic_ros.model.arithmetic.program import Program
 SMALL_NOISES, LARGE_NOISES = 2.5, 3.4  # a swing is at least this many times the noise,
 OF_MOTION = 0.95  # plus this share of the reference's change in a sample,
 OF_COMMAND = 0.088  # and if large, plus what this change of a scaled command does in a sample
-SOFTER = 10.0  # times that is added in full retreat, since a calm observer lets friction do more
+SOFTER = 30.0  # times that is added in full retreat, since a calm observer lets friction do more
 OF_PEAK = 0.7  # its square is this share of the recent peak, so that a ring-down is none
 MEMORY = 14.0  # response times
 BEATS = 3.0  # half-periods in a row that make a rhythm, each as long as that of a period before,

@@ -194,18 +194,16 @@ def _explaining_alone(
 
 
 def _missing_no_lag(candidates: Sequence[Candidate], inputs: Inputs) -> list[Candidate]:
-    """Keep the lags with which some fit answers as the best does: a filter can hide a missing one.
-
-    Not every such fit must, since the mean slopes also move with the degree.
-    """
-    response = _response(min(candidates, key=lambda c: priced(c, LEAST_ORDER_COST)), inputs)
+    """A noise filter can hide a missing lag, so a fit with others must answer as the best does."""
+    best = min(candidates, key=lambda c: priced(c, LEAST_ORDER_COST))
+    response = _response(best, inputs)
     sizes = ALIKE * np.linalg.norm(response, axis=0)
-    enough = {
-        c.structure._replace(degree=0)
+    return [
+        c
         for c in candidates
-        if np.all(np.linalg.norm(_response(c, inputs) - response, axis=0) <= sizes)
-    }
-    return [c for c in candidates if c.structure._replace(degree=0) in enough]
+        if c.structure._replace(degree=0) == best.structure._replace(degree=0)
+        or np.all(np.linalg.norm(_response(c, inputs) - response, axis=0) <= sizes)
+    ]
 
 
 def _response(candidate: Candidate, inputs: Inputs) -> NDArray[np.complex128]:
