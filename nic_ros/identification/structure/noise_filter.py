@@ -12,6 +12,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from nic_ros.identification.structure.forecast import whitened
 from nic_ros.model.polynomial import Array
@@ -53,9 +54,8 @@ def refined(table: Array, noise_filter: NoiseFilter, rounds: int) -> NoiseFilter
     errors = errors_of(filtered)
     for _ in range(rounds):
         taps = noise_filter.taps
-        twice = whitened(errors, NoiseFilter(taps))
-        lagged = [np.append(np.zeros(n), twice[:-n]) for n in range(1, len(taps) + 1)]
-        step = least_squares(np.column_stack([filtered[:, :-1], *lagged, errors]))[-len(taps) :]
+        slopes = np.column_stack([filtered[:, :-1], tap_slopes(errors, noise_filter)])
+        step = least_squares(np.column_stack([slopes, errors]))[-len(taps) :]
         for length in _STEP_LENGTHS:
             trial = noise_filter._replace(taps=tuple(_invertible(taps + length * step).tolist()))
             trial_table = whitened(table, trial)
@@ -68,6 +68,12 @@ def refined(table: Array, noise_filter: NoiseFilter, rounds: int) -> NoiseFilter
         if gain < np.mean(errors**2):  # a chi-square of 1
             break
     return noise_filter
+
+
+def tap_slopes(errors: Array, noise_filter: NoiseFilter) -> Array:
+    """Return how a prediction changes with each tap, given its white errors."""
+    twice, lags = whitened(errors, NoiseFilter(noise_filter.taps)), len(noise_filter.taps)
+    return np.asarray(toeplitz(twice, np.zeros(lags + 1))[:, 1:])
 
 
 def _invertible(taps: Array) -> Array:

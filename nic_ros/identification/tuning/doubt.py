@@ -16,15 +16,17 @@ from scipy.signal import correlate
 from scipy.signal.windows import parzen
 
 from nic_ros.identification.structure.basis import spread_rows
-from nic_ros.identification.structure.excitation import is_brief, is_smooth
+from nic_ros.identification.structure.excitation import is_brief, is_fed_back, is_smooth
 from nic_ros.identification.structure.forecast import Equation, whitened
 from nic_ros.identification.structure.free_run import SAMPLES, FreeRun
+from nic_ros.identification.structure.noise_filter import tap_slopes
 from nic_ros.identification.tuning.linear import FREQUENCIES, Complex
 from nic_ros.model.polynomial import Array, Variable, design_matrix
 from nic_ros.model.settings import Block
 from nic_ros.model.signals import NoiseFilter
 
 DEVIATIONS = 2.5  # of the slopes, that are allowed for
+LATENCY_UNDER_FEEDBACK = 2  # samples by which that may be off, and not only 1
 _STRETCHES = 24  # whose errors are taken as independent, whatever those within one are
 _LEAST_NOISE = 3e-5
 _LAGS = 60  # over which a spectrum is smoothed
@@ -42,23 +44,31 @@ class Doubt(NamedTuple):
 
 
 def doubt_of(i: int, equation: Equation, u: Array, y: Array, ran_free: bool = False) -> Doubt:
-    """Regress the equation's errors on its variables, and on a newer and an older command.
+    """Regress the equation's errors on its variables, and on newer and older commands.
 
     A smooth command leaves the slow slopes to a free run, which counts if the fit `ran_free`.
     """
     own = equation.polynomial.variables
-    near = {v._replace(shift=v.shift + n) for v in own if v.signal == "u" for n in (-1, 1)}
+    commands = {v.column for v in own if v.signal == "u"}
+    fed_back = any(is_fed_back(u, y, j) for j in commands)
+    reach = LATENCY_UNDER_FEEDBACK if fed_back else 1
+    shifts = range(-reach, reach + 1)
+    near = {v._replace(shift=v.shift + n) for v in own if v.signal == "u" for n in shifts}
     variables = sorted(v for v in near.union(own) if v.shift <= 0)
-    rows = spread_rows(u, y, equation.polynomial.past + 1)
+    rows = spread_rows(u, y, equation.polynomial.past + reach)
     if len(rows) <= len(variables) + 1:
         return Doubt(variables, [np.eye(len(variables))], {})
     terms = [(), *((v,) for v in variables)]
     table = whitened(design_matrix(terms, u, y, rows), equation.noise_filter)
     table = np.column_stack([table, equation.innovations(i, u, y, rows)])
+    if fed_back:
+        # The controller passed the noise on to the command, so its colour can pass for the plant.
+        colours = tap_slopes(table[:, -1], equation.noise_filter)
+        table = table - colours @ np.linalg.lstsq(colours, table, rcond=None)[0]
     usual, spread = _spreads([table])
     if is_brief(u):
         return Doubt(variables, [usual], _unexplained(i, equation, u, y))
-    if ran_free and all(is_smooth(u[:, v.column]) for v in own if v.signal == "u"):
+    if ran_free and all(is_smooth(u[:, j]) for j in commands):
         run = FreeRun(equation._replace(noise_filter=NoiseFilter()), i, u[:SAMPLES], y[:SAMPLES])
         if run.is_sound:
             weight = np.linalg.norm(table[:, -1]) / np.linalg.norm(run.errors)
