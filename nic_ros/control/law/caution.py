@@ -29,6 +29,7 @@ from nic_ros.model.settings import Adaptation
 
 SWINGS = 3.0  # that are remembered at once make an oscillation
 MOTION_MEMORY = 1.3  # response times
+OF_MEAN = 1.5  # about what a wave's peak is of its mean size
 EXCITING = 0.18  # the reference's change in a sample, over the noise, from which there is learning
 
 EARNING = 2.2  # response times that earn full trust
@@ -60,6 +61,7 @@ class Caution:
         self.retreat = code.state(f"retreat{name}")  # how far it has backed off, up to 1
         self.oscillating = code.state(f"oscillating{name}")  # samples for which that is still said
         self._motion = code.state(f"motion{name}")  # the reference's recent change in a sample
+        self._stride = code.state(f"stride{name}")  # the same from its mean, which dulls a jump
         self._travel = code.state(f"travel{name}")  # of the commands, since the last swing
         self._activity = code.state(f"activity{name}")  # their mean squared change, in BUSY
         self._shake = code.state(f"shake{name}")  # the mean squared change of that, in SHAKE
@@ -83,6 +85,7 @@ class Caution:
     def take_reference(self, change: Value) -> None:
         size = self._code.let("size", size_of(change))
         self._motion.set(larger(size, self._motion))
+        self._stride.add(size * (OF_MEAN / (1.0 + MOTION_MEMORY * self._response)))
 
     def take_commands(self, changes: Sequence[Value], tightness: Sequence[Value]) -> None:
         """Take each command's change, and 1 over the most that is allowed."""
@@ -100,10 +103,12 @@ class Caution:
 
     def watch(self, errors: Sequence[Value], stirred: Sequence[Value], unsure: Value) -> None:
         code, response = self._code, self._response
+        motion = code.let("motion", smaller(self._stride, self._motion))
         for own, error in zip(self._swings, errors, strict=True):
-            with own.at_a_swing(error, self._motion, self.retreat):
+            with own.at_a_swing(error, motion, self.retreat):
                 self._take_swing(own.count)
-        self._motion.set(self._motion * (1.0 - 1.0 / (1.0 + MOTION_MEMORY * response)))
+        for cell in (self._motion, self._stride):
+            cell.set(cell * (1.0 - 1.0 / (1.0 + MOTION_MEMORY * response)))
         with code.when(self.retreat > 0.0):
             self.retreat.set(larger(self.retreat - 1.0 / (RECOVERY * response), 0.0))
             self.oscillating.set(larger(self.oscillating - 1.0, 0.0))
@@ -118,7 +123,8 @@ class Caution:
 
     def forget(self) -> None:
         self.sharpness.set(self._unadapted)
-        fill([self.trust, self.retreat, self.oscillating, *(s.count for s in self._swings)], 0.0)
+        fill([self.trust, self.retreat, self.oscillating, self._motion, self._stride], 0.0)
+        fill([swings.count for swings in self._swings], 0.0)
 
     def _take_swing(self, count: Cell) -> None:
         self.trust.set(larger(self.trust - SWING_COST * count, 0.0))

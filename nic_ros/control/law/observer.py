@@ -108,7 +108,7 @@ class Filter:
         self.expected = code.state(f"expected{i}", float("nan"))  # the next reading
         self.error = code.state(f"error{i}")
         self._doubts = code.state(f"doubts{i}")
-        self._mean_error = code.state(f"mean_error{i}")
+        self.mean_error = code.state(f"mean_error{i}")
         self._pace = code.state(f"pace{i}", schedule.robust)
         self._taps = {
             j: [v for v in self.equation.variables if v.signal == "u" and v.column == j]
@@ -227,8 +227,8 @@ class Filter:
         """Follow a Kalman filter's gain for a random walk, whose variance a surprise raises."""
         code, quiet = self.history.code, self.schedule.quiet
         averaging, least, rate, walk, _ = self.alertness
-        mean = code.let("mean_error", self._mean_error + averaging * (error - self._mean_error))
-        self._mean_error.set(mean)
+        mean = code.let("mean_error", self.mean_error + averaging * (error - self.mean_error))
+        self.mean_error.set(mean)
         size = mean * mean * (rate * (2 - averaging) / averaging) / (self.noise * self.noise)
         surprise = code.let("surprise", size - rate * least)
         drift = walk * quiet**2 / max(1 - quiet, 1e-9)
@@ -249,7 +249,7 @@ class Filter:
         return [code.name("late_gain", dot(self.delays, lag)) for lag in zip(*moved, strict=True)]
 
     def _forget_error(self) -> None:
-        self._mean_error.set(0.0)
+        self.mean_error.set(0.0)
         if isinstance(disturbance := self.history.output_disturbance[self.column], Cell):
             disturbance.set(0.0)
 

@@ -2,7 +2,8 @@
 
 Friction and noise make small errors change sides too, so a swing must be large. But a sharp
 observer can also keep up a small oscillation, and only that changes sides in an even rhythm. While
-the rhythm holds, small swings count as well.
+the rhythm holds, small swings count as well. The rhythm is that of the mean error which quickens
+the observer, so no oscillation is large enough to do that and too small to be seen.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from nic_ros.control.law.observer import Filter
 from nic_ros.model.arithmetic.expression import Value, inside, larger, where
 from nic_ros.model.arithmetic.program import Program
 
-SMALL_NOISES, LARGE_NOISES = 2.5, 3.4  # a swing is at least this many times the noise,
+SMALL_NOISES, LARGE_NOISES = 1.3, 3.4  # a swing is at least this many times the noise,
 OF_MOTION = 0.95  # plus this share of the reference's change in a sample,
 OF_COMMAND = 0.088  # and if large, plus what this change of a scaled command does in a sample
 SOFTER = 30.0  # times that is added in full retreat, since a calm observer lets friction do more
@@ -44,7 +45,7 @@ class Swings:
         faded = code.let("faded", self.peak * (1.0 - 1.0 / (1.0 + self._response)))
         self.peak.set(larger(square, faded))
         small = code.let("small", SMALL_NOISES * sensor.noise + OF_MOTION * motion)
-        self._follow_rhythm(error, small)
+        self._follow_rhythm(sensor.mean_error, small)
         friction = OF_COMMAND * sensor.effect * (1.0 + SOFTER * retreat)
         more = (LARGE_NOISES - SMALL_NOISES) * sensor.noise + friction
         with (
