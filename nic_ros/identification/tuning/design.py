@@ -100,7 +100,7 @@ class Designer:
             moves, closed = np.hstack([moves, closed @ moves]), closed @ closed
         shares = (value[system.newest] @ moves).reshape(len(system.newest), -1, b.shape[1])
         shares = shares.transpose(2, 0, 1)[..., : horizon or MAX_SHIFT]
-        return self._squares(shares if horizon else _without_tail(shares), effort)
+        return self._squares(shares if horizon else without_tail(shares), effort)
 
     def _squares(self, shares: Array, effort: Array) -> Regulator:
         """Turn the gradient by each command into independent squares, with damping for effort."""
@@ -148,7 +148,8 @@ def gradient(system: Linearised, shares: Array, point: int | slice) -> Array:
     )
 
 
-def _without_tail(shares: Array) -> Array:
+def without_tail(shares: Array) -> Array:
+    """Return each objective's series without the last samples, which hold next to nothing."""
     sizes = np.abs(shares).sum(axis=1)
     tails = np.cumsum(sizes[:, ::-1], axis=1)[:, ::-1]
     return shares[..., : max(int(np.sum((tails > TAIL * tails[:, :1]).any(axis=0))), 1)]

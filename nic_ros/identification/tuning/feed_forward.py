@@ -8,7 +8,7 @@ import numpy as np
 
 from nic_ros.control.law.linear_copy import variables_of
 from nic_ros.control.law.stream_filter import SMOOTHED, extrapolated, gains_at
-from nic_ros.identification.tuning.design import Regulator
+from nic_ros.identification.tuning.design import Regulator, without_tail
 from nic_ros.identification.tuning.linear import FREQUENCIES, Complex, Linearised
 from nic_ros.identification.tuning.response import Response, feedback, weights
 from nic_ros.model.model import Model
@@ -37,10 +37,12 @@ def reference_weights(system: Linearised, law: Regulator, degree: int, longest: 
     """
     outputs = len(system.block.outputs)
     own = weights(system, law.shares)[:, :outputs]
-    length = max(own.shape[2], min(2 * degree, longest))
+    # Where the shares were cut off, the last weights spike. Those would jolt the command.
+    smooth = without_tail(own[..., : max(own.shape[2] - len(system.lagged_slopes), 1)])
+    length = max(smooth.shape[2], min(2 * degree, longest))
     if len(law.rate) < outputs or length <= degree:
         return own
-    own = np.pad(own, ((0, 0), (0, 0), (0, length - own.shape[2])))
+    own = np.pad(own, ((0, 0), (0, 0), (0, length)))[..., :length]
     series = _inverse_series(_tracking_series(system, law, degree))
     powers = np.array(
         [np.arange(1.0, length + 1) ** n / math.factorial(n) for n in range(len(series))]
