@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby, islice
+from itertools import groupby, islice, product
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -102,21 +102,9 @@ def tune(model: Model, number: int, evidence: Evidence, options: Options) -> tup
         tuned, fault = _least_faulty(islice(tried, None if possible else 1))
         # A fault ends the search at the margins that were asked. Others are offered only without.
         if fault is None or fault.mild or doubted or (share in (0, 1) and together < 1):
-            block = _calmed(tuned, evidence, kept, fault)
-            tuned = replace(tuned, blocks=_among(model.blocks, block))
+            tuned = replace(tuned, blocks=_among(model.blocks, tuned.blocks[0]))
             return tuned, Outcome(share if possible else None, fault, together == 1, doubted)
     return model, Outcome()
-
-
-def _calmed(model: Model, evidence: Evidence, kept: Limits, fault: Fault | None) -> Block:
-    """Return the model's one block, as calm without adaptation as its actuators need, if it can."""
-    (block,) = model.blocks
-    if block.adaptation and (calm := calm_needed(model, block, evidence.rests, kept.gain)):
-        calmer = replace(block, adaptation=replace(block.adaptation, calm=calm))
-        steps = Steps(model, calmer, evidence.rests, evidence.truth)
-        if loop_fault(model, calmer, steps, kept) in (None, fault):
-            return calmer
-    return block
 
 
 def _least_faulty(candidates: Iterable[tuple[Model, Fault | None]]) -> tuple[Model, Fault | None]:
@@ -137,7 +125,7 @@ def _validated(
     options: Options,
 ) -> Iterator[tuple[Model, Fault | None]]:
     """Yield the model with this block alone, and its fault: ever better damped, while it can be."""
-    reached, last = min(max(search.peak(knobs, kept), kept.usual_peak), kept.peak), None
+    reached = min(max(search.peak(knobs, kept), kept.usual_peak), kept.peak)
     fault: Fault | None = None
     quickest = math.exp(max(knobs.law[:-2]))
     for (peak, bandwidth), retries in groupby(RETRIES, key=itemgetter(0)):
@@ -151,11 +139,14 @@ def _validated(
         tuned, block = _with_law(model, search, knobs, kept, options)
         steps = Steps(tuned, block, evidence.rests, evidence.truth)
         candidates = Candidates(search, knobs, kept, steps, evidence.slews)
-        for _, wear in retries:
-            if (block := replace(block, recovery=candidates.best(wear))) != last:
-                fault = loop_fault(tuned, block, steps, kept)
-                yield replace(tuned, blocks=(block,)), fault
-            last = block
+        # Calm without adaptation costs the least, but an unstable machine may not bear it.
+        calms = dict.fromkeys((calm_needed(tuned, block, evidence.rests, kept.gain), 0.0))
+        recoveries = dict.fromkeys(candidates.best(wear) for _, wear in retries)
+        for recovery, calm in product(recoveries, calms):
+            adaptation = block.adaptation and replace(block.adaptation, calm=calm)
+            block = replace(block, recovery=recovery, adaptation=adaptation)
+            fault = loop_fault(tuned, block, steps, kept)
+            yield replace(tuned, blocks=(block,)), fault
 
 
 def _among(blocks: Sequence[Block], tuned: Block) -> tuple[Block, ...]:
