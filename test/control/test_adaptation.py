@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scenarios.recordings import open_loop
 from support.identified import identified
 from support.machines import MACHINES, logged, model_of, rms, wave
 from support.plants import law
+from verdicts import Day, quiet_fault
 
 from nic_ros import Controller
 from nic_ros.simulation.closed_loop import follow
@@ -152,6 +154,11 @@ def test_small_swings_count_if_they_have_a_quick_rhythm(half_periods, noticed):
     wobble = 0.013 * np.concatenate([half * (-1) ** k for k, half in enumerate(halves)])
     log = logged("speed", np.zeros(600), sensor=lambda t, y: y + wobble[t])
     assert log.backed_off.any() == noticed
+
+
+def test_a_slow_oscillation_within_the_noise_ends_soon_after_a_jump():
+    recording = open_loop(9208)  # a late integrator, whose saturation hides that it is stronger
+    assert quiet_fault(recording.plant, recording.identify(), "steps", Day(1.5), adapt=True) is None
 
 
 @pytest.mark.parametrize("name", ["speed"])

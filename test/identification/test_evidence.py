@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import verdicts
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 from support.plants import LAG, assert_settles, discrete_plant, error_of
@@ -156,3 +157,9 @@ def test_without_adaptation_a_stronger_machine_bears_an_actuator_that_stiffens(t
     with pytest.raises(AssertionError):
         assert_settles(stiff, replace(model, blocks=(bold,)), stronger, adapt=False)
     assert fitted(*record(LAG, 800)[:2]).blocks[0].adaptation.calm == 0
+
+
+@pytest.mark.parametrize("seed", [9048, 9075])
+def test_process_noise_under_a_pid_does_not_pass_for_the_plant(seed):
+    _, accepted, fault, _ = verdicts.trial("pid", seed)
+    assert fault is None if accepted else "made under feedback" in fault

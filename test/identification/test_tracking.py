@@ -32,6 +32,12 @@ def test_an_example_plant_is_accepted_and_tracked(name):
     assert_settles(plant, model)
 
 
+def test_the_far_end_of_a_preview_does_not_jolt_the_command():
+    (block,) = identified("balancer").blocks
+    ((weights,),) = block.lead_weights(block.tracking)
+    assert np.abs(weights[len(weights) * 3 // 4 :]).max() < 0.3 * np.abs(weights).max()
+
+
 def test_three_spikes_are_reported_and_cost_little():
     tank = find_plant("tank")
     u, y, _ = record(tank)
