@@ -59,6 +59,7 @@ class Loop:
         self.state, self.previews = self.program.State(), Preview(model)
         self._sent = [f"sent{j}" for j in range(len(model.commands))]
         self._read_sent = attrgetter(*self._sent)
+        self._foreseen: tuple[Array | None, list[float]] = None, []
         self.adapt = False
         self.reset()
         self.configure(
@@ -86,10 +87,16 @@ class Loop:
         if len(references) == 1:
             self.program.follow(state, *sensed, *map(float, references[0]))
         else:
-            rows = np.asarray(references[: self.previews.length], float)
-            self.program.preview(state, *sensed, *rows[0].tolist(), *self.previews.leads(rows))
+            rows, digest = self._foreseen
+            self.program.preview(
+                state, *sensed, *(digest if rows is references else self._digest(references))
+            )
         sent = self._read_sent(state)
         return sent if isinstance(sent, tuple) else (sent,)
+
+    def foresee(self, rows: Array) -> None:
+        """Read a preview before its sample comes, for `choose`. It must not change after that."""
+        self._foreseen = rows, self._digest(rows)
 
     def advance(self) -> None:
         self.program.advance(self.state)
@@ -196,6 +203,10 @@ class Loop:
     def oscillating(self) -> bool:
         """Whether the commands swing widely, though the loop is as calm as it can be."""
         return any(self._read("oscillating", range(len(self.model.blocks))))
+
+    def _digest(self, references: Sequence[Sequence[float]] | Array) -> list[float]:
+        rows = np.asarray(references[: self.previews.length], float)
+        return [*rows[0].tolist(), *self.previews.leads(rows)]
 
     def _homes(self) -> list[tuple[int, int]]:
         """Return each output's column with the number of its block."""

@@ -151,6 +151,41 @@ class FieldWriter:
             getattr(self._owner, self._attribute)[self._index] = self._convert(value)
 
 
+def readers_by_array(
+    signals: Sequence[Signal], reader_for: Callable[[Signal], Callable[[Any], Any]]
+) -> list[Callable[[Any], list[Any]]]:
+    """Compile functions whose lists, joined, are the signals' values. An array is found once."""
+
+    def array_of(signal: Signal) -> tuple[Any, ...]:
+        *path, (attribute, key) = signal._steps()
+        return *path, attribute, key is None
+
+    groups = (list(group) for _, group in itertools.groupby(signals, array_of))
+    return [_array_reader(group, [reader_for(signal) for signal in group]) for group in groups]
+
+
+def _array_reader(
+    signals: Sequence[Signal], readers: Sequence[Callable[[Any], Any]]
+) -> Callable[[Any], list[Any]]:
+    *path, (attribute, _) = signals[0]._steps()
+    keys = [key for signal in signals if (key := signal._steps()[-1].key) is not None]
+
+    def one_by_one(message: Any) -> list[Any]:
+        return [read(message) for read in readers]
+
+    def at_once(message: Any) -> list[Any]:
+        try:
+            owners = _follow(message, path)
+            if isinstance(elements := getattr(owners[-1], attribute), array.array):
+                names = _names(owners, elements)
+                return [float(elements[k if isinstance(k, int) else names.index(k)]) for k in keys]
+        except (AttributeError, TypeError, ValueError, IndexError):
+            pass  # the readers tell an element that is missing from a field that is wrong
+        return one_by_one(message)
+
+    return at_once if len(keys) > 1 else one_by_one
+
+
 def expanded(text: str) -> list[str]:
     """Return the signals that a text stands for: `/cmd:data[0,1]` is `data[0]` and `data[1]`."""
     parts = _LIST.split(text)

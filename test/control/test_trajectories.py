@@ -134,3 +134,19 @@ def test_each_of_several_outputs_follows_its_own(other):
         loop.supervisor.on_trajectory({0: up, 1: down}, loop.now)
     followed = np.array(loop.feed([0.0, 0.0], 20)) / 2
     assert followed == pytest.approx(np.outer(np.arange(2, 22), [0.004, -0.002]))
+
+
+def test_preparing_a_step_changes_no_command_though_a_new_trajectory_comes_between():
+    def commands(prepared):
+        loop, sent = Supervised(), []
+        loop.engage()
+        for sample in range(60):
+            if sample % 20 == 0:
+                follow(loop, [0.5], [0.4 if sample % 40 else -0.4])
+            sent += loop.feed(0.0)
+            if prepared:
+                loop.supervisor.prepare()
+        return sent
+
+    assert len(set(commands(prepared=True))) > 50
+    assert commands(prepared=True) == commands(prepared=False)

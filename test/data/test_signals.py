@@ -5,7 +5,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float32, Float64MultiArray, Int8
 from support.bags import joints, make, moment
 
-from nic_ros.data.signals import FieldWriter, Signal, expanded, numeric_fields
+from nic_ros.data.signals import FieldWriter, Signal, expanded, numeric_fields, readers_by_array
 from nic_ros.errors import ConfigError
 
 
@@ -104,3 +104,26 @@ def test_a_list_in_brackets_stands_for_one_signal_each(text, signals):
 def test_a_list_with_an_empty_place_is_refused():
     with pytest.raises(ConfigError, match="not a list of signals"):
         expanded("/c:data[0,]")
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        JointState(name=["a", "b"], position=[1.0, 2.0], velocity=[3.0, 4.0]),
+        JointState(name=["b", "c", "a"], position=[1.0, 2.0, 3.0], velocity=[4.0]),
+        JointState(name=["b"], position=[1.0]),
+        JointState(),
+    ],
+    ids=["in order", "shuffled and short", "one missing", "empty"],
+)
+def test_the_elements_of_an_array_read_together_as_they_do_alone(message):
+    texts = [*expanded("/j:position[a,b]"), *expanded("/j:velocity[1,0]"), "/j:header.stamp.sec"]
+    readers = readers_by_array(list(map(Signal.parse, texts)), Signal.reader)
+    assert len(readers) == 3
+    assert [y for reader in readers for y in reader(message)] == [read(t, message) for t in texts]
+
+
+def test_a_wrong_array_of_several_signals_is_named():
+    (reader,) = readers_by_array(list(map(Signal.parse, expanded("/j:speed[a,b]"))), Signal.reader)
+    with pytest.raises(ConfigError, match="no number at 'speed"):
+        reader(live_joints(a=1.0, b=2.0))

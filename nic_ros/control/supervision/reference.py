@@ -91,8 +91,11 @@ class References(list[Reference]):
         self._leads = sample_time * np.arange(1.0, samples + 1)
         self._sample_time, self._prepared = sample_time, None
 
-    def prepare(self) -> None:
-        """Sample the trajectories for the next `rows`, which otherwise does that itself."""
+    def prepare(self) -> Array | None:
+        """Sample the trajectories for the next `rows`, which otherwise does that itself.
+
+        Return those rows, if every reference is a trajectory.
+        """
         splines = [reference.spline for reference in self]
         if splines != self._splines:
             self._splines, self._prepared = splines, None
@@ -102,13 +105,15 @@ class References(list[Reference]):
             self._prepared = np.empty((len(times), len(self)))
             for places, spline in self._merged:
                 self._prepared[:, places] = spline.at(times)
+        return self._prepared if all(splines) else None
 
     def rows(self, now: float) -> Rows:
         """Return the references of the coming samples, for the sample that arrived at `now`."""
         if not abs(now - self._time) < _SLIP * self._sample_time:
             self._time, self._prepared = now, None
-        self.prepare()
-        rows = self._given() if self._prepared is None else self._completed(self._prepared)
+        rows: Rows | None = self.prepare()
+        if rows is None:
+            rows = self._given() if self._prepared is None else self._completed(self._prepared)
         self._time += self._sample_time + _PULL * (now - self._time)
         self._prepared = None
         self.aims = rows[0].tolist() if isinstance(rows, np.ndarray) else rows[0]

@@ -135,6 +135,11 @@ class Supervisor:
         self._remember()
         return commands or safe
 
+    def prepare(self) -> None:
+        """Do what the next step can have ready, while no command waits for it."""
+        if (rows := self.references.prepare()) is not None:
+            self.loop.foresee(rows)
+
     def tick(self, now: float) -> Commands | None:
         """Check the timeouts."""
         safe = self._check_time(now) or self._update(now)
@@ -170,6 +175,8 @@ class Supervisor:
 
     def follow(self, rules: Rules) -> None:
         self.rules, self.sampler.tolerance = rules, rules.rate_tolerance
+        limits = enumerate(zip(rules.y_min, rules.y_max, strict=True))
+        self._limited = [(i, *ends) for i, ends in limits if ends != (-math.inf, math.inf)]
 
     def replace(self, loop: Loop, rules: Rules) -> None:
         """Go on with another model, from the same history, or raise and change nothing."""
@@ -195,11 +202,11 @@ class Supervisor:
 
     def _past_limits(self, readings: Readings) -> str:
         """Return the fault if an output is past a limit."""
-        lows, highs = self.rules.y_min, self.rules.y_max
-        for index, low in enumerate(lows):
+        for index, low, high in self._limited:
             y = readings[index]
-            if y is not None and (y < low or y > highs[index]):
-                name = f" {self._names[index - len(lows)]}" if lows[1:] else ""
+            if y is not None and (y < low or y > high):
+                outputs = len(self.references)
+                name = f" {self._names[index - outputs]}" if outputs > 1 else ""
                 return f"the output{name} ({y:g}) went past its limits"
         return ""
 

@@ -144,7 +144,7 @@ class ControllerNode(NicNode):
         self._stop_with(safe)
         if supervisor.steps != steps:
             self._status.record(seconds)
-            supervisor.references.prepare()  # now, while no command waits for it
+            supervisor.prepare()
 
     def _on_tick(self) -> None:
         if self._supervisor.is_overdue(self._now()):  # or is it waiting in the queue?

@@ -8,7 +8,7 @@ from typing import Any
 
 from rclpy.qos import QoSPolicyKind, QoSProfile, ReliabilityPolicy
 
-from nic_ros.data.signals import numeric_fields, suggest
+from nic_ros.data.signals import numeric_fields, readers_by_array, suggest
 from nic_ros.errors import NicError
 from nic_ros.nodes.common.base import NicNode
 from nic_ros.nodes.common.rclpy_internals import take_waiting
@@ -109,16 +109,16 @@ class Listener(Link):
         return signal.reader()
 
     def _prepare(self, kind: Any, type_name: str) -> None:
-        readers = [
-            (place, self._reader_for(fit_signal(signal, kind)))
-            for place, signal in zip(self.port.places, self.port.signals, strict=True)
-        ]
+        signals = [fit_signal(signal, kind) for signal in self.port.signals]
+        readers, places = readers_by_array(signals, self._reader_for), self.port.places
         nothing: list[Any] = [None] * self._width
 
         def read(message: Any) -> Any:
-            values = nothing.copy()
-            for place, reader in readers:
-                values[place] = reader(message)
+            values, found = nothing.copy(), []
+            for reader in readers:
+                found += reader(message)
+            for n, place in enumerate(places):
+                values[place] = found[n]
             return None if values == nothing else values
 
         read(kind())
