@@ -42,7 +42,7 @@ def reference_weights(system: Linearised, law: Regulator, degree: int, longest: 
     length = max(smooth.shape[2], min(2 * degree, longest))
     if len(law.rate) < outputs or length <= degree:
         return own
-    own = np.pad(own, ((0, 0), (0, 0), (0, length)))[..., :length]
+    own = _shortened(np.pad(own, ((0, 0), (0, 0), (0, length))), length)
     series = _inverse_series(_tracking_series(system, law, degree))
     powers = np.array(
         [np.arange(1.0, length + 1) ** n / math.factorial(n) for n in range(len(series))]
@@ -53,6 +53,14 @@ def reference_weights(system: Linearised, law: Regulator, degree: int, longest: 
         missing = np.array([term[k, i] for term in series]) - powers @ own[k, i]
         own[k, i] += np.linalg.lstsq(room @ powers.T, missing, rcond=None)[0] @ room
     return own
+
+
+def _shortened(own: Array, length: int) -> Array:
+    """Return the first weights. Their last third extrapolates a parabola, in the others' place."""
+    powers, far = np.vander(np.arange(own.shape[2]) - length, 3), length - max(length // 3, 3)
+    kept = own[..., :length].copy()
+    kept[..., far:] += own[..., length:] @ powers[length:] @ np.linalg.pinv(powers[far:length])
+    return kept
 
 
 def _tracking_series(system: Linearised, law: Regulator, degree: int) -> list[Array]:
