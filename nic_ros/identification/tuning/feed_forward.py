@@ -56,10 +56,12 @@ def reference_weights(system: Linearised, law: Regulator, degree: int, longest: 
 
 
 def _shortened(own: Array, length: int) -> Array:
-    """Return the first weights. Their last third extrapolates a parabola, in the others' place."""
-    powers, far = np.vander(np.arange(own.shape[2]) - length, 3), length - max(length // 3, 3)
+    """Return the first weights. Their far half extrapolates a parabola, in the others' place."""
+    powers, far = np.vander(np.arange(own.shape[2]) - length, 3), min(length // 2, length - 3)
+    taper = np.sqrt(np.sin(np.linspace(0.0, np.pi, length - far + 2)[1:-1]))
+    fit = np.linalg.pinv(taper[:, None] * powers[far:length]) * taper
     kept = own[..., :length].copy()
-    kept[..., far:] += own[..., length:] @ powers[length:] @ np.linalg.pinv(powers[far:length])
+    kept[..., far:] += own[..., length:] @ powers[length:] @ fit
     return kept
 
 
