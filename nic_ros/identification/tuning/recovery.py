@@ -30,6 +30,7 @@ RECORDED_WEIGHT = 4.0  # of the machine as recorded, near which adaptation keeps
 STRAYING = 30.0
 SLEW = 6.0  # times a recorded rate limit, past which a command may saturate what was not seen
 WEAR_PRICE = 0.7
+SLOW_PRICE = 0.01  # breaks ties: the regulator also makes up what a limit briefly withholds
 _SWEEPS = 3
 _WILD = 1e6
 
@@ -72,6 +73,7 @@ class Candidates:
         weights = np.array([RECORDED_WEIGHT, 1.0, 1.0])
         cost = costs @ weights / weights.sum()
         cost -= 1e-3 * np.log(ZONES)  # a zone must earn its place
+        cost -= SLOW_PRICE * np.log(BANDWIDTHS).repeat(len(cost) // len(BANDWIDTHS))[:, None]
         n, zone = np.unravel_index(cost.argmin(), cost.shape)
         law, places = self._law, self._places
         sent = np.hstack([law.state_gain[0][:, places], np.eye(len(self._b))])
