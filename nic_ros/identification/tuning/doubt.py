@@ -50,7 +50,9 @@ def doubt_of(i: int, equation: Equation, u: Array, y: Array, ran_free: bool = Fa
     """
     own = equation.polynomial.variables
     commands = {v.column for v in own if v.signal == "u"}
-    fed_back = any(is_fed_back(u, y, j) for j in commands)
+    rough = [j for j in commands if not is_smooth(u[:, j])]
+    # Such a command is largely a controller's answer to noise, whose colour can pass for the plant.
+    fed_back = any(is_fed_back(u, y, j) for j in rough)
     reach = LATENCY_UNDER_FEEDBACK if fed_back else 1
     shifts = range(-reach, reach + 1)
     near = {v._replace(shift=v.shift + n) for v in own if v.signal == "u" for n in shifts}
@@ -62,13 +64,12 @@ def doubt_of(i: int, equation: Equation, u: Array, y: Array, ran_free: bool = Fa
     table = whitened(design_matrix(terms, u, y, rows), equation.noise_filter)
     table = np.column_stack([table, equation.innovations(i, u, y, rows)])
     if fed_back:
-        # The controller passed the noise on to the command, so its colour can pass for the plant.
         colours = tap_slopes(table[:, -1], equation.noise_filter)
         table = table - colours @ np.linalg.lstsq(colours, table, rcond=None)[0]
     usual, spread = _spreads([table])
     if is_brief(u):
         return Doubt(variables, [usual], _unexplained(i, equation, u, y))
-    if ran_free and all(is_smooth(u[:, j]) for j in commands):
+    if ran_free and not rough:
         run = FreeRun(equation._replace(noise_filter=NoiseFilter()), i, u[:SAMPLES], y[:SAMPLES])
         if run.is_sound:
             weight = np.linalg.norm(table[:, -1]) / np.linalg.norm(run.errors)
