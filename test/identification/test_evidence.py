@@ -159,7 +159,7 @@ def test_without_adaptation_a_stronger_machine_bears_an_actuator_that_stiffens(t
     assert fitted(*record(LAG, 800)[:2]).blocks[0].adaptation.calm == 0
 
 
-@pytest.mark.parametrize("seed", [9048, 9075])
-def test_process_noise_under_a_pid_does_not_pass_for_the_plant(seed):
+@pytest.mark.parametrize("seed", [9075, 9530, 9551])
+def test_noise_and_loads_under_a_pid_do_not_pass_for_the_plant(seed):
     _, accepted, fault, _ = verdicts.trial("pid", seed)
     assert fault is None if accepted else "made under feedback" in fault

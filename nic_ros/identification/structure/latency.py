@@ -1,7 +1,8 @@
-"""Choosing the latency of a smooth command, whose older samples can stand in for the newest.
+"""Shortening a latency that the tests of `coupling` found too long.
 
-The tests of `coupling` then find a latency that is too long. A fit makes up for that with slopes
-that cancel, which its wildness shows. So shorter latencies are fitted too, and priced as usual.
+The older samples of a smooth command can stand in for the newest. A fit makes up for that with
+slopes that cancel, which its wildness shows. So shorter latencies are fitted too, and priced as
+usual. And errors that drift can stand in for a slow lag, whose faint start then goes unseen.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ LATENCY_COST, ADAPTABLE = 1.08, 2
 # Under feedback a newer command also tells of the noise, which passes for an effect. The tuner's
 # doubt covers a latency that is wrong by so much.
 MOST_UNDER_FEEDBACK = 1
+BETTER = 0.99  # the share of its error at which a sooner fit replaces one whose errors drift
 TOO_SOON = 1.2  # two fits in a row that are so much worse than the best end the search
 
 
@@ -36,4 +38,10 @@ def with_best_latency(inputs: Inputs, scaled: Scaled) -> tuple[Inputs, Candidate
         costs.append(priced(fit) / LATENCY_COST ** min(less, ADAPTABLE))
         if min(costs[-2:]) > TOO_SOON * min(costs):
             break
-    return fits[costs.index(min(costs))]
+    inputs, fit = fits[costs.index(min(costs))]
+    if fit.equation.noise_filter.drift and not smooth and any(inputs.latencies.values()):
+        sooner = inputs._replace(latencies={j: max(n - 1, 0) for j, n in inputs.latencies.items()})
+        other = best_candidate(scaled.u, scaled.y, sooner, Options(), railed)
+        if other.error < BETTER * fit.error:
+            return sooner, other
+    return inputs, fit

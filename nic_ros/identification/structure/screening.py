@@ -45,7 +45,7 @@ ORDER_COST, SPLIT_COST, TERM_COST = 1.15, 1.06, 1.004
 CURVE_COST, DRIFT_COST = 1.03, 1.05
 WILD_POWER = 0.12  # and this power of a fit's wildness
 LEAST_ORDER_COST = 1.015  # where the lag changes the response by more than this share:
-ALIKE = 0.4
+ALIKE, ALIKE_DRIFTING = 0.4, 0.15  # errors that drift hide a lag best
 _Z = np.exp(1j * np.geomspace(0.05, 0.8, 10))
 PROGRESS = 0.95  # a higher order that does no better than this is a miss, and two end the search
 _SCORED_SAMPLES = 3000
@@ -197,13 +197,14 @@ def _missing_no_lag(candidates: Sequence[Candidate], inputs: Inputs) -> list[Can
     """A noise filter can hide a missing lag, so a fit with others must answer as the best does."""
     best = min(candidates, key=lambda c: priced(c, LEAST_ORDER_COST))
     response = _response(best, inputs)
-    sizes = ALIKE * np.linalg.norm(response, axis=0)
-    return [
-        c
-        for c in candidates
-        if c.structure._replace(degree=0) == best.structure._replace(degree=0)
-        or np.all(np.linalg.norm(_response(c, inputs) - response, axis=0) <= sizes)
-    ]
+    sizes, lags = np.linalg.norm(response, axis=0), best.structure._replace(degree=0)
+
+    def is_alike(candidate: Candidate) -> bool:
+        share = ALIKE_DRIFTING if candidate.equation.noise_filter.drift else ALIKE
+        differences = np.linalg.norm(_response(candidate, inputs) - response, axis=0)
+        return bool(np.all(differences <= share * sizes))
+
+    return [c for c in candidates if c.structure._replace(degree=0) == lags or is_alike(c)]
 
 
 def _response(candidate: Candidate, inputs: Inputs) -> NDArray[np.complex128]:
