@@ -2,7 +2,8 @@
 
 The older samples of a smooth command can stand in for the newest. A fit makes up for that with
 slopes that cancel, which its wildness shows. So shorter latencies are fitted too, and priced as
-usual. And errors that drift can stand in for a slow lag, whose faint start then goes unseen.
+usual. And under feedback, errors that drift can stand in for a slow lag, whose faint start then
+goes unseen.
 """
 
 from __future__ import annotations
@@ -39,7 +40,8 @@ def with_best_latency(inputs: Inputs, scaled: Scaled) -> tuple[Inputs, Candidate
         if min(costs[-2:]) > TOO_SOON * min(costs):
             break
     inputs, fit = fits[costs.index(min(costs))]
-    if fit.equation.noise_filter.drift and not smooth and any(inputs.latencies.values()):
+    late = (j for j, n in inputs.latencies.items() if n and not smooth)
+    if fit.equation.noise_filter.drift and any(is_fed_back(scaled.u, scaled.y, j) for j in late):
         sooner = inputs._replace(latencies={j: max(n - 1, 0) for j, n in inputs.latencies.items()})
         other = best_candidate(scaled.u, scaled.y, sooner, Options(), railed)
         if other.error < BETTER * fit.error:
