@@ -107,6 +107,17 @@ def test_a_backlog_at_one_time_is_not_a_stopped_clock():
     assert bench.experiment.running
 
 
+@pytest.mark.parametrize("waiting", [10, 25, 100])
+def test_outputs_that_waited_for_the_start_do_not_tighten_the_rate_limit(waiting):
+    bench = Bench(rate_limit=10.0)
+    bench.feed(waiting, period=1e-4)
+    while bench.experiment.obstacle(bench.now):
+        assert bench.now < 102
+        bench.feed()
+    bench.experiment.start(bench.now)
+    assert np.abs(np.diff(bench.feed(300))).max() == pytest.approx(10 * PERIOD, rel=0.11)
+
+
 def test_dwells_are_in_seconds():
     commands = Bench(dwell_min=0.1, dwell_max=0.3).started().feed(990)
     dwells = np.diff(np.flatnonzero(np.diff(commands)))

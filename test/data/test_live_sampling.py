@@ -88,3 +88,14 @@ def test_bursts_do_not_hide_a_wrong_rate(rate):
     sampler = Sampler(1 / 30, tolerance=0.15)
     assert steps(sampler, in_bursts(np.arange(600) / rate, [3], np.random.default_rng(0))) == []
     assert f"{rate} Hz" in sampler.mismatch
+
+
+@pytest.mark.parametrize("stride", [1, 2, 10])
+@pytest.mark.parametrize("pieces", [1, 2])
+def test_outputs_that_waited_for_the_start_do_not_pass_for_a_higher_rate(stride, pieces):
+    for waiting in range(101):
+        backlog = 1e-4 * np.arange(waiting) + 0.006 * (np.arange(waiting) * pieces // (waiting + 1))
+        sampler = Sampler(0.02 * stride, tolerance=0.15)
+        taken = steps(sampler, [*backlog, *(0.02 * np.arange(1, 200))])
+        assert set(np.diff(taken)) == {stride}, waiting
+        assert taken[0] < waiting + 60

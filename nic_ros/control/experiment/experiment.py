@@ -13,7 +13,7 @@ from nic_ros.control.experiment import excitation
 from nic_ros.control.experiment.steering import Steering
 from nic_ros.control.supervision.inputs import CATCH_UP, Newest, Readings
 from nic_ros.control.supervision.rules import HOLD, Commands, check_order
-from nic_ros.data.sampling.sampler import Sampler, live_period
+from nic_ros.data.sampling.sampler import RATE_TOLERANCE, Sampler, live_period
 from nic_ros.errors import ConfigError
 from nic_ros.model.polynomial import Array
 
@@ -247,9 +247,8 @@ class Experiment:
         """Return the time between commands, or 0 while the output's rate is not known."""
         if self._sampler:
             return self._sampler.sample_time if self._sampler.stride else 0.0
-        times = self._arrivals
-        enough = len(times) >= 6 and times[-1] - times[0] >= (0.2 if len(times) >= 24 else 1)
-        return live_period(times)[0] if enough else 0.0
+        times = list(self._arrivals)  # of which the first may have waited for the node to start
+        return _period(times) or _period(times[len(times) // 2 :])
 
     def _timeout_for(self, sample_time: float) -> float:
         return self.plan.output_timeout or max(5 * sample_time, 0.5)
@@ -278,3 +277,11 @@ class Experiment:
             self.stop("the clock stands still while outputs arrive. Check /clock.")
         if self.started_at is not None and not self.ended:
             self.progress = min((now - self.started_at) / self.plan.duration, 1.0)
+
+
+def _period(times: Sequence[float]) -> float:
+    """Return the period of these arrivals, or 0 if more of them would tell it better."""
+    if len(times) < 6 or times[-1] - times[0] < (0.2 if len(times) >= 24 else 1):
+        return 0.0
+    period, doubt = live_period(times)
+    return period if doubt < RATE_TOLERANCE or len(times) == _RATE_WINDOW else 0.0

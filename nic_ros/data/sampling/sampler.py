@@ -41,11 +41,15 @@ def estimate_period(times: ArrayLike) -> float:
 
 
 def live_period(times: Sequence[float]) -> tuple[float, float]:
-    """Return the period of a short run of arrivals, and by what share bursts leave it in doubt."""
+    """Return the period of a short run of arrivals, and by what share bursts leave it in doubt.
+
+    That is how far they stray from an even pace, as do those that waited for a node to start.
+    """
     intervals, span = np.diff(times), times[-1] - times[0]
     if intervals.min() >= _TOGETHER * span / len(intervals):
         return estimate_period(times), 0.0
-    return span / len(intervals), float(intervals.max()) / span
+    strays = np.subtract(times, np.linspace(times[0], times[-1], len(times)))
+    return span / len(intervals), float(np.ptp(strays)) / span
 
 
 def stride_for(period: float, sample_time: float, tolerance: float = RATE_TOLERANCE) -> int:
