@@ -21,7 +21,8 @@ READY := .venv/ready-$(ROS)
 ALONE := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH -u ROS_DISTRO
 INSTALL := -m pip install --quiet
 
-.PHONY: demo arm venv lint test test-nodes test-library test-colcon test-kilted test-jammy test-noble test-install
+.PHONY: demo arm venv lint test test-nodes test-library test-identification test-rest
+.PHONY: test-colcon test-kilted test-jammy test-noble test-install
 
 demo: $(READY)
 	.venv/bin/nic demo $(ARGS)
@@ -38,6 +39,14 @@ test-nodes: .venv/has-mujoco
 
 test-library: .venv/has-mujoco
 	.venv/bin/python -m pytest --ignore test/nodes $(ARGS)
+
+# And the two halves of `test-library`. They never wait, so beside the node tests they
+# take what time is left.
+test-identification: .venv/has-mujoco
+	nice .venv/bin/python -m pytest test/identification $(ARGS)
+
+test-rest: .venv/has-mujoco
+	nice .venv/bin/python -m pytest --ignore test/nodes --ignore test/identification $(ARGS)
 
 venv: $(READY)
 
