@@ -162,7 +162,8 @@ def _tuned(
                 for i in block.sensors
             }
             slews = rate_limits(u[:, block.commands])
-            evidence = Evidence(operation.points, truth, doubts, slews, is_brief(u))
+            rivals = {} if better else chosen.rivals(block.sensors)
+            evidence = Evidence(operation.points, truth, doubts, slews, is_brief(u), rivals)
             model, outcomes[n] = tune(model, n, evidence, options)
         else:
             outcomes[n] = Outcome(

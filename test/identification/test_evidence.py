@@ -7,13 +7,14 @@ import pytest
 import verdicts
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
-from support.plants import LAG, assert_settles, discrete_plant, error_of
+from support.plants import LAG, assert_settles, discrete_plant, error_of, law
 
 import nic_ros
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back
 from nic_ros.identification.structure.probes import Probes, is_tame
-from nic_ros.model.polynomial import Variable
-from nic_ros.simulation.closed_loop import driven, record
+from nic_ros.identification.structure.survey import Survey
+from nic_ros.model.polynomial import Polynomial, Variable
+from nic_ros.simulation.closed_loop import driven, follow, record
 from nic_ros.simulation.references import random_levels
 from nic_ros.simulation.rig import Change
 
@@ -49,6 +50,15 @@ def test_few_steps_give_a_linear_model_that_holds_on_another_gain(levels):
     for gain in (0.5, 2):
         plant = replace(LAG, delay=1, hold=150)
         assert_settles(plant, model, Change(gain=gain), adapt=False)
+
+
+def test_a_position_that_was_pushed_one_way_comes_back_promptly():
+    plant = discrete_plant(lambda x, u: [x[0] + 0.1 * x[1], 0.6 * x[1] + 0.4 * u], (0, 0))
+    pushes = np.repeat([0, 0.5, 0, 0.2, 0], [40, 12, 100, 8, 100])
+    model = fitted(*driven(plant, pushes[:, None])[:2])
+    assert model.verdict.ok
+    down = follow(plant, law(nic_ros.Controller(model)), np.repeat([0.6, 0.1], 100)[:, None])
+    assert down.y[-20:] == pytest.approx(0.1, abs=0.02)
 
 
 def test_a_smooth_drive_gives_a_cautious_loop_that_works():
@@ -159,7 +169,26 @@ def test_without_adaptation_a_stronger_machine_bears_an_actuator_that_stiffens(t
     assert fitted(*record(LAG, 800)[:2]).blocks[0].adaptation.calm == 0
 
 
-@pytest.mark.parametrize("seed", [9075, 9530, 9551])
+@pytest.mark.parametrize("seed", [9075, 9530, 9551, 9705])
 def test_noise_and_loads_under_a_pid_do_not_pass_for_the_plant(seed):
     _, accepted, fault, _ = verdicts.trial("pid", seed)
     assert fault is None if accepted else "made under feedback" in fault
+
+
+def test_a_loop_is_slowed_until_it_also_holds_on_a_longer_equation_that_fits_better(monkeypatch):
+    recording = verdicts.GROUPS["driven"](9514)
+    model = recording.identify()
+    assert_settles(recording.plant, model, Change(gain=1.5), adapt=False)
+    monkeypatch.setattr(Survey, "rivals", lambda *_: {})
+    bold = recording.identify()
+    assert bold.equations == model.equations
+    with pytest.raises(AssertionError):
+        assert_settles(recording.plant, bold, Change(gain=1.5), adapt=False)
+
+
+def test_a_longer_equation_that_no_loop_can_hold_too_is_named(monkeypatch):
+    reversed_lag = Polynomial.sparse([(Y0,), (U0,)], [1.05, -0.2])
+    monkeypatch.setattr(Survey, "rivals", lambda *_: {0: reversed_lag})
+    (reason,) = fitted(*record(LAG, 800)[:2]).verdict.reasons
+    assert "A longer equation fits the recording better" in reason
+    assert "Record for longer" in reason

@@ -4,14 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.linalg import toeplitz
+from scipy.signal import lfilter
 from support.models import Y0
 from support.plants import LAG
 
 from nic_ros.identification.preprocess.glitches import find_glitches
 from nic_ros.identification.structure.coupling import couplings
-from nic_ros.identification.structure.forecast import Equation, forecast
+from nic_ros.identification.structure.forecast import Equation, forecast, whitened
 from nic_ros.identification.structure.stepwise import stepwise
 from nic_ros.model.polynomial import Polynomial
+from nic_ros.model.signals import NoiseFilter
 from nic_ros.simulation.closed_loop import record
 
 
@@ -43,6 +46,17 @@ def test_glitches_are_found_and_nothing_else(where, size):
 
 def test_a_start_from_far_away_is_no_glitch():
     assert not find_glitches(*record(replace(LAG, start=(-15.0,)), 600)[:2]).any()
+
+
+@pytest.mark.parametrize("roots", [[0.5], [0.95, 0.8], [0.9 + 0.2j, 0.9 - 0.2j, -0.3]], ids=str)
+def test_whitened_errors_have_the_exact_likelihood(roots):
+    colour = np.poly(roots).real
+    errors = lfilter(colour, 1, np.random.default_rng(0).normal(size=400))[100:]
+    covariance = toeplitz(
+        np.pad(np.correlate(colour, colour, "full"), 300)[300 + len(roots) :][:300]
+    )
+    white = whitened(errors, NoiseFilter(tuple(colour[1:])))
+    assert white @ white == pytest.approx(errors @ np.linalg.solve(covariance, errors), rel=1e-4)
 
 
 def test_a_forecast_restarts_after_a_gap_and_marks_divergence():

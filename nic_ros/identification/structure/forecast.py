@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import hankel
 from scipy.signal import lfilter
 
 from nic_ros.model.arithmetic.polynomials import as_function
@@ -15,6 +17,7 @@ from nic_ros.model.signals import NoiseFilter
 
 DIVERGED = 1e3
 NO_RAILS = (-math.inf, math.inf)
+_REMEMBERED = 200  # rows, after which a noise filter has forgotten its start
 
 
 class Equation(NamedTuple):
@@ -40,7 +43,25 @@ def whitened(values: Array, noise_filter: NoiseFilter) -> Array:
     taps, drift = noise_filter
     start = values[0] if drift else 0.0  # an error that drifts was there before the first row
     changes = lfilter([1.0, -drift], [1.0, *taps], values - start, axis=0)
-    return np.asarray(changes + start * (1.0 - drift) / (1.0 + sum(taps)))
+    found = np.asarray(changes + start * (1.0 - drift) / (1.0 + sum(taps)))
+    first = found[bool(drift) :][:_REMEMBERED]
+    if len(first) > len(taps) > 0:
+        shapes, shares = _ringing(tuple(taps), len(first))
+        first -= shapes @ (shares @ first)
+    return found
+
+
+@lru_cache(16)
+def _ringing(taps: tuple[float, ...], rows: int) -> tuple[Array, Array]:
+    """Return the shapes in which the noise from before the first row rings on, and their shares.
+
+    Taking those out gives the errors of the exact likelihood. A slow filter rings so loudly that
+    they would else choose the equation.
+    """
+    earlier = np.zeros((rows, len(taps)))
+    earlier[: len(taps)] = hankel(taps)
+    shapes, sizes, _ = np.linalg.svd(lfilter([1.0], [1.0, *taps], earlier, axis=0), False)
+    return shapes, np.transpose(shapes * (1 - 1 / np.hypot(1.0, sizes)))
 
 
 def forecast(equations: Mapping[int, Equation], u: Array, y: Array, window: int | None) -> Array:

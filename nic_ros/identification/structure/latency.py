@@ -8,11 +8,14 @@ goes unseen.
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.scaling import Scaled
-from nic_ros.identification.structure.basis import Inputs
+from nic_ros.identification.structure.basis import Inputs, spread_rows
+from nic_ros.identification.structure.choice import best_candidate, priced, with_rival
 from nic_ros.identification.structure.excitation import is_fed_back, is_smooth
-from nic_ros.identification.structure.screening import Candidate, best_candidate, priced
+from nic_ros.identification.structure.screening import Candidate
 
 SOONER = (0, 1, 2, 3, 4, 6, 8, 12, 16)  # samples
 # Adaptation can add a little latency, but can take none away. So those samples must pay.
@@ -26,24 +29,30 @@ TOO_SOON = 1.2  # two fits in a row that are so much worse than the best end the
 
 def with_best_latency(inputs: Inputs, scaled: Scaled) -> tuple[Inputs, Candidate]:
     """Return the inputs, or sooner ones if those give a better equation, and that equation."""
-    railed = scaled.railed_y, scaled.rail_bounds(inputs.column)
-    smooth = {j: n for j, n in inputs.latencies.items() if is_smooth(scaled.u[:, j])}
-    most = max(smooth.values(), default=0)
-    if any(is_fed_back(scaled.u, scaled.y, j) for j in smooth):
-        most = min(most, MOST_UNDER_FEEDBACK)
-    fits, costs = [], []
-    for less in sorted({min(n, most) for n in SOONER}):
-        shorter = {j: max(n - less, 0) for j, n in smooth.items()}
+    u, y, fits = scaled.u, scaled.y, []
+
+    def fitted(commands: Collection[int], less: int) -> tuple[Inputs, Candidate]:
+        shorter = {j: max(inputs.latencies[j] - less, 0) for j in commands}
         sooner = inputs._replace(latencies=inputs.latencies | shorter)
-        fits.append((sooner, fit := best_candidate(scaled.u, scaled.y, sooner, Options(), railed)))
-        costs.append(priced(fit) / LATENCY_COST ** min(less, ADAPTABLE))
+        railed = scaled.railed_y, scaled.rail_bounds(inputs.column)
+        fits.append((sooner, best_candidate(u, y, sooner, Options(), railed)))
+        return fits[-1]
+
+    smooth = {j: n for j, n in inputs.latencies.items() if is_smooth(u[:, j])}
+    most = max(smooth.values(), default=0)
+    if any(is_fed_back(u, y, j) for j in smooth):
+        most = min(most, MOST_UNDER_FEEDBACK)
+    costs = []
+    for less in sorted({min(n, most) for n in SOONER}):
+        costs.append(priced(fitted(smooth, less)[1]) / LATENCY_COST ** min(less, ADAPTABLE))
         if min(costs[-2:]) > TOO_SOON * min(costs):
             break
-    inputs, fit = fits[costs.index(min(costs))]
-    late = (j for j, n in inputs.latencies.items() if n and not smooth)
-    if fit.equation.noise_filter.drift and any(is_fed_back(scaled.u, scaled.y, j) for j in late):
-        sooner = inputs._replace(latencies={j: max(n - 1, 0) for j, n in inputs.latencies.items()})
-        other = best_candidate(scaled.u, scaled.y, sooner, Options(), railed)
+    best, fit = fits[costs.index(min(costs))]
+    late = [j for j, n in inputs.latencies.items() if n]
+    if not smooth and fit.equation.noise_filter.drift and any(is_fed_back(u, y, j) for j in late):
+        sooner, other = fitted(late, 1)
         if other.error < BETTER * fit.error:
-            return sooner, other
-    return inputs, fit
+            best, fit = sooner, other
+    return best, with_rival(
+        fit, (found.rival or found for _, found in fits), len(spread_rows(u, y, 1))
+    )

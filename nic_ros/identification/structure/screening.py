@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nic_ros.errors import FitError
 from nic_ros.identification.options import Options
@@ -22,9 +19,9 @@ from nic_ros.identification.structure.basis import (
     spread_rows,
 )
 from nic_ros.identification.structure.differences import expanded, speed
-from nic_ros.identification.structure.excitation import is_brief, is_fed_back, is_smooth
-from nic_ros.identification.structure.forecast import Equation, forecast, rms, whitened
-from nic_ros.identification.structure.noise_filter import DRIFT, first_guess, least_squares, refined
+from nic_ros.identification.structure.excitation import is_smooth
+from nic_ros.identification.structure.forecast import Equation, rms, whitened
+from nic_ros.identification.structure.noise_filter import first_guess, least_squares, refined
 from nic_ros.identification.structure.probes import Probes, is_tame
 from nic_ros.identification.structure.stepwise import stepwise
 from nic_ros.identification.threads import checkpoint
@@ -34,23 +31,9 @@ from nic_ros.model.signals import NoiseFilter
 ORDERS = (1, 2, 3, 4, 6, 8)
 DEGREES = (1, 2, 3, 5, 7)
 LINEAR_PRICE, OTHER_PRICE = 8.0, 20.0  # the chi-square that a term must earn
-NEARLY = 1.15  # a line under drifting errors that does so well earns them a search of their own
-BRIEF_ORDER = 3  # the most that a few steps can show
-FAIR_RUN = 0.1  # the scaled error of a free run that follows those steps
 FOLDS = 4
-WINDOWS = (10, 100, 1000)  # samples for which a prediction runs on its own outputs
-CONTENDER = 1.5  # only so near the best one-step error do those count
-# What each must take off the error. A spare lag lets a fit cancel noise with a hidden mode.
-ORDER_COST, SPLIT_COST, TERM_COST = 1.15, 1.06, 1.004
-CURVE_COST, DRIFT_COST = 1.03, 1.05
-WILD_POWER = 0.12  # and this power of a fit's wildness
-LEAST_ORDER_COST = 1.015  # where the lag changes the response by more than this share:
-ALIKE, ALIKE_DRIFTING = 0.4, 0.15  # errors that drift hide a lag best
-_Z = np.exp(1j * np.geomspace(0.05, 0.8, 10))
 PROGRESS = 0.95  # a higher order that does no better than this is a miss, and two end the search
-_SCORED_SAMPLES = 3000
-_FINALISTS = 10
-_FLOOR = 1e-5
+FLOOR = 1e-5  # of an error
 
 
 class Candidate(NamedTuple):
@@ -61,6 +44,7 @@ class Candidate(NamedTuple):
     wildness: float = 1.0
     # The terms and a target, whose squared errors the fit adds to the mean one a sample ahead
     free_run: Array | None = None
+    rival: Candidate | None = None  # one that the recording clearly prefers, though it is longer
 
 
 class Screen:
@@ -112,7 +96,7 @@ class Screen:
             errors.append(table[fold, -1] - table[fold, :-1] @ others)
         polynomial = expanded(terms, (coefficients := least_squares(table)).tolist())
         tamed = polynomial.tamed(self.u, self.y, self.rows[:: 1 + len(self.rows) // 1000])
-        error = max(rms(np.concatenate(errors)), _FLOOR)
+        error = max(rms(np.concatenate(errors)), FLOOR)
         wildness = self._probes.wildness(terms, coefficients) if self._smooth else 1.0
         return Candidate(structure, Equation(tamed, noise_filter), error, tuple(terms), wildness)
 
@@ -149,90 +133,10 @@ class _Pool(NamedTuple):
         return [columns[n] for n in stepwise(gram, self.rows, range(linear), prices, may_join)]
 
 
-def best_candidate(
-    u: Array, y: Array, inputs: Inputs, options: Options, railed: tuple[Array, tuple[float, float]]
-) -> Candidate:
-    """Return the simplest equation that predicts about as well as any, within what is pinned.
-
-    `railed` is y with the samples on a rail, and this sensor's rails.
-    """
-    if brief := is_brief(u):
-        options = replace(options, degree=options.degree or 1, order=options.order or BRIEF_ORDER)
-    candidates = list(_candidates(u, y, inputs, options, 0.0))
-    lines = _candidates(u, y, inputs, replace(options, degree=1), DRIFT)
-    if min(map(priced, lines)) < NEARLY * min(map(priced, candidates)):
-        candidates += _candidates(u, y, inputs, options, DRIFT)
-    if brief:
-        candidates = _explaining_alone(candidates, inputs.column, u, y)
-    candidates = _missing_no_lag(candidates, inputs)
-    # Further ahead, a controller's inverse predicts best, and nothing predicts a load.
-    simplest = min(candidates, key=priced)
-    if simplest.equation.noise_filter.drift or any(is_fed_back(u, y, j) for j in inputs.latencies):
-        return simplest
-    least = min(candidate.error for candidate in candidates)
-
-    def score(candidate: Candidate) -> float:
-        equation, i = {inputs.column: candidate.equation._replace(rails=railed[1])}, inputs.column
-        us, ys = u[:_SCORED_SAMPLES], railed[0][:_SCORED_SAMPLES]
-        runs = [rms(forecast(equation, us, ys, window)[:, i] - ys[:, i]) for window in WINDOWS]
-        longer = float(np.exp(np.log(np.clip(runs, _FLOOR, np.nanstd(y[:, i]))).mean()))
-        return priced(candidate) * math.sqrt(longer / candidate.error)
-
-    contenders = sorted((c for c in candidates if c.error < CONTENDER * least), key=priced)
-    return min(contenders[:_FINALISTS], key=score)
-
-
-def _explaining_alone(
-    candidates: Sequence[Candidate], i: int, u: Array, y: Array
-) -> list[Candidate]:
-    """Keep those that run well on the commands alone: a filter can take a lone step for noise."""
-    us, ys = u[:_SCORED_SAMPLES], y[:_SCORED_SAMPLES]
-    runs = (forecast({i: Equation(c.equation.polynomial)}, us, ys, None) for c in candidates)
-    errors = [rms(run[:, i] - ys[:, i]) for run in runs]
-    most = max(CONTENDER * min(errors), FAIR_RUN)
-    return [c for c, error in zip(candidates, errors, strict=True) if error <= most]
-
-
-def _missing_no_lag(candidates: Sequence[Candidate], inputs: Inputs) -> list[Candidate]:
-    """A noise filter can hide a missing lag, so a fit with others must answer as the best does."""
-    best = min(candidates, key=lambda c: priced(c, LEAST_ORDER_COST))
-    response = _response(best, inputs)
-    sizes, lags = np.linalg.norm(response, axis=0), best.structure._replace(degree=0)
-
-    def is_alike(candidate: Candidate) -> bool:
-        share = ALIKE_DRIFTING if candidate.equation.noise_filter.drift else ALIKE
-        differences = np.linalg.norm(_response(candidate, inputs) - response, axis=0)
-        return bool(np.all(differences <= share * sizes))
-
-    return [c for c in candidates if c.structure._replace(degree=0) == lags or is_alike(c)]
-
-
-def _response(candidate: Candidate, inputs: Inputs) -> NDArray[np.complex128]:
-    """Return the mean slopes' frequency response, with a row for each command."""
-    sums = {key: np.zeros(len(_Z), complex) for key in [None, *inputs.latencies]}
-    for v, slope in candidate.equation.polynomial.linear_part().items():
-        if v.signal == "u" or v.column == inputs.column:
-            sums[v.column if v.signal == "u" else None] += slope * _Z**v.shift
-    own, *driven = sums.values()
-    return np.asarray(np.reshape(driven, (-1, len(_Z))) / (_Z - own), complex)
-
-
-def priced(candidate: Candidate, order_cost: float = ORDER_COST) -> float:
-    order, _, _, split = candidate.structure
-    curved, drifts = max(map(len, candidate.terms)) > 1, candidate.equation.noise_filter.drift > 0
-    costs = (
-        order_cost ** bisect(ORDERS, order)
-        * SPLIT_COST**split
-        * CURVE_COST**curved
-        * DRIFT_COST**drifts
-        * math.pow(candidate.wildness, WILD_POWER)
-    )
-    return candidate.error * costs * TERM_COST ** len(candidate.terms)
-
-
-def _candidates(
+def screened(
     u: Array, y: Array, inputs: Inputs, options: Options, drift: float
 ) -> Iterator[Candidate]:
+    """Yield a fit of each structure, for as long as more lags help."""
     degrees = _up_to(options.degree, DEGREES)
     rows = [
         [Structure(n, d, options.command_lags, split) for split in (False, True) for d in degrees]

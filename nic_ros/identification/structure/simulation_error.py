@@ -19,13 +19,14 @@ from scipy.signal import correlate
 from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.scaling import Scaled
 from nic_ros.identification.structure.basis import Inputs, linear_basis, pruned_basis
+from nic_ros.identification.structure.choice import best_candidate
 from nic_ros.identification.structure.differences import expanded
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back, is_smooth
 from nic_ros.identification.structure.forecast import Equation, rms, whitened
 from nic_ros.identification.structure.free_run import SAMPLES, FreeRun
 from nic_ros.identification.structure.noise_filter import least_squares
 from nic_ros.identification.structure.probes import Probes, is_tame
-from nic_ros.identification.structure.screening import Candidate, best_candidate
+from nic_ros.identification.structure.screening import Candidate
 from nic_ros.model.polynomial import Array, Term, design_matrix, usable_rows
 
 # What must come off the cost's logarithm: in all, for a shorter latency, and for each new term.
@@ -88,7 +89,9 @@ def for_free_run(
             found = other.improved(other.start())
             if found and found.cost < (best or plain).cost - SOONER_PRICE:
                 best = found
-    return best.candidate() if best and best.cost < plain.cost - WORTHWHILE else screened
+    if best and best.cost < plain.cost - WORTHWHILE:
+        return best.candidate()._replace(rival=screened.rival)
+    return screened
 
 
 def _sooner(inputs: Inputs) -> Iterator[Inputs]:

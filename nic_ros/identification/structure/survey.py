@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.scaling import Scaled
-from nic_ros.identification.structure.basis import Inputs
+from nic_ros.identification.structure.basis import Inputs, spread_rows
+from nic_ros.identification.structure.choice import best_candidate
 from nic_ros.identification.structure.coupling import couplings
 from nic_ros.identification.structure.forecast import Equation
 from nic_ros.identification.structure.latency import with_best_latency
-from nic_ros.identification.structure.screening import Candidate, best_candidate
+from nic_ros.identification.structure.screening import Candidate
 from nic_ros.identification.structure.simulation_error import for_free_run
 from nic_ros.identification.threads import side_by_side
+from nic_ros.model.polynomial import Polynomial
 
 
 class Survey(NamedTuple):
@@ -36,6 +38,17 @@ class Survey(NamedTuple):
     @property
     def equations(self) -> dict[int, Equation]:
         return {i: candidate.equation for i, candidate in self.best.items()}
+
+    def rivals(self, columns: Collection[int]) -> dict[int, Polynomial]:
+        """Return the longer equation of each of these sensors that has one."""
+        u, y, found = self.scaled.u, self.scaled.y, {}
+        for i in columns:
+            if rival := self.best[i].rival:
+                # Errors that drift hide the constant, so they are taken to be 0 on average.
+                own = rival.equation.polynomial
+                level = rival.equation.errors(i, u, y, spread_rows(u, y, own.past)).mean()
+                found[i] = Polynomial.mixed([own, Polynomial(((),), (1.0,))], [1.0, float(level)])
+        return found
 
     def screened(self, options: Options, columns: Collection[int]) -> Survey:
         """Return the survey with these sensors' equations chosen again."""

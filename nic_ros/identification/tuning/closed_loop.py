@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -33,17 +33,38 @@ class Fault(NamedTuple):
     change: Change
     mild: bool = False  # only without adaptation, and the loop survives all but large steps
     limited: bool = True  # a command met a limit in that run
+    rival: bool = False  # not on the model, but on longer equations that fit better
 
 
 def loop_fault(model: Model, block: Block, steps: Steps, kept: Limits | None) -> Fault | None:
     """Return the worst fault of a block's loop, or None."""
+    if not np.isfinite(steps.run(block, Change(), streamed=True).error):
+        return Fault("diverges", Change())
+    return _worst_fault(model, block, steps, kept, _cases(kept))
+
+
+def rival_fault(model: Model, block: Block, steps: Steps, kept: Limits) -> Fault | None:
+    """Return a fault at a margin, on steps of equations that may be truer than the model's.
+
+    Those are often too long to be trusted in detail, so only what the loop does not survive counts.
+    """
+    alone = (Change(gain=kept.gain), Change(delay=kept.delay), Change(gain=1 / kept.gain))
+    fault = _worst_fault(model, block, steps, kept, [(change, False, False) for change in alone])
+    return fault._replace(rival=True) if fault and not fault.mild else None
+
+
+def _worst_fault(
+    model: Model,
+    block: Block,
+    steps: Steps,
+    kept: Limits | None,
+    cases: Iterable[tuple[Change, bool, bool]],
+) -> Fault | None:
     spans = np.array([2 * model.commands[j].limits.half for j in block.commands])
     halves = np.array([model.outputs[i].recorded.half for i in block.outputs])
     reachable = len(block.commands) >= len(block.outputs)
     mild = None
-    if not np.isfinite(steps.run(block, Change(), streamed=True).error):
-        return Fault("diverges", Change())
-    for change, adapt, noisy in _cases(kept):
+    for change, adapt, noisy in cases:
         run = steps.run(block, change, adapt=adapt, noisy=noisy, stretch=STRETCH)
         if not np.isfinite(run.error) and kept and change == Change(1 / kept.gain) and not adapt:
             # No law holds an unstable machine past what its limits reach, and that is less now.

@@ -46,13 +46,12 @@ class Doubt(NamedTuple):
 def doubt_of(i: int, equation: Equation, u: Array, y: Array, ran_free: bool = False) -> Doubt:
     """Regress the equation's errors on its variables, and on newer and older commands.
 
-    A smooth command leaves the slow slopes to a free run, which counts if the fit `ran_free`.
+    A free run tells more of the slow slopes, and counts too if the fit `ran_free`.
     """
     own = equation.polynomial.variables
     commands = {v.column for v in own if v.signal == "u"}
-    rough = [j for j in commands if not is_smooth(u[:, j])]
-    # Such a command is largely a controller's answer to noise, whose colour can pass for the plant.
-    fed_back = any(is_fed_back(u, y, j) for j in rough)
+    # A rough command is then largely an answer to noise, whose colour can pass for the plant.
+    fed_back = any(not is_smooth(u[:, j]) and is_fed_back(u, y, j) for j in commands)
     reach = LATENCY_UNDER_FEEDBACK if fed_back else 1
     shifts = range(-reach, reach + 1)
     near = {v._replace(shift=v.shift + n) for v in own if v.signal == "u" for n in shifts}
@@ -69,7 +68,7 @@ def doubt_of(i: int, equation: Equation, u: Array, y: Array, ran_free: bool = Fa
     usual, spread = _spreads([table])
     if is_brief(u):
         return Doubt(variables, [usual], _unexplained(i, equation, u, y))
-    if ran_free and not rough:
+    if ran_free:
         run = FreeRun(equation._replace(noise_filter=NoiseFilter()), i, u[:SAMPLES], y[:SAMPLES])
         if run.is_sound:
             weight = np.linalg.norm(table[:, -1]) / np.linalg.norm(run.errors)

@@ -28,6 +28,7 @@ LATE_WEIGHT = 3.0  # of an error in the last third of a step, which may never go
 RECORDED_WEIGHT = 4.0  # of the machine as recorded, near which adaptation keeps the loop
 # Of a measured state beyond its recorded range, and after a brief recording of a command too.
 STRAYING = 30.0
+LEEWAY = 0.5  # of a scaled command, either way from the one that holds a level
 SLEW = 6.0  # times a recorded rate limit, past which a command may saturate what was not seen
 WEAR_PRICE = 0.7
 SLOW_PRICE = 0.01  # breaks ties: the regulator also makes up what a limit briefly withholds
@@ -104,6 +105,16 @@ class Candidates:
         rests = right[min(np.count_nonzero(sizes > 1e-10), len(sizes) - len(self._b)) :]
         return np.asarray(np.linalg.pinv(rests[:, self._outputs]) @ rests)
 
+    def _known_commands(self, level: Array) -> tuple[Array, Array]:
+        """Return the recorded range, widened by what it takes to reach and hold a level.
+
+        Without that, a machine that was pushed one way only would do best never to come back.
+        """
+        system = self._system
+        middle = system.rests[0].u[list(system.block.commands)]
+        held = level @ self._steady[:, system.last_commands]
+        return np.minimum(-1 - middle, held - LEEWAY), np.maximum(1 - middle, held + LEEWAY)
+
     def _staircase(
         self, steps: Steps, machines: Sequence[tuple[float, float]]
     ) -> tuple[Array, Array]:
@@ -112,7 +123,7 @@ class Candidates:
         a, b, sensors = system.a[0].T, system.b[0].T, np.array(system.newest)
         by_state, by_reference = law.state_gain[0].T, law.reference_gain[0].T
         zones = self._zones.repeat(len(machines), axis=0)
-        measured, commands = sensors[len(outputs) :], list(system.block.commands)
+        measured = sensors[len(outputs) :]
         shape = len(self._by_state), len(zones)
         arrival = np.tile(_arrival(machines), len(ZONES))[:, None, :, None]
         estimate = np.zeros((*shape, system.size))
@@ -123,6 +134,7 @@ class Candidates:
             steps.levels, np.diff(steps.levels, axis=0, prepend=0.0), strict=True
         ):
             shortfall -= jump @ self._steady
+            low, high = self._known_commands(level)
             for sample in range(steps.hold):
                 estimate += (state[..., sensors] - estimate[..., sensors]) @ self._observer
                 ahead = 2 * shortfall[..., outputs] - shortfall[..., outputs + 1]
@@ -142,9 +154,7 @@ class Candidates:
                 weight = LATE_WEIGHT if 3 * sample > 2 * steps.hold else 1.0
                 error += weight * np.abs(state[..., outputs] - level).sum(axis=-1)
                 if self._cautious:
-                    error += STRAYING * (np.abs(u + system.rests[0].u[commands]) - 1).clip(0).sum(
-                        -1
-                    )
+                    error += STRAYING * np.abs(u - u.clip(low, high)).sum(axis=-1)
                 if len(measured):
                     error += STRAYING * (np.abs(state[..., measured]) - 1).clip(0).sum(axis=-1)
         sizes = shape[0], len(ZONES), len(machines)

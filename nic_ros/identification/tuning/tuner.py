@@ -13,7 +13,7 @@ import numpy as np
 
 from nic_ros.identification.options import Options
 from nic_ros.identification.structure.blocks import rollout_steps
-from nic_ros.identification.tuning.closed_loop import OUT_OF_REACH, Fault, loop_fault
+from nic_ros.identification.tuning.closed_loop import OUT_OF_REACH, Fault, loop_fault, rival_fault
 from nic_ros.identification.tuning.doubt import Doubt
 from nic_ros.identification.tuning.feed_forward import (
     as_guide,
@@ -70,6 +70,7 @@ class Evidence(NamedTuple):
     doubts: Mapping[int, Doubt]
     slews: Array  # the rate limit that each command was recorded under, if any
     brief: bool  # a few steps, between whose levels the gain is not known
+    rivals: Mapping[int, Polynomial]  # longer equations that fit the recording clearly better
 
 
 class Outcome(NamedTuple):
@@ -138,6 +139,8 @@ def _validated(
                 return
         tuned, block = _with_law(model, search, knobs, kept, options)
         steps = Steps(tuned, block, evidence.rests, evidence.truth)
+        rivals = {**evidence.truth, **evidence.rivals}
+        rival_steps = Steps(tuned, block, evidence.rests, rivals) if evidence.rivals else None
         candidates = Candidates(search, knobs, kept, steps, evidence.slews)
         # Calm without adaptation costs the least, but an unstable machine may not bear it.
         calms = dict.fromkeys((calm_needed(tuned, block, evidence.rests, kept.gain), 0.0))
@@ -146,6 +149,8 @@ def _validated(
             adaptation = block.adaptation and replace(block.adaptation, calm=calm)
             block = replace(block, recovery=recovery, adaptation=adaptation)
             fault = loop_fault(tuned, block, steps, kept)
+            if rival_steps and (fault is None or fault.mild):
+                fault = rival_fault(tuned, block, rival_steps, kept) or fault
             yield replace(tuned, blocks=(block,)), fault
 
 

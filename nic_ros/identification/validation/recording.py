@@ -8,10 +8,10 @@ import numpy as np
 
 from nic_ros.identification.options import Options
 from nic_ros.identification.structure.basis import Inputs, spread_rows
+from nic_ros.identification.structure.choice import best_candidate
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back
 from nic_ros.identification.structure.forecast import Equation, forecast, rms
 from nic_ros.identification.structure.noise_filter import errors_of, least_squares
-from nic_ros.identification.structure.screening import best_candidate
 from nic_ros.identification.structure.survey import Survey
 from nic_ros.identification.validation.scoring import equations_of, refit_early
 from nic_ros.model.model import Model

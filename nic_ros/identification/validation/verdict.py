@@ -31,6 +31,7 @@ LEAST_APART = (
 )
 _SLOW = np.array([0.002, 0.01])  # radians a sample, at which that is judged
 _ASK_FOR_THOSE = "Ask for those with gain_margin and delay_margin, if they are enough."
+_RECORD_MORE = "Record for longer, with sharp steps, both short and long, over the whole range."
 _SETTINGS = ("order", "command_lags", "degree", "rho", "mu_rate", "offset_gain", "decimation")
 
 
@@ -125,7 +126,12 @@ def _loop(
         )
     elif outcome.share != 1.0:
         yield _margins_missed(model, block, operation, outcome.share, options, of)
-    elif (fault := outcome.fault) and not fault.mild:
+    elif (fault := outcome.fault) and fault.rival:
+        yield (
+            f"A longer equation fits the recording better than the model's, and on that the closed "
+            f"loop{of} {fault.what}{_on(fault)}. {_unpinning(options, model) or _RECORD_MORE}"
+        )
+    elif fault and not fault.mild:
         yield (
             f"In simulation the closed loop{of} {fault.what}{_on(fault)}. "
             f"{_loop_remedy(fault, options, model)}"
@@ -207,7 +213,7 @@ def _loop_remedy(fault: Fault, options: Options, model: Model) -> str:
             "Large steps saturate the command there. Widen u_min and u_max, or ask for smaller "
             "margins."
         )
-    return "Record for longer, with sharp steps, both short and long, over the whole range."
+    return _RECORD_MORE
 
 
 def _looking_further(model: Model) -> str:
