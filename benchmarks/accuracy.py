@@ -19,8 +19,12 @@ def main():
     parser.add_argument("training")
     parser.add_argument("test")
     args = parser.parse_args()
-    model = nic_ros.identify(load_dataset([args.training], "u", "y"))
-    scored = validate(model, load_dataset([args.test], "u", "y"))
+    try:
+        training, test = (load_dataset([path], "u", "y") for path in (args.training, args.test))
+    except nic_ros.NicError as error:
+        parser.error(str(error))
+    model = nic_ros.identify(training)
+    scored = validate(model, test)
     free = np.sqrt(np.mean((scored.free_run - scored.y)[SKIPPED:] ** 2))
     print(f"{len(model.outputs[0].equation.terms)} terms of degree up to {model.degree}")
     print(f"one-step RMSE {scored.rmse[0]:.3g}, free-run RMSE {free:.3g}")
