@@ -11,10 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nic_ros.identification.options import Options
-from nic_ros.identification.structure.basis import (
-    Inputs,
-    spread_rows,
-)
+from nic_ros.identification.structure.basis import Inputs, spread_rows
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back
 from nic_ros.identification.structure.forecast import Equation, forecast, rms
 from nic_ros.identification.structure.noise_filter import DRIFT
@@ -39,6 +36,7 @@ CURVE_COST, DRIFT_COST = 1.03, 1.05
 WILD_POWER = 0.12  # and this power of a fit's wildness
 LEAST_ORDER_COST = 1.015  # where the lag changes the response by more than this share:
 ALIKE, ALIKE_DRIFTING = 0.4, 0.15  # errors that drift hide a lag best
+RIVAL_DEVIATIONS = 3.0  # by which an equation must be likelier, as the best of dozens
 _Z = np.exp(1j * np.geomspace(0.05, 0.8, 10))
 _SCORED_SAMPLES = 3000
 _FINALISTS = 10
@@ -60,22 +58,31 @@ def best_candidate(
     if brief:
         candidates = _explaining_alone(candidates, inputs.column, u, y)
     chosen = _simplest(_missing_no_lag(candidates, inputs), u, y, inputs, railed)
-    return with_rival(chosen, candidates, len(spread_rows(u, y, 1)))
+    return with_rival(chosen, candidates, inputs.column, u, y)
 
 
-def with_rival(chosen: Candidate, others: Iterable[Candidate], rows: int) -> Candidate:
-    """Note the likeliest of the others, if the recording clearly prefers it.
+def with_rival(
+    chosen: Candidate, others: Iterable[Candidate], i: int, u: Array, y: Array
+) -> Candidate:
+    """Note the likeliest of the others, if the recording clearly prefers it by Vuong's test.
 
-    Wildness counts here too, or every loop would ring on some fit of terms that cancel.
+    That discounts a lead that is won on a few rows, as at a load that was not recorded. Wildness
+    counts here too, or every loop would ring on some fit of terms that cancel.
     """
+    count = len(spread_rows(u, y, 1))
 
     def misfit(candidate: Candidate) -> float:
         prices = (LINEAR_PRICE if len(term) < 2 else OTHER_PRICE for term in candidate.terms)
         error = candidate.error * math.pow(candidate.wildness, WILD_POWER)
-        return 2 * rows * math.log(error) + sum(prices)
+        return 2 * count * math.log(error) + sum(prices)
 
     likeliest = min((c for c in others if c.error < chosen.error), key=misfit, default=chosen)
-    clear = misfit(likeliest) < misfit(chosen) - OTHER_PRICE
+    both = chosen.equation, likeliest.equation
+    rows = spread_rows(u, y, max(equation.polynomial.past for equation in both))
+    errors = (equation.innovations(i, u, y, rows) for equation in both)
+    ours, theirs = ((own / max(rms(own), FLOOR)) ** 2 for own in errors)
+    chance = RIVAL_DEVIATIONS * float(np.linalg.norm(ours - theirs))
+    clear = misfit(chosen) - misfit(likeliest) > max(chance, OTHER_PRICE)
     return chosen._replace(rival=likeliest._replace(rival=None) if clear else None)
 
 

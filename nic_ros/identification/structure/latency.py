@@ -12,7 +12,7 @@ from collections.abc import Collection
 
 from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.scaling import Scaled
-from nic_ros.identification.structure.basis import Inputs, spread_rows
+from nic_ros.identification.structure.basis import Inputs
 from nic_ros.identification.structure.choice import best_candidate, priced, with_rival
 from nic_ros.identification.structure.excitation import is_fed_back, is_smooth
 from nic_ros.identification.structure.screening import Candidate
@@ -53,6 +53,5 @@ def with_best_latency(inputs: Inputs, scaled: Scaled) -> tuple[Inputs, Candidate
         sooner, other = fitted(late, 1)
         if other.error < BETTER * fit.error:
             best, fit = sooner, other
-    return best, with_rival(
-        fit, (found.rival or found for _, found in fits), len(spread_rows(u, y, 1))
-    )
+    others = (found.rival or found for _, found in fits)
+    return best, with_rival(fit, others, inputs.column, u, y)
