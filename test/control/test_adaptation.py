@@ -7,10 +7,10 @@ import pytest
 from scenarios.recordings import open_loop
 from support.identified import identified
 from support.machines import MACHINES, logged, model_of, rms, wave
-from support.plants import law
+from support.plants import discrete_plant, law, recorded
 from verdicts import Day, quiet_fault
 
-from nic_ros import Controller
+from nic_ros import Controller, identify
 from nic_ros.simulation.closed_loop import follow
 from nic_ros.simulation.plants import find_plant
 from nic_ros.simulation.references import reference
@@ -38,6 +38,14 @@ def test_what_it_learns_lowers_the_error(name, change):
     on, off = (logged(name, R, change, adapt=adapt) for adapt in (True, False))
     assert rms((on.y - R)[LATE]) < 0.8 * rms((off.y - R)[LATE])
     assert (set(off.gain_estimate), set(off.delay_estimate)) == ({1}, {0})
+
+
+def test_the_gain_before_a_curved_actuator_is_learnt_within_one_period():
+    plant = discrete_plant(lambda x, u: [0.9 * x[0] + 0.03 * u + 0.07 * u**3])
+    controller = Controller(identify(recorded(plant, 2000)))
+    r = 0.25 * np.sin(np.arange(50) / 8)[:, None]
+    follow(plant, law(controller), r, "stream", Change(gain=0.7))
+    assert controller.gain_estimate == pytest.approx(0.7, rel=0.05)
 
 
 @on_both
@@ -158,7 +166,9 @@ def test_small_swings_count_if_they_have_a_quick_rhythm(half_periods, noticed):
 
 def test_a_slow_oscillation_within_the_noise_ends_soon_after_a_jump():
     recording = open_loop(9208)  # a late integrator, whose saturation hides that it is stronger
-    assert quiet_fault(recording.plant, recording.identify(), "steps", Day(1.5), adapt=True) is None
+    model, days = recording.identify(), (Day(1.4), Day(1.5), Day(1.5, 1.0))
+    faults = [quiet_fault(recording.plant, model, "steps", day, adapt=True) for day in days]
+    assert faults == [None] * len(days)
 
 
 @pytest.mark.parametrize("name", ["speed"])

@@ -15,6 +15,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
+from nic_ros.control.law.felt_gain import FeltGain
 from nic_ros.control.law.history import History, fill
 from nic_ros.control.law.observer import Correction, Disturbances, Filter
 from nic_ros.model.arithmetic.expression import (
@@ -93,8 +94,6 @@ class _Parameter:
         sizes = {i: len(history.ys[i]) for i in history.equations}
         self.ys = {i: code.states(f"y{i}_by_{name}", size) for i, size in sizes.items()}
         self.disturbance = {i: code.state(f"disturbance{i}_by_{name}") for i in sizes}
-        # The part of `disturbance` that the commands in the history account for by themselves.
-        self.in_history: dict[int, Value] = dict.fromkeys(sizes, 0.0)
 
 
 class _Evidence:
@@ -147,8 +146,7 @@ class Learner:
             j: _Parameter(history, gain, bounds, GAIN_DOUBT, GAIN_MEMORY * response)
             for j, gain in self.gains.items()
         }
-        for j, parameter in self._of_gain.items():
-            parameter.in_history = {i: code.state(f"held{i}_by_gain{j}") for i in history.equations}
+        self._felt = {j: FeltGain(history, j, filters) for j in history.us}
         doubt = DELAY_DOUBT * delay.most
         self._of_delay = _Parameter(
             history, delay.estimate, (0, delay.most), doubt, DELAY_MEMORY * response
@@ -170,14 +168,10 @@ class Learner:
         odds = gain / (1.01 - gain)  # so with nothing learnt, the loop has all its margins
         return UNSURE_GAIN * gain * odds + UNSURE_DELAY * delay * delay + UNSURE_LATE * late * late
 
-    def take_command(self, i: int, slopes: Mapping[Variable, Value]) -> None:
-        """Note what the commands' changes did to an equation, which a gain would scale."""
+    def take_commands(self, slopes: Mapping[int, Mapping[Variable, Value]]) -> None:
+        """Take each equation's slopes by the commands' samples, now that the history has moved."""
         for j, parameter in self._of_gain.items():
-            us = self._history.us[j]
-            taps = [(-v.shift, slope) for v, slope in slopes.items() if v.column == j]
-            parameter.disturbance[i].add(total(b * (us[k] - us[k + 1]) for k, b in taps))
-            if isinstance(cell := parameter.in_history[i], Cell):
-                cell.set(total(b * (us[k] - us[0]) for k, b in taps if k))
+            self._felt[j].take_command(parameter.disturbance, slopes)
 
     def speeds(self) -> list[Value]:
         """Return how each expected reading changes with the delay. Ask before the history moves."""
@@ -199,6 +193,8 @@ class Learner:
             self._sensitivities(p, corrections, speeds if p is self._of_delay else still)
             for p in self._parameters
         ]
+        for (j, parameter), row in zip(self._of_gain.items(), rows, strict=False):
+            self._felt[j].correct(parameter.disturbance, corrections, row)
         errors, columns = [c.error for c in corrections], list(zip(*rows, strict=True))
         weights = []
         for evidence, error, column in zip(self._evidence, errors, columns, strict=True):
@@ -230,6 +226,7 @@ class Learner:
         for j, gain in self.gains.items():
             disturbances.inputs[j].add((gain - 1.0) * self._history.us[j][0])
             gain.set(1.0)
+            self._felt[j].forget()
         self._delay.estimate.set(0.0)
         self._delay.spread()
         for parameter in self._parameters:
@@ -273,6 +270,8 @@ class Learner:
         for i, cell in zip(history.equations, owed, strict=True):
             for lag, y in enumerate(history.ys[i]):
                 y.add(dot((p.ys[i][lag] for p in parameters), changes))
-            cell.add(dot((p.disturbance[i] - p.in_history[i] for p in parameters), changes))
+            held = [*(felt.in_history[i] for felt in self._felt.values()), 0.0]
+            rest = (p.disturbance[i] - own for p, own in zip(parameters, held, strict=True))
+            cell.add(dot(rest, changes))
         for j, change in zip(self._of_gain, changes, strict=False):
             disturbances.inputs[j].add(-change * history.us[j][0])

@@ -160,8 +160,7 @@ class BlockLaw:
         slopes = {sensor.column: sensor.predict(samples) for sensor in self._filters}
         if self._learner:
             with self._code.when(self._adapt > 0.0):
-                for i, own in slopes.items():
-                    self._learner.take_command(i, own)
+                self._learner.take_commands(slopes)
 
     def stop_adapting(self) -> None:
         if self._learner and self._caution and self._disturbances:

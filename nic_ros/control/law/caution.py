@@ -105,8 +105,8 @@ class Caution:
         code, response = self._code, self._response
         motion = code.let("motion", smaller(self._stride, self._motion))
         for own, error in zip(self._swings, errors, strict=True):
-            with own.at_a_swing(error, motion, self.retreat):
-                self._take_swing(own.count)
+            with own.at_a_swing(error, motion, self.retreat) as earlier:
+                self._take_swing(own.count, earlier)
         for cell in (self._motion, self._stride):
             cell.set(cell * (1.0 - 1.0 / (1.0 + MOTION_MEMORY * response)))
         with code.when(self.retreat > 0.0):
@@ -126,8 +126,8 @@ class Caution:
         fill([self.trust, self.retreat, self.oscillating, self._motion, self._stride], 0.0)
         fill([swings.count for swings in self._swings], 0.0)
 
-    def _take_swing(self, count: Cell) -> None:
-        self.trust.set(larger(self.trust - SWING_COST * count, 0.0))
+    def _take_swing(self, count: Cell, earlier: Value) -> None:
+        self.trust.set(larger(self.trust - SWING_COST * earlier, 0.0))
         count.add(1.0)
         with self._code.when((count > SWINGS) & (self.trust <= 0.0)):
             count.set(SWINGS - 2.0)

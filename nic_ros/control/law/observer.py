@@ -130,7 +130,12 @@ class Filter:
             if v.signal == "y" and v.column in history.equations
         }
         self.effect = math.hypot(*means.values())  # of the commands, on average
-        self.least_size = OUTPUT_SHARE * sum(x * x for x in (self.effect, self.recorded_noise))
+        self._least_size = OUTPUT_SHARE * sum(x * x for x in (self.effect, self.recorded_noise))
+
+    @property
+    def size(self) -> Value:
+        """What a correction is divided by, before the slopes share it among the commands."""
+        return total(slope * slope for slope in self.slopes.values()) + self._least_size
 
     def start(self, y: Value) -> None:
         fill(self.ys, self.history.code.name("y", unwound(y, self.period)))
@@ -280,8 +285,7 @@ class Disturbances:
         """Let each equation gain just so much."""
         code, pulls = self._history.code, []
         for sensor, cell, change in zip(self._filters, self._outputs, changes, strict=True):
-            size = total(slope * slope for slope in sensor.slopes.values()) + sensor.least_size
-            pulls.append(code.let("pull", (change + sensor.alertness.leak * cell) / size))
+            pulls.append(code.let("pull", (change + sensor.alertness.leak * cell) / sensor.size))
         moves = {}
         for j, cell in self.inputs.items():
             wanted = code.variable(

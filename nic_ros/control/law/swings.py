@@ -37,8 +37,11 @@ class Swings:
         self._halves = code.states(f"half_period{i}", 2)
 
     @contextmanager
-    def at_a_swing(self, error: Value, motion: Value, retreat: Value) -> Iterator[None]:
-        """Take an error, and begin what is done if it is a swing. `count` does not have it yet."""
+    def at_a_swing(self, error: Value, motion: Value, retreat: Value) -> Iterator[Value]:
+        """Take an error, and begin what is done if it is a swing. `count` does not have it yet.
+
+        Yield how many swings led up to it, which in a rhythm includes the earlier beats.
+        """
         code, sensor = self._code, self._sensor
         self.count.set(self.count * (1.0 - 1.0 / (MEMORY * self._response)))
         square = code.let("square", error * error)
@@ -53,7 +56,7 @@ class Swings:
             code.when((self._beats >= BEATS) | (self._side * error < -small - more)),
         ):
             self._side.set(-self._side)
-            yield
+            yield where(self._beats >= BEATS, larger(self.count, BEATS - 1.0), self.count)
 
     def _follow_rhythm(self, error: Value, small: Value) -> None:
         since = self._since
