@@ -270,7 +270,7 @@ class Learner:
         for i, cell in zip(history.equations, owed, strict=True):
             for lag, y in enumerate(history.ys[i]):
                 y.add(dot((p.ys[i][lag] for p in parameters), changes))
-            held = [*(felt.in_history[i] for felt in self._felt.values()), 0.0]
+            held: list[Value] = [*(felt.in_history[i] for felt in self._felt.values()), 0.0]
             rest = (p.disturbance[i] - own for p, own in zip(parameters, held, strict=True))
             cell.add(dot(rest, changes))
         for j, change in zip(self._of_gain, changes, strict=False):

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from nic_ros.identification.threads import checkpoint, side_by_side
 from nic_ros.identification.tuning.design import Designer, Regulator
 from nic_ros.identification.tuning.doubt import Doubt, DoubtedLoop
 from nic_ros.identification.tuning.feed_forward import USUAL_RESTS, normalised
@@ -181,6 +182,7 @@ class Search:
         return all(loop.is_stable(commands, ends[n], delay) for loop, (ends, delay), n in cases)
 
     def cost(self, knobs: Knobs, limits: Limits) -> float:
+        checkpoint()
         if (figures := self.figures(knobs)) is None:
             return HOPELESS
         peak = min(self.peak(knobs, limits), limits.peak)
@@ -200,7 +202,13 @@ class Search:
 
     def best(self, limits: Limits) -> Knobs:
         """Return the better of two local minima: the law may be the quicker, or the observer."""
-        found = (self.refined(self._scanned(w, limits), limits, with_law=True) for w in _LAWS)
+
+        def minimum(bandwidths: Sequence[float]) -> Knobs:
+            return self.refined(self._scanned(bandwidths, limits), limits, with_law=True)
+
+        # With one command the matrices are so small that threads would only wait for each other.
+        several = len(self.system.block.commands) > 1
+        found = side_by_side(minimum, _LAWS) if several else map(minimum, _LAWS)
         return self._cheapest(found, limits)
 
     def _cheapest(self, choices: Iterable[Knobs], limits: Limits) -> Knobs:
