@@ -40,7 +40,22 @@ def loop_fault(model: Model, block: Block, steps: Steps, kept: Limits | None) ->
     """Return the worst fault of a block's loop, or None."""
     if not np.isfinite(steps.run(block, Change(), streamed=True).error):
         return Fault("diverges", Change())
+    if kept and _keeps_shaking(model, block, steps):
+        return Fault("keeps shaking its command once that has swung between its limits", Change())
     return _worst_fault(model, block, steps, kept, _cases(kept))
+
+
+def _keeps_shaking(model: Model, block: Block, steps: Steps) -> bool:
+    """A quick law can be stable for small commands only, and steps do not provoke it."""
+    run = steps.after_a_shake(block)
+    if not np.isfinite(run.error):  # an unstable machine may be lost to the shake itself
+        return False
+    changes = np.abs(np.diff(run.u[-steps.hold // 2 :], axis=0)) / _spans(model, block)
+    return bool(changes.mean(axis=0).max() > MOST_NOISY_ACTIVITY)
+
+
+def _spans(model: Model, block: Block) -> Array:
+    return np.array([2 * model.commands[j].limits.half for j in block.commands])
 
 
 def rival_fault(model: Model, block: Block, steps: Steps, kept: Limits) -> Fault | None:
@@ -60,7 +75,7 @@ def _worst_fault(
     kept: Limits | None,
     cases: Iterable[tuple[Change, bool, bool]],
 ) -> Fault | None:
-    spans = np.array([2 * model.commands[j].limits.half for j in block.commands])
+    spans = _spans(model, block)
     halves = np.array([model.outputs[i].recorded.half for i in block.outputs])
     reachable = len(block.commands) >= len(block.outputs)
     mild = None

@@ -23,6 +23,7 @@ from nic_ros.simulation.rig import Change
 SIZES = (0.1, 0.3, 0.45, 0.0, 0.9, 0.9)
 RESPONSES, TRAVELS = 4.0, 2.5  # a step lasts for so many of the loop's and of the plant's times
 STREAM_LAGS = 10.0  # a stream is the steps behind two lags, of which so many fill a step
+SHAKES = 4  # periods of two samples
 SHORTEST, LONGEST = 30, 300  # samples
 
 
@@ -76,9 +77,30 @@ class Steps:
         if streamed:
             keep = math.exp(-STREAM_LAGS / self.hold)
             r = r[0] + lfilter([(1 - keep) ** 2], np.poly([keep, keep]), r - r[0], axis=0)
-        run = follow(plant, loop.step, r, change=change)
-        outputs, commands = list(block.outputs), list(block.commands)
-        return run._replace(r=run.r[:, outputs], y=run.y[:, outputs], u=run.u[:, commands])
+        return _of(block, follow(plant, loop.step, r, change=change))
+
+    def after_a_shake(self, block: Block) -> Run:
+        """Swing the commands between their limits, and then let the loop hold the middle rest."""
+        loop = Loop(replace(self._model, blocks=(block,)))
+        loop.configure(adapt=False)
+        ends = np.array([self._plant.rest] * 2, float)
+        ends[:, block.commands] = np.transpose(self._plant.limits)[:, block.commands]
+        swings = ends.tolist() * SHAKES
+
+        def law(sensed: Sequence[float], r: Sequence[Sequence[float]] | Array) -> Sequence[float]:
+            if not swings:
+                return loop.step(sensed, r)
+            loop.observe(sensed, commands := tuple(swings.pop()))
+            return commands
+
+        # No law sees the first set-point, which only gives the run a spread to be measured by.
+        r = self._set_points[[-1, SIZES.index(0.0)]].repeat([len(swings), 2 * self.hold], axis=0)
+        return _of(block, follow(replace(self._plant, noise=()), law, r))
+
+
+def _of(block: Block, run: Run) -> Run:
+    outputs, commands = list(block.outputs), list(block.commands)
+    return run._replace(r=run.r[:, outputs], y=run.y[:, outputs], u=run.u[:, commands])
 
 
 def _with_equations(model: Model, equations: Mapping[int, Polynomial]) -> Model:
