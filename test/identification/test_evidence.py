@@ -188,15 +188,9 @@ def test_a_loop_is_slowed_until_it_also_holds_on_a_longer_equation_that_fits_bet
 
 def test_a_law_that_is_stable_for_small_commands_only_is_slowed():
     recording = verdicts.GROUPS["driven"](10013)  # a late integrator behind a saturating actuator
-    controller, rig = nic_ros.Controller(recording.identify()), recording.plant.open(0)
-    for u in [1.0, -1.0] * 5:
-        controller.observe(rig.measure()[0], u)
-        rig.apply([u])
-    commands = []
-    for _ in range(200):
-        commands.append(controller.step(rig.measure()[0], 0.0))
-        rig.apply(commands[-1:])
-    assert np.abs(np.diff(commands[100:])).mean() < 0.2
+    model, weaker = recording.identify(), verdicts.Day(1 / 1.5)
+    assert model.verdict.ok
+    assert verdicts.quiet_fault(recording.plant, model, "trajectory", weaker, adapt=True) is None
 
 
 def test_a_longer_equation_that_no_loop_can_hold_too_is_named(monkeypatch):

@@ -12,10 +12,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from support.plants import error_of
+from support.plants import law
 
 from nic_ros import Controller, Model
 from nic_ros.data.loading import load_dataset
+from nic_ros.simulation.closed_loop import run
 from nic_ros.simulation.plants import find_plant
 
 FIRST, SECOND = (Path(__file__).with_name(f"release_{n}") for n in (1, 2))
@@ -24,6 +25,9 @@ ERRORS = {
     for folder in (FIRST, SECOND)
     for name, errors in json.loads((folder / "errors.json").read_text()).items()
 }
+# A hair's change to a command moves this one run by 8%, as its load may or may not kick the command
+# to a limit. So it is judged by its mean over these seeds, beside the release's own mean.
+SEEDS, MEAN_ERRORS = range(1, 9), {("release_2/balancer", "stream"): 0.6978}
 MODELS = sorted([*FIRST.glob("*.yaml"), *SECOND.glob("*.yaml")])
 
 ON_A_ROBOT = """
@@ -78,8 +82,12 @@ def test_a_model_of_version_2_opens_whole(path, tmp_path):
 @pytest.mark.parametrize("name", ERRORS)
 def test_a_model_tracks_within_a_tenth_of_its_old_error(name):
     model, plant = Model.load(FIRST.parent / f"{name}.yaml"), find_plant(Path(name).name)
-    errors = {scenario: error_of(plant, model, scenario) for scenario in ERRORS[name]}
-    assert errors == pytest.approx(ERRORS[name], rel=0.1)
+    assert model.verdict.ok
+    for scenario, old in ERRORS[name].items():
+        seeds = SEEDS if (name, scenario) in MEAN_ERRORS else SEEDS[:1]
+        errors = [run(plant, law(Controller(model)), scenario, seed=n).error for n in seeds]
+        wanted = MEAN_ERRORS.get((name, scenario), old)
+        assert np.mean(errors) == pytest.approx(wanted, rel=0.1), scenario
 
 
 @pytest.mark.parametrize("log", sorted(FIRST.glob("paper_*.csv")), ids=lambda path: path.stem)
