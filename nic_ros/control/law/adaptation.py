@@ -195,6 +195,10 @@ class Learner:
         ]
         for (j, parameter), row in zip(self._of_gain.items(), rows, strict=False):
             self._felt[j].correct(parameter.disturbance, corrections, row)
+        for parameter, row in zip(self._parameters, rows, strict=True):
+            cells = parameter.disturbance.values()
+            for cell, correction, size in zip(cells, corrections, row, strict=True):
+                cell.set(cell - correction.disturbance * size)
         errors, columns = [c.error for c in corrections], list(zip(*rows, strict=True))
         weights = []
         for evidence, error, column in zip(self._evidence, errors, columns, strict=True):
@@ -237,7 +241,7 @@ class Learner:
     def _sensitivities(
         self, parameter: _Parameter, corrections: Sequence[Correction], direct: Sequence[Value]
     ) -> list[Value]:
-        """Take a step of the parameter's copy of the observer. Return that of each prediction."""
+        """Move the history of the parameter's copy of the observer. Return each sensitivity."""
         code, ys = self._history.code, parameter.ys
         following = {}
         for sensor in self._filters:
@@ -251,7 +255,6 @@ class Learner:
             found.append(size := code.let("sensitivity", dot(self._delay.shares, series) + extra))
             for lag in reversed(range(len(cells))):
                 cells[lag].set(series[lag] - correction.outputs[lag] * size)
-            parameter.disturbance[i].set(parameter.disturbance[i] - correction.disturbance * size)
         return found
 
     def _updated(

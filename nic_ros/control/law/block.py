@@ -105,7 +105,7 @@ class BlockLaw:
                     owed,
                 )
                 caution.watch(errors, learner.stirred, learner.unsure())
-        self._disturbances.add(owed)
+        self._disturbances.add(owed, [correction.size for correction in corrections])
 
     def follow(self, references: Sequence[Value]) -> None:
         """Choose the commands for references that come one at a time."""

@@ -8,6 +8,7 @@ before too. Without that part, a pulse into saturation and back would seem to ha
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 from nic_ros.control.law.history import History
 from nic_ros.control.law.observer import Correction, Filter
@@ -20,7 +21,7 @@ class FeltGain:
     """One command's part. `effects` are the sensitivities of the equations to its gain."""
 
     def __init__(self, history: History, j: int, filters: Sequence[Filter]) -> None:
-        code = history.code
+        code = self._code = history.code
         self._j, self._us, self._filters = j, history.us[j], filters
         # The part of each effect that the commands in the history account for by themselves.
         self.in_history = {i: code.state(f"held{i}_by_gain{j}") for i in history.equations}
@@ -36,30 +37,34 @@ class FeltGain:
     def take_command(
         self, effects: Mapping[int, Cell], slopes: Mapping[int, Mapping[Variable, Value]]
     ) -> None:
-        us = self._us
+        code, us = self._code, self._us
+        changes = [code.let("change", newer - older) for newer, older in pairwise(us)]
+        behind: list[Value] = [0.0, *(code.let("behind", u - us[0]) for u in us[1:])]
         for i, own in slopes.items():
             taps = [(-v.shift, slope) for v, slope in own.items() if v.column == self._j]
-            effects[i].add(total(b * (us[k] - us[k + 1]) for k, b in taps))
-            self.in_history[i].set(total(b * (us[k] - us[0]) for k, b in taps if k))
+            effects[i].add(total(b * changes[k] for k, b in taps))
+            self.in_history[i].set(total(b * behind[k] for k, b in taps))
         if self._felt is not None:
+            self._felt.add(changes[0])
             for (i, v), last in self._last_slopes.items():
-                before = self._felt + (us[1 - v.shift] - us[1]) if v.shift else self._felt
-                effects[i].add((slopes[i][v] - last) * before)
+                effects[i].add((slopes[i][v] - last) * (self._felt + behind[1 - v.shift]))
                 last.set(slopes[i][v])
-            self._felt.add(us[0] - us[1])
 
     def correct(
         self, effects: Mapping[int, Cell], corrections: Sequence[Correction], row: Sequence[Value]
     ) -> None:
-        """Share the corrections as `Disturbances` does. `row` has each prediction's sensitivity."""
+        """Share the corrections as `Disturbances` does. `row` has each prediction's sensitivity.
+
+        `effects` do not have those corrections yet.
+        """
         if (felt := self._felt) is None:
             return
         moves = []
         for sensor, correction, sensitivity in zip(self._filters, corrections, row, strict=True):
             i, slope = sensor.column, sensor.slopes[self._j]
-            change = -correction.disturbance * sensitivity
-            at_output = effects[i] - change - self.in_history[i] - slope * felt
-            moves.append(slope * ((change + sensor.alertness.leak * at_output) / sensor.size))
+            at_output = effects[i] - self.in_history[i] - slope * felt
+            change = sensor.alertness.leak * at_output - correction.disturbance * sensitivity
+            moves.append(slope * change / correction.size)
         felt.add(total(moves))
 
     def forget(self) -> None:

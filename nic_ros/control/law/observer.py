@@ -72,6 +72,7 @@ class Correction(NamedTuple):
     error: Value
     disturbance: Value
     outputs: list[Value]
+    size: Value  # what divides a change of the equation, before the slopes share it out
 
 
 def period_of(sensor: Sensor) -> float:
@@ -132,11 +133,6 @@ class Filter:
         self.effect = math.hypot(*means.values())  # of the commands, on average
         self._least_size = OUTPUT_SHARE * sum(x * x for x in (self.effect, self.recorded_noise))
 
-    @property
-    def size(self) -> Value:
-        """What a correction is divided by, before the slopes share it among the commands."""
-        return total(slope * slope for slope in self.slopes.values()) + self._least_size
-
     def start(self, y: Value) -> None:
         fill(self.ys, self.history.code.name("y", unwound(y, self.period)))
 
@@ -180,7 +176,8 @@ class Filter:
         push(self.ys, self.following)
         for cell, gain in zip(self.ys, own, strict=False):
             cell.add(gain * error)
-        return Correction(error, disturbance, own)
+        size = total(slope * slope for slope in self.slopes.values()) + self._least_size
+        return Correction(error, disturbance, own, code.name("size", size))
 
     def predict(self, samples: Samples) -> dict[Variable, Value]:
         """Predict the next reading. Return the equation's slope by each sample of a command."""
@@ -281,11 +278,11 @@ class Disturbances:
         history.input_disturbance.update(self.inputs)
         history.output_disturbance.update(zip(history.equations, self._outputs, strict=True))
 
-    def add(self, changes: Sequence[Value]) -> None:
+    def add(self, changes: Sequence[Value], sizes: Sequence[Value]) -> None:
         """Let each equation gain just so much."""
         code, pulls = self._history.code, []
-        for sensor, cell, change in zip(self._filters, self._outputs, changes, strict=True):
-            pulls.append(code.let("pull", (change + sensor.alertness.leak * cell) / sensor.size))
+        for f, cell, change, size in zip(self._filters, self._outputs, changes, sizes, strict=True):
+            pulls.append(code.let("pull", (change + f.alertness.leak * cell) / size))
         moves = {}
         for j, cell in self.inputs.items():
             wanted = code.variable(
