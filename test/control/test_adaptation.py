@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenarios.recordings import open_loop
+from scenarios.recordings import joystick, open_loop
 from support.identified import identified
 from support.machines import MACHINES, logged, model_of, rms, wave
 from support.plants import discrete_plant, law, recorded
@@ -169,6 +169,15 @@ def test_a_slow_oscillation_within_the_noise_ends_soon_after_a_jump():
     model, days = recording.identify(), (Day(1.4), Day(1.5), Day(1.5, 1.0))
     faults = [quiet_fault(recording.plant, model, "steps", day, adapt=True) for day in days]
     assert faults == [None] * len(days)
+
+
+@pytest.mark.parametrize(
+    ("recorder", "seed", "delay"), [(open_loop, 10230, 0), (joystick, 10202, 1)]
+)
+def test_the_command_does_not_swing_up_while_the_machine_stands_still(recorder, seed, delay):
+    recording = recorder(seed)  # a late integrator, which comes to rest inside its dead zone
+    model = recording.identify()
+    assert quiet_fault(recording.plant, model, "trajectory", Day(1, delay), adapt=True) is None
 
 
 @pytest.mark.parametrize("name", ["speed"])

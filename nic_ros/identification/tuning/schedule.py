@@ -14,6 +14,7 @@ from nic_ros.model.settings import Gains, Observer
 SHARP_MARGINS, SHARP_ACTIVITY = 0.05, 10.0  # the sharpest observer's share of each limit
 SHARP_DOUBT = 1.0  # all that the small-gain theorem allows
 SHARP_ECHO = 2.2  # a quiet sensor would allow a loop that shakes before caution can act
+SHARP_UNREST = 0.05  # beyond the robust observer's: caution outruns a swing that grows so slowly
 SHARP_PACE, MOST_ROBUST_PACE = 0.7, 0.3  # so far apart that noise alone stays near the robust gains
 CALM_GAIN, CALM_DELAY = 1.6, 3.0  # what the calmest adds to the margins, where it can
 WANDER = 1e-7  # the variance that an input disturbance gains in a sample, while all is quiet
@@ -45,9 +46,10 @@ def observers(search: Search, robust: Knobs, limits: Limits) -> Iterator[Observe
 def _sharpest(search: Search, robust: Knobs, limits: Limits) -> Knobs:
     thin = limits._replace(activity=limits.activity * SHARP_ACTIVITY, doubt=SHARP_DOUBT)
     sharp = search.refined(robust, thin.share(SHARP_MARGINS), with_law=False)
-    # Only where it binds: one more wall can stop a simplex short of a minimum that keeps to it.
-    if (found := search.figures(sharp)) is None or search.echo(found) > SHARP_ECHO:
-        bounded = thin._replace(echo=SHARP_ECHO).share(SHARP_MARGINS)
+    # Only where they bind: one more wall can stop a simplex short of a minimum that keeps to it.
+    unrest, found = search.unrest(robust) + SHARP_UNREST, search.figures(sharp)
+    if found is None or search.echo(found) > SHARP_ECHO or search.unrest(sharp) > unrest:
+        bounded = thin._replace(echo=SHARP_ECHO, unrest=unrest).share(SHARP_MARGINS)
         return search.refined(robust, bounded, with_law=False)
     return sharp
 

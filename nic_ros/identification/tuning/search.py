@@ -49,6 +49,7 @@ MOST_PEAK = 25.0
 _FEW_KNOBS = 4  # with more, a simplex collapses early and needs a second start
 RINGING = -0.5  # a pole left of this flips the command at each sample, once the model is a bit off
 HOPELESS = 1e6
+_INTEGRATING = 1.001  # rounding moves a repeated pole at 1 up to here
 SLACK = 0.03  # an excess that counts as none
 # What the scan tries: the law's bandwidths, and the observer's with a damping.
 _LAWS = ((2.0, 1.3), (0.8, 0.3, 0.1, 0.03))
@@ -67,6 +68,7 @@ class Limits(NamedTuple):
     doubt: float = 0.5  # the gain of the loop through the model's uncertainty
     bandwidth: float = BANDWIDTHS[1]  # of the law
     echo: float = math.inf  # see `Search.echo`
+    unrest: float = math.inf  # see `Search.unrest`
 
     @property
     def corners(self) -> set[tuple[tuple[float, float], float]]:
@@ -161,6 +163,8 @@ class Search:
         shares = [figures.activity / limits.activity, figures.doubt / limits.doubt]
         if limits.echo < math.inf:
             shares.append(self.echo(figures) / limits.echo)
+        if limits.unrest < math.inf:
+            excess += max(self.unrest(knobs) - limits.unrest, 0.0)
         return excess + sum(math.log(max(share, 1.0)) for share in shares)
 
     def echo(self, figures: Figures) -> float:
@@ -170,6 +174,19 @@ class Search:
         """
         own = np.diagonal(figures.complementary, 0, 2, 3) * (1 - 1 / self.response.z[..., 0])
         return math.sqrt((self._shares @ np.abs(own) ** 2).max())
+
+    def unrest(self, knobs: Knobs) -> float:
+        """Return how fast the commands swing up while the machine stands still, or 0.
+
+        That is the controller's own least damping ratio, negated. A dead zone, friction or an end
+        stop opens the loop, and a controller that is unstable by itself then shakes.
+        """
+        system, gains = self.system, correction(self.system, self.gains(knobs))
+        corrected = np.eye(system.size) - gains @ np.eye(system.size)[system.newest]
+        own = (system.a - system.b @ self._law(knobs.law)[1].state_gain) @ corrected
+        poles = np.linalg.eigvals(own[1:]).astype(complex)
+        rates = np.log(poles[np.abs(poles) > _INTEGRATING])
+        return float(np.max(rates.real / np.abs(rates), initial=0.0))
 
     def holds(self, knobs: Knobs, limits: Limits) -> bool:
         return self.excess(knobs, limits) <= SLACK and self._survives(knobs, limits)
