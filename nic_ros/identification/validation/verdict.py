@@ -170,13 +170,13 @@ def _margins_missed(
     why, faster = "the plant changes too much across its range", "or identify a part of the range"
     if growth > 1.01:
         why = (
-            f"the plant is unstable, and doubles an error in {math.log(2) / math.log(growth):.3g} "
+            f"the model is unstable and doubles an error in {math.log(2) / math.log(growth):.3g} "
             "samples"
         )
         faster = "or sample faster and with less latency"
     if share is None:
         return (
-            f"No loop{of} is well damped with a calm command, since {why} or its sensor is too "
+            f"No loop{of} is well damped with a calm command, since {why}, or the sensor is too "
             f"noisy. Record for longer, with sharp steps over the whole range, {faster}."
         )
     kept = asked(options, 1).share(share)
