@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 from support.models import Y0
 from support.plants import LAG
 
+from nic_ros import Dataset, identify
 from nic_ros.identification.preprocess.glitches import find_glitches
 from nic_ros.identification.structure.coupling import couplings
 from nic_ros.identification.structure.forecast import Equation, forecast, whitened
@@ -32,6 +33,17 @@ def test_stepwise_keeps_the_true_columns_only():
 def test_the_latency_is_found(delay):
     (inputs,) = couplings(*record(replace(LAG, delay=delay), 1000)[:2])
     assert inputs.latencies == {0: delay}
+
+
+@pytest.mark.parametrize(("weak", "acting"), [(0.0, {0}), (0.001, {0, 1})])
+def test_a_weak_command_is_found_behind_a_strong_curve(weak, acting):
+    rng = np.random.default_rng(0)
+    u = rng.uniform(-1, 1, (1500, 2))
+    push = 0.1 * u[:, 0] ** 3 + weak * u[:, 1] + rng.normal(0, 0.001, len(u))
+    y = lfilter([0, 0, 1], [1, -0.8], push)
+    assert set(couplings(u, y[:, None])[0].latencies) == {0}
+    (equation,) = identify(Dataset.from_arrays(u, y, 0.02)).equations.values()
+    assert {v.column for v in equation.variables if v.signal == "u"} == acting
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Which signals act on each sensor, and after what latency, by tests on long linear models."""
+"""Which signals act on each sensor, and after what latency, by significance tests."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nic_ros.identification.structure.basis import Inputs, longest_past, spread_rows
+from nic_ros.identification.structure.forecast import whitened
+from nic_ros.identification.structure.screening import Candidate
 from nic_ros.model.polynomial import Array, Variable, commands, design_matrix, outputs
 
 MAX_LATENCY = 30
@@ -15,6 +17,7 @@ _SENSOR_LAGS = 6
 _WINDOW = 4  # lags of a command that are enough to show its effect
 _FIRST_LAG = 12.0  # the chi-square that a lag must reach to end the latency
 _ACTS = 40.0  # and that a whole signal must reach, beyond what its lags get by luck
+_WORTH = 0.04  # and for each row, what one must reach to be worth a second search
 _RIDGE = 1e-10
 
 
@@ -39,7 +42,7 @@ class _Table(NamedTuple):
 
 
 def couplings(u: Array, y: Array) -> list[Inputs]:
-    """Return what acts on each sensor."""
+    """Return what acts on each sensor, as long linear models show it."""
     count = u.shape[1] + y.shape[1] - 1
     past = longest_past(u, y, MAX_LATENCY + _WINDOW, signals=count)
     rows = spread_rows(u, y, past, most=4000)
@@ -57,27 +60,50 @@ def couplings(u: Array, y: Array) -> list[Inputs]:
     ]
 
 
+def with_missed_commands(inputs: Inputs, fit: Candidate, u: Array, y: Array) -> Inputs:
+    """Add the commands that explain what an equation leaves, by a score test.
+
+    A linear model's errors are mostly the curves that it lacks, and a weak coupling hides in those.
+    """
+    others = [j for j in range(u.shape[1]) if j not in inputs.latencies]
+    if not (others and inputs.latencies):
+        return inputs
+    past = longest_past(u, y, max(inputs.latencies.values()) + _SENSOR_LAGS, signals=len(others))
+    rows = spread_rows(u, y, max(past, fit.structure.past(inputs)), most=4000)
+    target, latencies = Variable("y", 1, inputs.column), dict(inputs.latencies)
+    for j in others:
+        lags = commands(past, j)
+        terms = [*((v,) for v in (*lags, target)), *fit.terms]
+        matrix = whitened(design_matrix(terms, u, y, rows), fit.equation.noise_filter)
+        whole = _Table(matrix.T @ matrix, {}, len(rows))
+        left = _Table(whole.given(range(past + 1, len(terms)), range(past + 1)), {}, len(rows))
+        evidence = left.misfit([], past) - left.misfit(range(past), past) - 2 * past
+        if evidence > max(_ACTS, _WORTH * len(rows)):
+            latencies[j] = _latency(left, past, past)
+    return inputs._replace(latencies=dict(sorted(latencies.items())))
+
+
 def _latencies(
     table: _Table, lags: list[Variable], everything: list[Variable], targets: list[Variable]
 ) -> list[int]:
     """Return, for each target, how many of u[t], u[t-1], ... have no visible effect on it."""
     others = [0, *table.at([v for v in everything if v not in lags])]
     own = _Table(table.given(others, table.at(lags + targets)), {}, table.rows)
-    found = []
-    for target in range(len(lags), len(own.gram)):
-        # A short window finds the response. Old lags of a smooth command can stand in for new
-        # ones, so only the lags inside that window are then tested.
-        starts = range(max(len(lags) - _WINDOW + 1, 1))
-        windows = [own.misfit(range(n, min(n + _WINDOW, len(lags))), target) for n in starts]
-        end = min(int(np.argmin(windows)) + _WINDOW, len(lags))
-        whole = own.misfit(range(end), target)
-        felt = (
-            n
-            for n in range(end)
-            if own.misfit(range(n + 1, end), target) > whole + _FIRST_LAG + 2 * n
-        )
-        found.append(next(felt, 0))
-    return found
+    return [_latency(own, len(lags), target) for target in range(len(lags), len(own.gram))]
+
+
+def _latency(own: _Table, lags: int, target: int) -> int:
+    """The first columns of `own` are the lags of one command."""
+    # A short window finds the response. Old lags of a smooth command can stand in for new
+    # ones, so only the lags inside that window are then tested.
+    starts = range(max(lags - _WINDOW + 1, 1))
+    windows = [own.misfit(range(n, min(n + _WINDOW, lags)), target) for n in starts]
+    end = min(int(np.argmin(windows)) + _WINDOW, lags)
+    whole = own.misfit(range(end), target)
+    felt = (
+        n for n in range(end) if own.misfit(range(n + 1, end), target) > whole + _FIRST_LAG + 2 * n
+    )
+    return next(felt, 0)
 
 
 def _acting(

@@ -8,14 +8,16 @@ from typing import NamedTuple
 from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.scaling import Scaled
 from nic_ros.identification.structure.basis import Inputs, spread_rows
-from nic_ros.identification.structure.choice import best_candidate
-from nic_ros.identification.structure.coupling import couplings
+from nic_ros.identification.structure.choice import best_candidate, priced
+from nic_ros.identification.structure.coupling import couplings, with_missed_commands
 from nic_ros.identification.structure.forecast import Equation
 from nic_ros.identification.structure.latency import with_best_latency
 from nic_ros.identification.structure.screening import Candidate
 from nic_ros.identification.structure.simulation_error import for_free_run
 from nic_ros.identification.threads import side_by_side
 from nic_ros.model.polynomial import Polynomial
+
+COUPLING_COST = 1.05  # what such a command must take off the error, since it may join two blocks
 
 
 class Survey(NamedTuple):
@@ -29,9 +31,7 @@ class Survey(NamedTuple):
     def of(cls, scaled: Scaled, outputs: int) -> Survey:
         found = couplings(scaled.u, scaled.y)
         columns = _states(found, outputs)
-        fits = side_by_side(
-            lambda i: with_best_latency(_steered(found[i], scaled), scaled), columns
-        )
+        fits = side_by_side(lambda i: _fitted(_steered(found[i], scaled), scaled), columns)
         inputs, best = (dict(zip(columns, own, strict=True)) for own in zip(*fits, strict=True))
         return cls(scaled, inputs, best)
 
@@ -73,6 +73,16 @@ class Survey(NamedTuple):
             for i, candidate in self.best.items()
         }
         return self if all(c.free_run is None for c in best.values()) else self._replace(best=best)
+
+
+def _fitted(inputs: Inputs, scaled: Scaled) -> tuple[Inputs, Candidate]:
+    """Return the best equation and its inputs, with the commands that its errors point to."""
+    inputs, fit = with_best_latency(inputs, scaled)
+    if (more := with_missed_commands(inputs, fit, scaled.u, scaled.y)) != inputs:
+        more, other = with_best_latency(more, scaled)
+        if COUPLING_COST * priced(other) < priced(fit):
+            return more, other
+    return inputs, fit
 
 
 def _states(found: list[Inputs], outputs: int) -> list[int]:
