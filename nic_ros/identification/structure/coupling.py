@@ -14,6 +14,7 @@ from nic_ros.model.polynomial import Array, Variable, commands, design_matrix, o
 
 MAX_LATENCY = 30
 _SENSOR_LAGS = 6
+_MOST_ROWS = 4000
 _WINDOW = 4  # lags of a command that are enough to show its effect
 _FIRST_LAG = 12.0  # the chi-square that a lag must reach to end the latency
 _ACTS = 40.0  # and that a whole signal must reach, beyond what its lags get by luck
@@ -45,7 +46,7 @@ def couplings(u: Array, y: Array) -> list[Inputs]:
     """Return what acts on each sensor, as long linear models show it."""
     count = u.shape[1] + y.shape[1] - 1
     past = longest_past(u, y, MAX_LATENCY + _WINDOW, signals=count)
-    rows = spread_rows(u, y, past, most=4000)
+    rows = spread_rows(u, y, past, most=_MOST_ROWS)
     us = [commands(past, j) for j in range(u.shape[1])]
     ys = [outputs(min(past, _SENSOR_LAGS), i) for i in range(y.shape[1])]
     following = [Variable("y", 1, i) for i in range(y.shape[1])]
@@ -69,7 +70,7 @@ def with_missed_commands(inputs: Inputs, fit: Candidate, u: Array, y: Array) -> 
     if not (others and inputs.latencies):
         return inputs
     past = longest_past(u, y, max(inputs.latencies.values()) + _SENSOR_LAGS, signals=len(others))
-    rows = spread_rows(u, y, max(past, fit.structure.past(inputs)), most=4000)
+    rows = spread_rows(u, y, max(past, fit.structure.past(inputs)), most=_MOST_ROWS)
     target, latencies = Variable("y", 1, inputs.column), dict(inputs.latencies)
     for j in others:
         lags = commands(past, j)

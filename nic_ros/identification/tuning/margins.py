@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from nic_ros.identification.tuning.linear import Linearised
+from nic_ros.identification.tuning.linear import Complex, Linearised
 from nic_ros.identification.tuning.response import Feedback
 from nic_ros.model.polynomial import Array
 
@@ -48,6 +48,11 @@ class ClosedLoop:
         self._own = np.zeros((n + system.size, n + system.size))
         self._own[:n, :n], self._own[n:] = a[:n, :n], a @ corrected + b @ self._commands
         self._inputs = np.vstack([b[:n], np.zeros_like(b)])
+        self._controller = self._own[n:, n:]
+
+    def controller_poles(self) -> Complex:
+        """Return the poles of the controller alone, as while the machine stands still."""
+        return np.linalg.eigvals(self._controller).astype(complex)
 
     def is_stable(self, changed: Sequence[int], gain: float = 1.0, delay: float = 0.0) -> bool:
         size, count, (whole, part) = len(self._own), len(changed), divmod(delay, 1.0)

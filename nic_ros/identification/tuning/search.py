@@ -181,21 +181,21 @@ class Search:
         That is the controller's own least damping ratio, negated. A dead zone, friction or an end
         stop opens the loop, and a controller that is unstable by itself then shakes.
         """
-        system, gains = self.system, correction(self.system, self.gains(knobs))
-        corrected = np.eye(system.size) - gains @ np.eye(system.size)[system.newest]
-        own = (system.a - system.b @ self._law(knobs.law)[1].state_gain) @ corrected
-        poles = np.linalg.eigvals(own[1:]).astype(complex)
+        poles = np.array([loop.controller_poles() for loop in self._loops(knobs)])
         rates = np.log(poles[np.abs(poles) > _INTEGRATING])
         return float(np.max(rates.real / np.abs(rates), initial=0.0))
 
     def holds(self, knobs: Knobs, limits: Limits) -> bool:
         return self.excess(knobs, limits) <= SLACK and self._survives(knobs, limits)
 
+    def _loops(self, knobs: Knobs) -> list[ClosedLoop]:
+        """Return the loop at each rest."""
+        law, gains = self._law(knobs.law)[1], correction(self.system, self.gains(knobs))
+        return [ClosedLoop(self.system, law, gains, n) for n in range(1, len(self.system.a))]
+
     def _survives(self, knobs: Knobs, limits: Limits) -> bool:
-        system, commands = self.system, range(len(self.system.block.commands))
-        law, gains = self._law(knobs.law)[1], correction(system, self.gains(knobs))
-        loops = (ClosedLoop(system, law, gains, n) for n in range(1, len(system.a)))
-        cases = product(loops, limits.corners, (0, 1))
+        commands = range(len(self.system.block.commands))
+        cases = product(self._loops(knobs), limits.corners, (0, 1))
         return all(loop.is_stable(commands, ends[n], delay) for loop, (ends, delay), n in cases)
 
     def cost(self, knobs: Knobs, limits: Limits) -> float:
