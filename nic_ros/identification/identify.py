@@ -19,10 +19,10 @@ from nic_ros.identification.structure.dead_zone import without_dead_zones
 from nic_ros.identification.structure.excitation import is_brief, rate_limits
 from nic_ros.identification.structure.survey import Survey
 from nic_ros.identification.tuning.closed_loop import loop_fault
-from nic_ros.identification.tuning.doubt import doubt_of
-from nic_ros.identification.tuning.rests import Operation, centred, operation_of
+from nic_ros.identification.tuning.operating_points import OperatingRange, centred, operating_range
 from nic_ros.identification.tuning.steps import Steps
 from nic_ros.identification.tuning.tuner import Evidence, Outcome, tune
+from nic_ros.identification.tuning.uncertainty import uncertainty_of
 from nic_ros.identification.validation.figures import with_figures
 from nic_ros.identification.validation.scoring import equations_of
 from nic_ros.identification.validation.verdict import judge
@@ -139,13 +139,13 @@ def _limits(data: Dataset, scaled: Scaled, u_min: Setting, u_max: Setting) -> li
 
 def _tuned(
     model: Model, chosen: Survey, better: Survey | None, options: Options
-) -> tuple[Model, list[Operation], list[Outcome]]:
+) -> tuple[Model, list[OperatingRange], list[Outcome]]:
     """Return the model, and for each block where it can stand and how its loop came out.
 
     The equations of a `better` survey, if there is one, stand for the plant in simulation.
     """
     u, y = chosen.scaled.u, chosen.scaled.y
-    operations = [operation_of(model, block, u, y) for block in model.blocks]
+    operations = [operating_range(model, block, u, y) for block in model.blocks]
     outcomes = [Outcome()] * len(operations)
     for n, (block, operation) in enumerate(zip(model.blocks, operations, strict=True)):
         if not operation.points:
@@ -158,7 +158,7 @@ def _tuned(
         if options.method == "auto":
             equations = equations_of(model)
             doubts = {
-                i: doubt_of(i, equations[i], u, y, chosen.best[i].free_run is not None)
+                i: uncertainty_of(i, equations[i], u, y, chosen.best[i].free_run is not None)
                 for i in block.sensors
             }
             slews = rate_limits(u[:, block.commands])

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nic_ros.control.loop import Loop, Setting
-from nic_ros.identification.tuning.rests import operation_of
+from nic_ros.identification.tuning.operating_points import operating_range
 from nic_ros.identification.validation.robustness import LoopShape, Robustness
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
@@ -67,7 +67,7 @@ def latencies(model: Model) -> dict[int, list[int | None]]:
 
 def loop_shapes(model: Model, u: Array, y: Array) -> list[tuple[Block, LoopShape]]:
     """Return the frequency response of each block that can stand still, for scaled signals."""
-    operations = ((block, operation_of(model, block, u, y)) for block in model.blocks)
+    operations = ((block, operating_range(model, block, u, y)) for block in model.blocks)
     return [
         (b, Robustness(model, b, own.points).shapes()[0]) for b, own in operations if own.points
     ]

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nic_ros.control.law.history import lags
-from nic_ros.identification.tuning.rests import Rest
+from nic_ros.identification.tuning.operating_points import OperatingPoint
 from nic_ros.model.horizon import weighted
 from nic_ros.model.polynomial import Array, Polynomial, Variable, commands, outputs
 from nic_ros.model.settings import Block
@@ -28,7 +28,7 @@ class Linearised:
     """Arrays have one first entry for the mean slopes, and then one for each rest."""
 
     def __init__(
-        self, equations: Mapping[int, Polynomial], block: Block, rests: Sequence[Rest]
+        self, equations: Mapping[int, Polynomial], block: Block, rests: Sequence[OperatingPoint]
     ) -> None:
         self.block, self.rests = block, rests
         self.equations = {i: equations[i] for i in block.sensors}

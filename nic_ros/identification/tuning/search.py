@@ -18,7 +18,6 @@ from scipy.optimize import minimize
 
 from nic_ros.identification.threads import checkpoint, side_by_side
 from nic_ros.identification.tuning.design import Designer, Regulator
-from nic_ros.identification.tuning.doubt import Doubt, DoubtedLoop
 from nic_ros.identification.tuning.feed_forward import USUAL_RESTS, normalised
 from nic_ros.identification.tuning.linear import Complex, Linearised
 from nic_ros.identification.tuning.margins import UNSTABLE, ClosedLoop, decays
@@ -32,6 +31,7 @@ from nic_ros.identification.tuning.response import (
     feedback,
     lateness,
 )
+from nic_ros.identification.tuning.uncertainty import UncertainLoop, Uncertainty
 from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import Gains
 from nic_ros.model.signals import Sensor
@@ -111,7 +111,7 @@ class Search:
         self,
         system: Linearised,
         sensors: Sequence[Sensor],
-        doubts: Mapping[int, Doubt],
+        doubts: Mapping[int, Uncertainty],
         reaches: Array,
         pins: Pins,
     ) -> None:
@@ -121,7 +121,7 @@ class Search:
         self._designer = Designer(system)
         response, self._outputs = self.response, len(system.block.outputs)
         self._doubted, z = (
-            DoubtedLoop(doubts, system.block, response.frequencies),
+            UncertainLoop(doubts, system.block, response.frequencies),
             response.z[..., 0],
         )
         sizes = np.array([sensor.noise / sensor.recorded.half for sensor in sensors])

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 from nic_ros.control.loop import Loop
 from nic_ros.identification.tuning.linear import Linearised
-from nic_ros.identification.tuning.rests import Rest
+from nic_ros.identification.tuning.operating_points import OperatingPoint
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array, Polynomial
 from nic_ros.model.settings import Block
@@ -34,7 +34,7 @@ class Steps:
         self,
         model: Model,
         block: Block,
-        rests: Sequence[Rest],
+        rests: Sequence[OperatingPoint],
         truth: Mapping[int, Polynomial],
     ) -> None:
         self._model = _with_equations(model, model.equations)

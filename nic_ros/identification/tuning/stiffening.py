@@ -13,8 +13,8 @@ import numpy as np
 from nic_ros.identification.tuning.feed_forward import regulator_of
 from nic_ros.identification.tuning.linear import Linearised
 from nic_ros.identification.tuning.margins import ClosedLoop
+from nic_ros.identification.tuning.operating_points import OperatingPoint
 from nic_ros.identification.tuning.response import correction, feedback
-from nic_ros.identification.tuning.rests import Rest
 from nic_ros.model.arithmetic.polynomials import as_function
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Variable
@@ -41,7 +41,7 @@ def steepness(model: Model, j: int, gain: float) -> float:
     return max((s * (effect(s) - effect(s * OUTER)) / (1 - OUTER) for s in sides), default=1.0)
 
 
-def calm_needed(model: Model, block: Block, rests: Sequence[Rest], gain: float) -> float:
+def calm_needed(model: Model, block: Block, rests: Sequence[OperatingPoint], gain: float) -> float:
     """Return the `Adaptation.calm` at which a machine so much stronger bears full commands.
 
     Past the recording, the actuators' slope is taken to rise again by as much as it did within.

@@ -14,7 +14,6 @@ import numpy as np
 from nic_ros.identification.options import Options
 from nic_ros.identification.structure.blocks import rollout_steps
 from nic_ros.identification.tuning.closed_loop import OUT_OF_REACH, Fault, loop_fault, rival_fault
-from nic_ros.identification.tuning.doubt import Doubt
 from nic_ros.identification.tuning.feed_forward import (
     as_guide,
     as_law,
@@ -23,8 +22,8 @@ from nic_ros.identification.tuning.feed_forward import (
 )
 from nic_ros.identification.tuning.linear import Linearised
 from nic_ros.identification.tuning.margins import radius
+from nic_ros.identification.tuning.operating_points import OperatingPoint
 from nic_ros.identification.tuning.recovery import Candidates
-from nic_ros.identification.tuning.rests import Rest
 from nic_ros.identification.tuning.schedule import observers
 from nic_ros.identification.tuning.search import (
     MOST_PEAK,
@@ -36,6 +35,7 @@ from nic_ros.identification.tuning.search import (
 )
 from nic_ros.identification.tuning.steps import Steps
 from nic_ros.identification.tuning.stiffening import calm_needed
+from nic_ros.identification.tuning.uncertainty import Uncertainty
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import MAX_SHIFT, Array, Polynomial
 from nic_ros.model.settings import MAX_DELAY, Adaptation, Block
@@ -65,9 +65,9 @@ LEAST_BOUNDS = (2.0, 2)  # adaptation reaches this gain and delay, or twice as f
 class Evidence(NamedTuple):
     """What the recording says of a block."""
 
-    rests: Sequence[Rest]
+    rests: Sequence[OperatingPoint]
     truth: Mapping[int, Polynomial]  # the equations that stand for the plant in simulation
-    doubts: Mapping[int, Doubt]
+    doubts: Mapping[int, Uncertainty]
     slews: Array  # the rate limit that each command was recorded under, if any
     brief: bool  # a few steps, between whose levels the gain is not known
     rivals: Mapping[int, Polynomial]  # longer equations that fit the recording clearly better
@@ -186,7 +186,7 @@ def _search(
     )
 
 
-def _transients(model: Model, block: Block, rests: Sequence[Rest]) -> tuple[int, ...]:
+def _transients(model: Model, block: Block, rests: Sequence[OperatingPoint]) -> tuple[int, ...]:
     """Return the states of an unstable machine that are the same at every rest, as a tilt is."""
     if radius(Linearised(model.equations, block, []).a[0]) < RUNAWAY:
         return ()

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from nic_ros.identification.preprocess.scaling import Scaled
 from nic_ros.identification.structure.forecast import forecast, rms
-from nic_ros.identification.tuning.rests import Operation
+from nic_ros.identification.tuning.operating_points import OperatingRange
 from nic_ros.identification.validation.robustness import Robustness, worst
 from nic_ros.identification.validation.scoring import equations_of, refit_early
 from nic_ros.identification.validation.stability import LoopGain
@@ -17,7 +17,7 @@ from nic_ros.model.model import Model
 _MOST_SAMPLES = 10_000  # of the held-out ones
 
 
-def with_figures(model: Model, scaled: Scaled, operations: Sequence[Operation]) -> Model:
+def with_figures(model: Model, scaled: Scaled, operations: Sequence[OperatingRange]) -> Model:
     early, end = refit_early(equations_of(model), scaled.u, scaled.y)
     u, y, sensors = (
         scaled.u[end][:_MOST_SAMPLES],

@@ -12,8 +12,8 @@ import numpy as np
 from nic_ros.identification.tuning.feed_forward import regulator_of
 from nic_ros.identification.tuning.linear import Complex, Linearised
 from nic_ros.identification.tuning.margins import UNSTABLE, ClosedLoop, radius, stability_margins
+from nic_ros.identification.tuning.operating_points import OperatingPoint
 from nic_ros.identification.tuning.response import Response, correction, feedback
-from nic_ros.identification.tuning.rests import Rest
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import Block, Margins
@@ -34,7 +34,7 @@ class LoopShape(NamedTuple):
 class Robustness:
     """Of one block without adaptation, at each rest, under each observer that it may start with."""
 
-    def __init__(self, model: Model, block: Block, rests: Sequence[Rest]) -> None:
+    def __init__(self, model: Model, block: Block, rests: Sequence[OperatingPoint]) -> None:
         self.system = Linearised(model.equations, block, rests)
         self._decimation, self._points = model.decimation, range(1, len(rests) + 1)
         self._scales = np.array([model.commands[j].penalty_scale for j in block.commands])

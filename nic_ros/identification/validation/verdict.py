@@ -12,8 +12,8 @@ from nic_ros.identification.preprocess.mishap import Mishap
 from nic_ros.identification.structure.survey import Survey
 from nic_ros.identification.tuning.closed_loop import OUT_OF_REACH, Fault
 from nic_ros.identification.tuning.linear import Linearised
+from nic_ros.identification.tuning.operating_points import OperatingRange
 from nic_ros.identification.tuning.response import Response
-from nic_ros.identification.tuning.rests import Operation
 from nic_ros.identification.tuning.tuner import Outcome, asked
 from nic_ros.identification.validation import recording
 from nic_ros.identification.validation.recording import called
@@ -39,7 +39,7 @@ def judge(
     model: Model,
     survey: Survey,
     mishap: Mishap | None,
-    operations: Sequence[Operation],
+    operations: Sequence[OperatingRange],
     outcomes: Sequence[Outcome],
     options: Options,
 ) -> Verdict:
@@ -109,7 +109,7 @@ def _latency(model: Model, survey: Survey, options: Options) -> Iterator[str]:
 
 
 def _loop(
-    model: Model, block: Block, operation: Operation, outcome: Outcome, options: Options
+    model: Model, block: Block, operation: OperatingRange, outcome: Outcome, options: Options
 ) -> Iterator[str]:
     """Yield the first thing that is wrong with one block's loop."""
     outputs = called("output", model.outputs, *block.outputs)
@@ -150,7 +150,7 @@ def _inseparable(model: Model, block: Block) -> list[int]:
     return [i for i, share in zip(block.outputs, shares, strict=True) if share > 0.2 * shares.max()]
 
 
-def _can_stand(model: Model, block: Block, operation: Operation) -> bool:
+def _can_stand(model: Model, block: Block, operation: OperatingRange) -> bool:
     """A resonance swings far past what can be held, so a narrow range will do if it is clear."""
     noises = np.array(
         [model.outputs[i].noise / model.outputs[i].recorded.half for i in block.outputs]
@@ -162,7 +162,12 @@ def _can_stand(model: Model, block: Block, operation: Operation) -> bool:
 
 
 def _margins_missed(
-    model: Model, block: Block, operation: Operation, share: float | None, options: Options, of: str
+    model: Model,
+    block: Block,
+    operation: OperatingRange,
+    share: float | None,
+    options: Options,
+    of: str,
 ) -> str:
     if remedy := _unpinning(options, model):
         return f"With what is pinned, no loop{of} keeps the margins. {remedy}"

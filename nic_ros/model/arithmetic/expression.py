@@ -113,6 +113,11 @@ def sqrt(x: Value) -> Expression:
     return Expression("sqrt", x)
 
 
+def function_of(name: str, x: Value) -> Expression:
+    """Return the sin, cos or tanh of x."""
+    return Expression(name, x)
+
+
 def power(x: Value, exponent: Value) -> Expression:
     return Expression("pow", x, exponent)
 

@@ -15,7 +15,8 @@ from nic_ros.model.arithmetic.printing import Printer
 from nic_ros.model.arithmetic.program import Cell, Program, Statement
 from nic_ros.model.arithmetic.registers import registers
 
-_BUILT_IN = {name: getattr(math, name) for name in ("inf", "nan", "sqrt", "pow", "remainder")}
+_FROM_MATH = ("inf", "nan", "sqrt", "pow", "remainder", "sin", "cos", "tanh")
+_BUILT_IN = {name: getattr(math, name) for name in _FROM_MATH}
 
 
 def compiled(program: Program, **by_hand: Any) -> SimpleNamespace:

@@ -29,7 +29,7 @@ _FEWEST_NEAR = 100
 _STILL = 0.01
 
 
-class Rest(NamedTuple):
+class OperatingPoint(NamedTuple):
     u: Array  # every command
     y: Array  # every sensor
 
@@ -37,15 +37,15 @@ class Rest(NamedTuple):
         return {v: float((self.u if v.signal == "u" else self.y)[v.column]) for v in variables}
 
 
-class Operation(NamedTuple):
+class OperatingRange(NamedTuple):
     """Where one block can stand. The widths are one for each output."""
 
-    points: list[Rest]  # at which its loop is linearised, the middle one first
+    points: list[OperatingPoint]  # at which its loop is linearised, the middle one first
     held: Array  # how wide a range steady commands can hold
     recorded: Array
 
 
-def operation_of(model: Model, block: Block, u: Array, y: Array) -> Operation:
+def operating_range(model: Model, block: Block, u: Array, y: Array) -> OperatingRange:
     equations, outputs = {i: model.equations[i] for i in block.sensors}, list(block.outputs)
     limits = np.array(
         [c.scaled(np.array([c.limits.low, c.limits.high], float)) for c in model.commands]
@@ -53,13 +53,13 @@ def operation_of(model: Model, block: Block, u: Array, y: Array) -> Operation:
     found = _steerable(_rests(equations, outputs, limits, u, y), equations, block)
     recorded = np.ptp(np.nanquantile(y[:, outputs], EDGES, axis=0), axis=0)
     if not found:
-        return Operation([], np.zeros(len(outputs)), recorded)
-    return Operation(
+        return OperatingRange([], np.zeros(len(outputs)), recorded)
+    return OperatingRange(
         _spread_out(found), np.ptp([rest.y[outputs] for rest in found], axis=0), recorded
     )
 
 
-def centred(model: Model, block: Block, operation: Operation, u: Array, y: Array) -> Model:
+def centred(model: Model, block: Block, operation: OperatingRange, u: Array, y: Array) -> Model:
     """Return the model with mean slopes from where it can stand: a resonance goes further."""
     rows, sensors = spread_rows(u, y, model.past), list(model.sensors)
     levels, outputs = (
@@ -82,7 +82,7 @@ def centred(model: Model, block: Block, operation: Operation, u: Array, y: Array
 
 def _rests(
     equations: Mapping[int, Polynomial], outputs: Sequence[int], limits: Array, u: Array, y: Array
-) -> list[Rest]:
+) -> list[OperatingPoint]:
     """Return the rest nearest to each of some levels of the outputs, the middle one first.
 
     `limits` is (m, 2). A level that the commands cannot hold gives the nearest that they can.
@@ -103,8 +103,8 @@ def _rests(
 
 
 def _steerable(
-    found: Sequence[Rest], equations: Mapping[int, Polynomial], block: Block
-) -> list[Rest]:
+    found: Sequence[OperatingPoint], equations: Mapping[int, Polynomial], block: Block
+) -> list[OperatingPoint]:
     """Return the rests at which the commands have a lasting effect of the usual sign.
 
     Elsewhere, as at the middle of a cubic, a small command does nothing and no loop has margins.
@@ -129,7 +129,7 @@ def _steerable(
     ]
 
 
-def _spread_out(found: Sequence[Rest]) -> list[Rest]:
+def _spread_out(found: Sequence[OperatingPoint]) -> list[OperatingPoint]:
     """Return the first, and others that are as far from each other as can be."""
     points = np.array([np.concatenate(rest) for rest in found])
     chosen = [0]
@@ -174,7 +174,7 @@ class _Search:
         )
         self._split = len(limits)
 
-    def nearest(self, levels: Array) -> Rest | None:
+    def nearest(self, levels: Array) -> OperatingPoint | None:
         # A polynomial can have rests where nothing was recorded, so start from steady samples.
         distances = np.abs(self._most[:, self._wanted] - levels).max(axis=1)
         distances += (self._most - self._least)[:, self._free].mean(axis=1)
@@ -193,4 +193,4 @@ class _Search:
             misses, start, bounds=self._bounds, method="dogbox", gtol=1e-13, max_nfev=30
         )
         still = np.abs(misses(best.x)[: len(self._sizes)]).max() < _STILL
-        return Rest(point[: self._split], point[self._split :]) if still else None
+        return OperatingPoint(point[: self._split], point[self._split :]) if still else None

@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import correlate
 from scipy.signal.windows import parzen
 
@@ -20,7 +21,6 @@ from nic_ros.identification.structure.excitation import is_brief, is_fed_back, i
 from nic_ros.identification.structure.forecast import Equation, whitened
 from nic_ros.identification.structure.free_run import SAMPLES, FreeRun
 from nic_ros.identification.structure.noise_filter import tap_slopes
-from nic_ros.identification.tuning.linear import FREQUENCIES, Complex
 from nic_ros.model.polynomial import Array, Variable, design_matrix
 from nic_ros.model.settings import Block
 from nic_ros.model.signals import NoiseFilter
@@ -30,9 +30,12 @@ LATENCY_UNDER_FEEDBACK = 2  # samples by which that may be off, and not only 1
 _STRETCHES = 24  # whose errors are taken as independent, whatever those within one are
 _LEAST_NOISE = 3e-5
 _LAGS = 60  # over which a spectrum is smoothed
+_FREQUENCIES = np.linspace(5e-4, np.pi, 256)
+
+Complex = NDArray[np.complex128]
 
 
-class Doubt(NamedTuple):
+class Uncertainty(NamedTuple):
     """The slopes by `variables` may be off by a spread times any vector of length 1.
 
     Each of `spreads` is such a bound, so at each frequency the tightest counts.
@@ -43,7 +46,9 @@ class Doubt(NamedTuple):
     unexplained: Mapping[int, Array]  # a further variance of each command's effect, by frequency
 
 
-def doubt_of(i: int, equation: Equation, u: Array, y: Array, ran_free: bool = False) -> Doubt:
+def uncertainty_of(
+    i: int, equation: Equation, u: Array, y: Array, ran_free: bool = False
+) -> Uncertainty:
     """Regress the equation's errors on its variables, and on newer and older commands.
 
     A free run tells more of the slow slopes, and counts too if the fit `ran_free`.
@@ -58,7 +63,7 @@ def doubt_of(i: int, equation: Equation, u: Array, y: Array, ran_free: bool = Fa
     variables = sorted(v for v in near.union(own) if v.shift <= 0)
     rows = spread_rows(u, y, equation.polynomial.past + reach)
     if len(rows) <= len(variables) + 1:
-        return Doubt(variables, [np.eye(len(variables))], {})
+        return Uncertainty(variables, [np.eye(len(variables))], {})
     terms = [(), *((v,) for v in variables)]
     table = whitened(design_matrix(terms, u, y, rows), equation.noise_filter)
     table = np.column_stack([table, equation.innovations(i, u, y, rows)])
@@ -67,7 +72,7 @@ def doubt_of(i: int, equation: Equation, u: Array, y: Array, ran_free: bool = Fa
         table = table - colours @ np.linalg.lstsq(colours, table, rcond=None)[0]
     usual, spread = _spreads([table])
     if is_brief(u):
-        return Doubt(variables, [usual], _unexplained(i, equation, u, y))
+        return Uncertainty(variables, [usual], _unexplained(i, equation, u, y))
     if ran_free:
         run = FreeRun(equation._replace(noise_filter=NoiseFilter()), i, u[:SAMPLES], y[:SAMPLES])
         if run.is_sound:
@@ -75,8 +80,8 @@ def doubt_of(i: int, equation: Equation, u: Array, y: Array, ran_free: bool = Fa
             _, both = _spreads(
                 [table, weight * np.column_stack([run.sensitivities(terms), run.errors])]
             )
-            return Doubt(variables, [spread, both], {})
-    return Doubt(variables, [spread], {})
+            return Uncertainty(variables, [spread, both], {})
+    return Uncertainty(variables, [spread], {})
 
 
 def _spreads(tables: Sequence[Array]) -> tuple[Array, Array]:
@@ -111,20 +116,20 @@ def _unexplained(i: int, equation: Equation, u: Array, y: Array) -> dict[int, Ar
     errors = y[rows + 1, i] - equation.polynomial.evaluate(u, y, rows)
     commands = {v.column for v in equation.polynomial.variables if v.signal == "u"}
     # A step's power falls steeply with the frequency, and that of its change does not.
-    rises = np.abs(1 - np.exp(-1j * FREQUENCIES)) ** 2
+    rises = np.abs(1 - np.exp(-1j * _FREQUENCIES)) ** 2
     return {j: _spectrum(errors) * rises / _spectrum(np.diff(u[rows, j])) for j in commands}
 
 
 def _spectrum(values: Array) -> Array:
-    """Return the energy at FREQUENCIES, smoothed by Parzen's window."""
+    """Return the energy at _FREQUENCIES, smoothed by Parzen's window."""
     echo = correlate(values, values)[len(values) - 1 :][:_LAGS]
     echo = echo * parzen(2 * len(echo) - 1)[len(echo) - 1 :]
-    waves = np.cos(np.outer(FREQUENCIES, np.arange(len(echo))))
+    waves = np.cos(np.outer(_FREQUENCIES, np.arange(len(echo))))
     return np.asarray(np.abs(2 * waves @ echo - echo[0]) + 1e-12)
 
 
-class DoubtedLoop:
-    def __init__(self, doubts: Mapping[int, Doubt], block: Block, frequencies: Array) -> None:
+class UncertainLoop:
+    def __init__(self, doubts: Mapping[int, Uncertainty], block: Block, frequencies: Array) -> None:
         signals = [*(("y", i) for i in block.sensors), *(("u", j) for j in block.commands)]
         self._covariances = [_by_signal(doubts[i], signals, frequencies) for i in block.sensors]
 
@@ -138,7 +143,9 @@ class DoubtedLoop:
         return float(np.sqrt(max(squares)))
 
 
-def _by_signal(doubt: Doubt, signals: Sequence[tuple[str, int]], frequencies: Array) -> Complex:
+def _by_signal(
+    doubt: Uncertainty, signals: Sequence[tuple[str, int]], frequencies: Array
+) -> Complex:
     """Return, for each bound, the covariance of the error in the response to each signal."""
     belongs = np.array([[(v.signal, v.column) == s for s in signals] for v in doubt.variables])
     delays = np.exp(1j * np.outer(frequencies, [v.shift for v in doubt.variables]))
@@ -147,5 +154,5 @@ def _by_signal(doubt: Doubt, signals: Sequence[tuple[str, int]], frequencies: Ar
     covariance = np.asarray(responses.conj().swapaxes(2, 3) @ responses)
     for j, variance in doubt.unexplained.items():
         n = signals.index(("u", j))
-        covariance[..., n, n] += np.interp(frequencies, FREQUENCIES, variance)
+        covariance[..., n, n] += np.interp(frequencies, _FREQUENCIES, variance)
     return covariance
