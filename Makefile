@@ -20,8 +20,11 @@ READY := .venv/ready-$(ROS)
 # Keeps a ROS 2 that is sourced out of the environments that bring their own.
 ALONE := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH -u ROS_DISTRO
 INSTALL := -m pip install --quiet
+# The node tests mostly wait, so there are more workers than cores. Each test takes a ROS domain.
+WORKERS ?= $(shell cores=$$(env -u OMP_NUM_THREADS nproc); echo $$((cores < 6 ? cores + 2 : 8)))
+PYTEST := -m pytest --numprocesses=$(WORKERS) --dist=loadfile
 
-.PHONY: demo arm venv lint test test-nodes test-library test-identification test-rest
+.PHONY: demo arm venv lint test test-nodes test-library
 .PHONY: test-colcon test-kilted test-jammy test-noble test-install
 
 demo: $(READY)
@@ -31,22 +34,14 @@ arm: .venv/has-mujoco
 	.venv/bin/nic demo --plant mujoco_arm $(ARGS)
 
 test: .venv/has-mujoco
-	.venv/bin/python -m pytest $(ARGS)
+	.venv/bin/python $(PYTEST) $(ARGS)
 
-# The two halves of `test`.
+# The two halves of `test`. The second never waits, so beside the first it takes what time is left.
 test-nodes: .venv/has-mujoco
-	.venv/bin/python -m pytest test/nodes $(ARGS)
+	.venv/bin/python $(PYTEST) --numprocesses=3 test/nodes $(ARGS)
 
 test-library: .venv/has-mujoco
-	.venv/bin/python -m pytest --ignore test/nodes $(ARGS)
-
-# And the two halves of `test-library`. They never wait, so beside the node tests they
-# take what time is left.
-test-identification: .venv/has-mujoco
-	nice .venv/bin/python -m pytest test/identification $(ARGS)
-
-test-rest: .venv/has-mujoco
-	nice .venv/bin/python -m pytest --ignore test/nodes --ignore test/identification $(ARGS)
+	nice .venv/bin/python $(PYTEST) --numprocesses=auto --ignore test/nodes $(ARGS)
 
 venv: $(READY)
 
@@ -64,11 +59,11 @@ test-install:
 	$(ALONE) bash .ci/install $(PYTHON)
 
 test-kilted: .venv-kilted/ready
-	$(ALONE) .venv-kilted/bin/python -m pytest test/nodes $(KILTED_ARGS) $(ARGS)
+	$(ALONE) .venv-kilted/bin/python $(PYTEST) test/nodes $(KILTED_ARGS) $(ARGS)
 
 # The Python and the libraries of Ubuntu 22.04 (jammy) and 24.04 (noble).
 test-jammy test-noble: test-%: .venv-%/ready
-	$(ALONE) .venv-$*/bin/python -m pytest $(ARGS)
+	$(ALONE) .venv-$*/bin/python $(PYTEST) $(ARGS)
 
 # A venv that was made for the other kind of ROS 2 is cleared: the two do not mix.
 $(READY): setup.py

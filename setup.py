@@ -57,7 +57,7 @@ setup(
         "kilted": ros_wheels("9.1.2", "5.5.1", "2.3.0"),
         "arm": ["mujoco>=3.2"],
         # launch_testing's plugin crashes pytest 9.1
-        "test": ["control", "hypothesis", "pytest>=7,<9.1"],
+        "test": ["control", "hypothesis", "pytest>=7,<9.1", "pytest-xdist"],
         "dev": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
         "bench": ["casadi", "cma", "sysidentpy", "tinympc"],
     },

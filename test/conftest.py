@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,10 @@ os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 if os.environ.get("ROS_DISTRO") == "humble":  # which has only the older switch
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+if "PYTEST_XDIST_WORKER" not in os.environ:  # the workers inherit it, and share their models there
+    _MODELS = tempfile.TemporaryDirectory(prefix="nic_ros_models_")
+    os.environ["NIC_TEST_MODELS"] = _MODELS.name
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -1,6 +1,10 @@
 """Default models of the example plants, identified once for the whole test run."""
 
+import fcntl
+import os
+import pickle
 from functools import cache
+from pathlib import Path
 
 from support.plants import recorded
 
@@ -17,6 +21,16 @@ def recording(name, samples=2000, seed=0):
 
 @cache
 def identified(name):
+    """The first of the parallel workers to ask does the work, and the others read its result."""
+    with Path(os.environ["NIC_TEST_MODELS"], name).open("a+b") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        if not file.seek(0, os.SEEK_END):
+            file.write(pickle.dumps(_identify(name)))
+        file.seek(0)
+        return pickle.load(file)
+
+
+def _identify(name):
     low, high = zip(*find_plant(name).limits, strict=True)
     model = nic_ros.identify(recording(name), u_min=low, u_max=high)
     assert model_in(Fields(document_of(model))) == model  # each kind of model must suit the file
