@@ -10,9 +10,9 @@ from support.models import linear_model
 from support.plants import LAG, discrete_plant, recorded
 from support.supervised import SAFE, Supervised
 
-from nic_ros import NicError, identify
+from nic_ros import identify
 from nic_ros.control.loop import Loop
-from nic_ros.control.supervision.rules import HOLD, safe_command_for
+from nic_ros.control.supervision.rules import HOLD
 from nic_ros.control.supervision.supervisor import State
 
 
@@ -164,14 +164,6 @@ def test_a_rate_that_wanders_stops_it_only_past_the_tolerance(tolerance, stops):
         loop.period = 1 / (30 + 4.5 * math.sin(t / 100))
         answers += loop.feed(0.0)
     assert (answers != [0.5] * 2001, SAFE in answers) == (stops, stops)
-
-
-def test_the_safe_command_is_never_moved_unless_it_was_left_open():
-    assert [safe_command_for(None, *b) for b in ((-1, 1), (2, 3), (-3, -2))] == [0, 2, -2]
-    assert safe_command_for(HOLD, 2, 3) == HOLD
-    assert [safe_command_for(u, 2, 3, zero_stops=True) for u in (None, 0.0, 2.5)] == [0, 0, 2.5]
-    with pytest.raises(NicError, match="must lie between"):
-        safe_command_for(0.0, 2, 3)
 
 
 NUMBERS = st.floats(-2, 2) | st.floats()

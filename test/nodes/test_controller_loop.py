@@ -63,6 +63,7 @@ def test_it_needs_no_solver_nor_the_executor_that_humble_lacks_and_starts_no_bla
     )
     bench = Bench(ros)
     arguments = ["-p", f"model_file:={save_model(ros)}", "-p", "use_sim_time:=true"]
+    arguments += ["-p", "safe_command:=0"]
     node = ros.run(sys.executable, "-c", script, "--ros-args", *arguments)
     assert bench.engage() == 0.5
     assert "threads: 1" in node.log and "threads: None" not in node.log

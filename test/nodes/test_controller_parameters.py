@@ -77,7 +77,9 @@ def test_a_dump_loads_again_live_and_at_start_up(ros):
 
 
 def test_what_is_not_given_comes_from_the_model_and_follows_a_new_one(ros):
-    bench = Bench(ros).start(model=linear_model(u_min=0.2, mu_rate=0.5, mu_max=0.1), u_max=0.9)
+    bench = Bench(ros).start(
+        model=linear_model(b=1.0, u_min=0.2, mu_rate=0.5, mu_max=0.1), u_max=0.9, safe_command=None
+    )
     names = ("u_min", "u_max", "mu_rate", "safe_command", "output_timeout")
     assert [bench.get(name) for name in names] == [0.2, 0.9, 0.5, 0.2, 0.5]
     assert "0 is outside the bounds, so a stop sends 0.2" in bench.process.log
@@ -87,7 +89,9 @@ def test_what_is_not_given_comes_from_the_model_and_follows_a_new_one(ros):
     bench.process.wait_for_log("mu (0.2) is above 0.1")
     bench.wait_for_status("mu (0.2) is above 0.1")
 
-    other = save_model(ros, linear_model(u_min=-3.0, u_max=3.0, sample_time=0.5), "other.yaml")
+    other = save_model(
+        ros, linear_model(b=1.0, u_min=-3.0, u_max=3.0, sample_time=0.5), "other.yaml"
+    )
     assert bench.set(model_file=other).successful
     assert [bench.get(name) for name in names] == [-3, 0.9, 0, 0, 2]
 
@@ -165,7 +169,9 @@ def test_bad_configuration_stops_it_with_one_line(ros):
         ({"qos_overrides./output.subscription.reliability": "sure"}, "sure"),
     ]
     for parameters, reason in cases:
-        node = ros.start("controller", **{"model_file": "model.yaml"} | parameters)
+        node = ros.start(
+            "controller", **{"model_file": "model.yaml", "safe_command": 0} | parameters
+        )
         assert node.wait() == 2
         (line,) = node.log.splitlines()
         assert line.startswith("nic_controller: error: ") and reason in line

@@ -33,6 +33,7 @@ def test_the_shipped_file_applies_in_a_namespace_under_another_name_with_remappi
         "controller",
         *("--params-file", CONFIG / "controller.yaml", "-p", "use_sim_time:=true"),
         *("-r", "__ns:=/robot1", "-r", "__node:=left", "-r", "command:=/motor"),
+        safe_command=0,
     )
     assert bench.engage() == 0.5
     assert bench.wait_for_status("Controlling")[0].name == "robot1/left"

@@ -125,7 +125,7 @@ def test_a_list_wins_over_an_earlier_single_value_though_ros_drops_it(ros):
 def test_lists_that_do_not_fit_the_model_are_refused(given, reason):
     commands = [Channel(f"/robot/u:data[{index}]", message_type=ARRAY) for index in (0, 1)]
     with pytest.raises(NicError, match=reason):
-        Settings(SIGNALS | given, two_lags(commands=commands))
+        Settings(SIGNALS | {"safe_command": 0.0} | given, two_lags(commands=commands))
 
 
 def test_a_differential_base_is_excited_identified_and_then_follows_a_twist(ros):

@@ -78,6 +78,7 @@ def test_lists_are_taken_as_ros_or_a_launch_argument_delivers_them():
 def test_the_real_node_refuses_a_file_for_another_and_says_which_limit_won(ros):
     (ros.folder / "keyed.yaml").write_text("nic_controller: {ros__parameters: {u_max: 0.5}}")
     arguments = ("--params-file", "keyed.yaml", "-p", f"model_file:={save_model(ros)}")
+    arguments += ("-p", "safe_command:=0")
     elsewhere = ros.start("controller", *arguments, "-r", "__ns:=/robot1")
     outvoted = ros.start("controller", *arguments, "-p", "nic_controller:u_max:=0.75")
     assert elsewhere.wait() == 2

@@ -53,7 +53,9 @@ class Bench:
 
     def start(self, *ros_args, model=None, **parameters):
         defaults = {"model_file": save_model(self.ros, model), "use_sim_time": True}
-        self.process = self.ros.start("controller", *ros_args, **defaults | parameters)
+        defaults["safe_command"] = 0.0  # on plain topics, the default model could be a servo's
+        parameters = {k: v for k, v in (defaults | parameters).items() if v is not None}
+        self.process = self.ros.start("controller", *ros_args, **parameters)
         return self
 
     @property

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from nic_ros.control.supervision.rules import HOLD, safe_command_for
-from nic_ros.data.signals import Signal
+from nic_ros.control.supervision.rules import HOLD
+from nic_ros.control.supervision.safe_command import (
+    Response,
+    checked_safe_command,
+    fitting_safe_command,
+)
 from nic_ros.nodes.common.parameters import Spec, for_each
-
-_TWIST_FIELD = re.compile(r"(twist\.)?(linear|angular)\.[xyz]")
 
 
 def texts(name: str, default: str, description: str) -> Spec:
@@ -51,18 +52,27 @@ RATE_LIMIT = numbers(
 SAFE_COMMAND = numbers(
     "safe_command",
     None,
-    "What is sent on every stop. It must lie within the bounds. hold repeats the last command.",
+    "What is sent on every stop. It must lie within the bounds. "
+    "hold leaves a servo where it is, and repeats any other command.",
     words=(HOLD,),
-    fallback="the command nearest 0; in a Twist, 0",
+    fallback="[what fits the machine](controller.md#the-safe-command)",
 )
 Y_MIN = numbers("y_min", -math.inf, "An output below this stops the node's commands.")
 Y_MAX = numbers("y_max", math.inf, "An output above this stops the node's commands.")
 
 
 def safe_commands(
-    given: Any, signals: Sequence[Signal], lows: Sequence[float], highs: Sequence[float]
+    given: Any,
+    commands: Sequence[str],
+    outputs: Sequence[str],
+    bounds: Iterable[tuple[float, float]],
+    responses: Sequence[Response | None],
 ) -> tuple[float | str, ...]:
-    """Return the safe command of each signal, from the value of `safe_command` or None."""
-    twists = [bool(_TWIST_FIELD.fullmatch(signal.field)) for signal in signals]
-    each = for_each("safe_command", given, len(signals), "command")
-    return tuple(map(safe_command_for, each, lows, highs, twists))
+    """Return the safe command of each named command, from the value of `safe_command` or None."""
+    each = for_each("safe_command", given, len(commands), "command")
+    return tuple(
+        fitting_safe_command(name, outputs, response, *ends)
+        if value is None
+        else checked_safe_command(value, name, *ends)
+        for value, name, ends, response in zip(each, commands, bounds, responses, strict=True)
+    )

@@ -6,7 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from nic_ros.control.supervision.rules import Rules, check_order
+from nic_ros.control.supervision.rules import HOLD, Rules, check_order
+from nic_ros.control.supervision.safe_command import quantity_of, responses_of
 from nic_ros.control.supervision.supervisor import TICK
 from nic_ros.data.signals import Signal
 from nic_ros.errors import ConfigError
@@ -30,14 +31,16 @@ class Settings:
             )
         self.model = model
         self.values = values = _defaults(model) | dict(given)
-        commands = _signals(values, model)
+        commands, outputs = _signals(values, model), signals_in("output", values["output"])
         each = {
             name: for_each(name, values[name], len(commands), "command")
             for name in ("mu", "mu_rate", "u_min", "u_max", "rate_limit")
         }
         lows, highs = each["u_min"], each["u_max"]
         check_order("u", lows, highs)
-        safe = safe_commands(values["safe_command"], commands, lows, highs)
+        sent, tracked = _names(commands, model.commands), _names(outputs, model.outputs)
+        bounds, responses = zip(lows, highs, strict=True), responses_of(model)
+        safe = safe_commands(values["safe_command"], sent, tracked, bounds, responses)
         values["safe_command"] = given.get("safe_command", one_or_list(safe))
         self.rules = Rules(
             safe_command=safe,
@@ -70,8 +73,8 @@ class Settings:
             warnings.append(
                 "adapt is set, but this model cannot adapt. Identify it again, with method auto."
             )
-        if "safe_command" not in given and any(self.rules.safe_command):
-            listed = ", ".join(f"{safe:g}" for safe in self.rules.safe_command)
+        if "safe_command" not in given and set(self.rules.safe_command) - {0, HOLD}:
+            listed = ", ".join(map(str, self.rules.safe_command))
             warnings.append(
                 f"0 is outside the bounds, so a stop sends {listed}. "
                 "Set safe_command to say what is safe."
@@ -114,6 +117,12 @@ def _signals(values: Mapping[str, Any], model: Model) -> list[Signal]:
         if role != "reference" and _is_shuffled(signals, channels):
             raise ConfigError(f"{role} has the model's signals in another order. Use {names}.")
     return signals
+
+
+def _names(signals: Sequence[Signal], parts: Sequence[Any]) -> list[str]:
+    """Name each signal as it is wired, or as it was recorded if only that says what it is."""
+    names = zip(map(str, signals), (part.channel.name for part in parts), strict=True)
+    return [old if quantity_of(old) and not quantity_of(new) else new for new, old in names]
 
 
 def _is_recorded_as(signal: Signal, channel: Channel) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from nic_ros.control.experiment.experiment import EXCITATIONS, Plan
-from nic_ros.control.supervision.rules import check_order
+from nic_ros.control.supervision.rules import HOLD, check_order
 from nic_ros.errors import ConfigError
 from nic_ros.nodes.common import loop_parameters as loop
 from nic_ros.nodes.common.parameters import Spec, for_each
@@ -112,7 +112,12 @@ def plan_from(values: Mapping[str, Any]) -> Plan:
     ):
         raise ConfigError("method paper fits one command and one output. Use auto.")
     check_order("u", plan["u_min"], plan["u_max"])
+    passive = values["excitation"] == "passive"  # then nothing is sent, so nothing is at stake
     plan["safe_command"] = loop.safe_commands(
-        values["safe_command"], signals, plan["u_min"], plan["u_max"]
+        HOLD if passive and values["safe_command"] is None else values["safe_command"],
+        list(map(str, signals)),
+        list(map(str, outputs)),
+        zip(plan["u_min"], plan["u_max"], strict=True),
+        [None] * len(signals),
     )
     return Plan(**plan)
