@@ -24,6 +24,7 @@
   <exec_depend>trajectory_msgs</exec_depend>
 
   <!-- Identification only. It also needs highspy, osqp and, for workbooks, python-calamine, which have no rosdep key: see docs/install.md. -->
+  <exec_depend>python3-bs4</exec_depend>
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>

@@ -40,6 +40,7 @@ setup(
     python_requires=">=3.10",
     install_requires=[
         'backports.zstd; python_version < "3.14"',
+        "beautifulsoup4>=4.10",  # for its decoding of text
         "highspy>=1.9",  # 1.8 does not import with numpy 1.21
         "Jinja2>=3.0",
         "lz4",

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from nic_ros.errors import ConfigError
+from nic_ros.files import is_read_only
+from nic_ros.yaml_files import YamlError, read_yaml
+
+_LARGEST_MODEL = 8_000_000  # bytes
 
 
 def check_destinations(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
@@ -17,13 +22,14 @@ def check_destinations(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
 
 
 def check_is_model(path: Path) -> None:
-    """Refuse to replace what may be a recording, though it is no input of this run."""
-    if not path.is_file() or path.suffix in (".yaml", ".yml"):
+    """Refuse to put a model in the place of anything else."""
+    if not (path.is_file() and path.stat().st_size):
         return
-    with path.open("rb") as stream:
-        start = stream.read(1000)
-    if start and b"format_version" not in start:
-        raise ConfigError(f"{path} exists and is not a model file. Choose another name.")
+    with contextlib.suppress(YamlError):
+        document = read_yaml(path, max_bytes=_LARGEST_MODEL)
+        if isinstance(document, dict) and "format_version" in document:
+            return
+    raise ConfigError(f"{path} exists and is not a model file. Choose another name.")
 
 
 def _problem(output: Path, inputs: Sequence[Path]) -> str | None:
@@ -35,6 +41,8 @@ def _problem(output: Path, inputs: Sequence[Path]) -> str | None:
         return "that name belongs to a bag"
     if output.exists() and not output.is_file():
         return "it is not a regular file"
+    if is_read_only(output):
+        return "it is read-only"
     folder = existing[1] if output.exists() else existing[0]
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         return f"{folder} is not a writable folder"

@@ -87,6 +87,10 @@ def add_recordings(parser: argparse.ArgumentParser, *, from_model: bool) -> None
     add("--shift", type=_rows, default=0, metavar="N", help=text)
     text = "the plant takes a command as 0 this many seconds after it was sent"
     add("--command-timeout", type=positive, metavar="S", help=text)
+    text = "use each recording from this many seconds after its first output"
+    add("--start", type=number, default=0.0, metavar="S", help=text)
+    text = "use it until this many seconds after its first output"
+    add("--end", type=positive, default=math.inf, metavar="S", help=text)
     add_reading_hints(parser)
 
 
@@ -119,6 +123,8 @@ def load_recordings(
         shift=args.shift,
         command_timeout=args.command_timeout,
         msg_dirs=args.msg_dir,
+        start=args.start,
+        end=args.end,
     )
     loaded = data.commands, data.outputs, data.measured
     for flag, found, wanted in zip(("-u", "-y", "--measured"), loaded, model_channels, strict=True):

@@ -9,6 +9,7 @@ from typing import Any
 
 from nic_ros.cli.arguments import add_model
 from nic_ros.destinations import check_destinations
+from nic_ros.errors import ConfigError
 from nic_ros.files import write_atomically
 
 
@@ -31,6 +32,8 @@ def run(args: argparse.Namespace) -> int:
     from nic_ros.model.model import Model
 
     check_destinations([args.c], [args.model])
+    if args.c.is_file() and (old := args.c.read_bytes()) and b"nic export" not in old[:1000]:
+        raise ConfigError(f"{args.c} exists, and nic export did not write it. Choose another name.")
     model = Model.load(args.model)
     if not (model.verdict.ok or args.allow_unfit_model):
         print(

@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from nic_ros.cli.arguments import add_json, add_recordings, load_recordings, number, whole
 from nic_ros.cli.terminal import progress_bar, show
-from nic_ros.destinations import check_destinations, check_is_model
-from nic_ros.errors import ConfigError
 from nic_ros.files import write_atomically
 
 if TYPE_CHECKING:
@@ -58,9 +56,10 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nic_ros.export import parameters
+    from nic_ros.export.model_files import check_model_files, save
+    from nic_ros.export.parameters import run_command
 
-    files = _destinations(args.model, args.data)
+    check_model_files(args.model, args.data)
     data = load_recordings(args)
     # After the recording, so that bad input fails fast; before the fit, so that none is wasted.
     from nic_ros.identification.identify import identify
@@ -70,9 +69,9 @@ def run(args: argparse.Namespace) -> int:
     with progress_bar() as progress:
         options = {name: getattr(args, name) for name in (*_ASKED, *PINS)}
         model = identify(data, progress=progress, **options)
-        model.save(args.model)
-        notes = [*data.notes, *parameters.write_parameters(model, args.model)]
-        command = parameters.run_command(args.model) if model.verdict.ok else None
+        files, notes = save(model, args.model)
+        notes = [*data.notes, *notes]
+        command = run_command(args.model) if model.verdict.ok else None
         progress("Writing the report", 1.0)
         write_atomically(files["Report"], page(model, data, command))
 
@@ -83,23 +82,12 @@ def run(args: argparse.Namespace) -> int:
         "model_file": str(files["Model"]),
         "params_file": str(files["Parameters"]),
         "report_file": str(files["Report"]),
+        "moveit_file": str(files["MoveIt"]) if "MoveIt" in files else None,
         "next_command": command,
         "summary": text,
     }
     show(text, fields, args.json)
     return 0 if model.verdict.ok else 1
-
-
-def _destinations(model_file: Path, recordings: list[Path]) -> dict[str, Path]:
-    from nic_ros.export.parameters import beside, parameters_path
-
-    check_destinations([model_file], recordings)
-    check_is_model(model_file)
-    if model_file.name.endswith((".html", ".params.yaml")):
-        raise ConfigError(f"{model_file} is named like a file beside a model. Choose NAME.yaml.")
-    files = {"Parameters": parameters_path(model_file), "Report": beside(model_file, ".html")}
-    check_destinations(list(files.values()), recordings)
-    return {"Model": model_file} | files
 
 
 def _after_refusal(report: Path) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 _PIP_NAMES = {
     "backports": "backports.zstd",
+    "bs4": "beautifulsoup4",
     "highspy": "highspy",
     "jinja2": "Jinja2",
     "lz4": "lz4",

@@ -63,6 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except (NicError, OSError) as error:
         return _refuse(str(error))
+    except MemoryError:
+        return _refuse("the memory ran out. Use part of the recording, with --start and --end.")
     except Exception as error:
         if advice := advice_for(error):
             return _refuse(advice)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 import os
 from collections.abc import Collection, Sequence
@@ -36,17 +37,24 @@ def load_dataset(
     shift: int = 0,
     command_timeout: float | None = None,
     msg_dirs: Sequence[PathLike] = (),
+    start: float = 0.0,
+    end: float = math.inf,
 ) -> Dataset:
     """Read and sample one or more recordings of the same plant.
 
     A signal is a table's column, by name or by number from 1, or a bag's TOPIC[:FIELD]; `time` is
     a column. `wrap` is as for `Dataset.from_arrays`, and `Sampling` describes `sample_time`,
     `shift` and `command_timeout`. `msg_dirs` hold .msg files for types that a bag does not define.
+    Of each recording, the part from `start` to `end` seconds after its first output is used.
     """
     files = _as_paths(paths)
     if not files:
         raise ConfigError("name at least one recording.")
     settings = _settings(sample_time, shift, command_timeout)
+    if not 0 <= start < end:
+        raise ConfigError(
+            f"the start ({start:g} s) must be 0 or more, and before the end ({end:g} s)."
+        )
     tables = [_open(path) for path in files if not is_bag(path)]
     columns = {name for file in tables for table in file.tables for name in table.names}
     names = Roles(
@@ -66,7 +74,11 @@ def load_dataset(
             recording.notes.append("--time is for tables: a bag has its receive times.")
         recordings.append(([path], recording))
     recordings.sort(key=lambda pair: files.index(pair[0][0]))
-    return _combined([(" and ".join(map(str, p)), r) for p, r in recordings], settings, wrap)
+    parts = []
+    for sources, recording in recordings:
+        with reading(source := " and ".join(map(str, sources))):
+            parts.append((source, recording.between(start, end)))
+    return _combined(parts, settings, wrap)
 
 
 def message_folders(msg_dirs: PathLike | Sequence[PathLike]) -> list[Path]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
@@ -46,6 +47,30 @@ class Recording(NamedTuple):
     channels: Roles[Channel]
     runs: list[Roles[Series]]  # a table's time may start again
     notes: list[str]
+
+    def between(self, start: float, end: float) -> Recording:
+        """Keep the first output from `start` to `end` seconds, with the runs put end to end.
+
+        The other signals stay whole, since a command that was sent earlier is still in force.
+        """
+        if (start, end) == (0, math.inf):
+            return self
+        runs, length = [], 0.0
+        for run in self.runs:
+            times, values = run.outputs[0]
+            elapsed = (length + times - times[:1]).round(9)
+            kept = (start <= elapsed) & (elapsed <= end)
+            if kept.sum() > 1:
+                first = Series(times[kept], values[kept])
+                runs.append(replace(run, outputs=(first, *run.outputs[1:])))
+            length = float(elapsed.max(initial=length))
+        if not runs:
+            raise DataError(
+                f"it lasts {length:.6g} s, and has no samples from {start:g} to {end:g} s. "
+                "--start and --end count from its first output."
+            )
+        note = f"Used the part from {start:g} to {min(end, length):.6g} s, of {length:.6g} s."
+        return Recording(self.channels, runs, [*self.notes, note])
 
 
 @contextlib.contextmanager

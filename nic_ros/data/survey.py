@@ -130,7 +130,7 @@ def _survey_table(table: Table, time: str | None) -> dict[str, Any]:
         if time is not None:
             raise
         notes.append(f"No rates. nic identify would say: {error}")
-    runs = [] if times is None else ordered(times, notes)
+    runs = [] if times is None else ordered(times, notes, None)
     signals = []
     for index in range(len(table.names)):
         if index % _COLUMNS_AT_ONCE == 0:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import math
+import os
 import re
 import shlex
 import shutil
@@ -14,11 +14,13 @@ from typing import Any
 
 import yaml
 
-from nic_ros.files import write_atomically
+from nic_ros.data.signals import expanded
+from nic_ros.files import is_read_only, keep_copy, write_atomically
 from nic_ros.model.channel import Channel
 from nic_ros.model.model import Model
 from nic_ros.yaml_files import YamlError, parse_yaml
 
+_TITLE = "# nic_controller, for a model from "
 _CHOICES = """\
     reference: {reference}
     mu: 0.0
@@ -48,17 +50,17 @@ def write_parameters(model: Model, model_file: Path) -> list[str]:
 
     People add their safety limits to this file, so a new fit must never lose them.
     """
-    path, settings, notes = parameters_path(model_file), _settings(model, model_file), []
+    path, values, notes = parameters_path(model_file), _settings(model, model_file), []
     commands = [command.channel for command in model.commands]
-    old = path.read_bytes() if path.is_file() else b""
-    if set(settings) <= set(old.decode(errors="replace").splitlines()):
-        return [f"{path} already fits this model, and is kept as it is."]
-    if old:
-        names = (path.with_name(f"{path.name}.{n}.bak") for n in itertools.count(1))
-        backup = next(name for name in names if not name.exists())
-        write_atomically(backup, old)
-        notes.append(f"{path} had other settings, which are now in {backup}.")
-    write_atomically(path, "\n".join([*settings, _choices(model)]))
+    if old := _read(path) if path.is_file() else "":
+        if _is_for(model, old, values):
+            return [f"Your settings in {path} stay in force.", *_update(path, model, values)]
+        if is_read_only(path):
+            return [f"{path} is read-only, and is for other signals. Do not run this model by it."]
+        notes.append(f"{path} was for other signals. Its settings are now in {keep_copy(path)}.")
+    lines = [_title(model), "/**:  # any node name, in any namespace", "  ros__parameters:"]
+    lines += [f"    {name}: {as_yaml(value)}" for name, value in values.items()]
+    write_atomically(path, "\n".join([*lines, _choices(model)]))
     if any(map(_is_position, commands)):
         notes.append(f"The command looks like a position: safe_command defaults to hold in {path}.")
     if not commands[0].message_type:
@@ -76,11 +78,11 @@ def hand_over(path: Path, wanted: Mapping[str, Any]) -> list[str]:
 
     Return the names of those that the file still does not have as wanted.
     """
-    text = path.read_text(encoding="utf-8", errors="surrogateescape")
+    text = _read(path)
     if "safe_command" in wanted:
         text = re.sub(rf"(?m)^    (safe_command: .*{re.escape(_GUESS)})$", r"    # \1", text)
     before = _settings_in(text)
-    missing = {name: _as_yaml(value) for name, value in wanted.items() if name not in before}
+    missing = {name: as_yaml(value) for name, value in wanted.items() if name not in before}
     for name, value in missing.items():
         line = f"    {name}: {value}  # as given to nic_identifier"
         hint = re.search(rf"(?m)^    # {name}: .*$", text)
@@ -90,10 +92,11 @@ def hand_over(path: Path, wanted: Mapping[str, Any]) -> list[str]:
             else f"{text.rstrip()}\n{line}\n"
         )
     after = before | {name: yaml.safe_load(value) for name, value in missing.items()}
-    if missing and _settings_in(text) == after:  # an edited file may end in another node's part
-        write_atomically(path, text)
+    # An edited file may end in another node's part.
+    if missing and _settings_in(text) == after and not is_read_only(path):
+        _write(path, text)
         before = after
-    return [n for n, value in wanted.items() if before.get(n) != yaml.safe_load(_as_yaml(value))]
+    return [n for n, value in wanted.items() if before.get(n) != yaml.safe_load(as_yaml(value))]
 
 
 def run_command(model_file: Path) -> str:
@@ -113,7 +116,47 @@ def array_of(topic: str, places: range, length: int) -> str:
     return topic if length == 1 else f"{topic}:data[{','.join(map(str, places))}]"
 
 
-def _settings(model: Model, model_file: Path) -> list[str]:
+def _is_for(model: Model, text: str, values: Mapping[str, Any]) -> bool:
+    """Tell this machine's file from another's, whose topics and limits would be dangerous."""
+    if title := re.search(rf"{_TITLE}[^\r\n]*", text):
+        return title[0].rstrip() == _title(model)
+    if "command_type" not in values:  # a table names no topics to compare
+        return bool(_settings_in(text))
+    written = _settings_in(text)
+    return all(_signals(written.get(r)) == _signals(values[r]) for r in ("command", "output"))
+
+
+def _update(path: Path, model: Model, values: Mapping[str, Any]) -> list[str]:
+    """Point a kept file to the model, and say what else in it no longer fits."""
+    text, notes = _read(path), []
+    written, wanted = _settings_in(text), values["model_file"]
+    if len(_signals(written.get("measured"))) != len(model.measured):
+        names = ", ".join(part.channel.name for part in model.measured) or "none"
+        notes.append(f"Set measured in {path}: this model reads {names}.")
+    named = os.path.expanduser(str(written.get("model_file", "")))
+    if os.path.realpath(named) != os.path.realpath(wanted):
+        text = re.sub(r"(?m)(?<= model_file:)[^\r\n]*", lambda _: f" {as_yaml(wanted)}", text)
+        if _settings_in(text) != written | {"model_file": wanted} or is_read_only(path):
+            return [*notes, f"Set model_file in {path} to {as_yaml(wanted)}."]
+        notes.append(f"It named another model_file: see {keep_copy(path)}.")
+        _write(path, text)
+    return notes
+
+
+def _signals(value: Any) -> list[str]:
+    listed = value if isinstance(value, list) else [value] if value else []
+    return [name.lstrip("/") for text in listed for name in expanded(str(text))]
+
+
+def _read(path: Path) -> str:
+    return path.read_bytes().decode(errors="surrogateescape")
+
+
+def _write(path: Path, text: str) -> None:
+    write_atomically(path, text.encode(errors="surrogateescape"))
+
+
+def _settings(model: Model, model_file: Path) -> dict[str, Any]:
     values: dict[str, Any] = {"model_file": str(model_file.absolute())}
     m, p, sensed = len(model.commands), len(model.outputs), len(model.sensors)
     for role, parts, plain in (
@@ -128,16 +171,15 @@ def _settings(model: Model, model_file: Path) -> list[str]:
             )
         if role != "measured" and all(types):
             values[f"{role}_type"] = _one_or_all(types)
+    return values
+
+
+def _title(model: Model) -> str:
     commands, outputs = (
-        ", ".join(_as_yaml(part.channel.name) for part in parts)
+        ", ".join(as_yaml(part.channel.name) for part in parts)
         for parts in (model.commands, model.outputs)
     )
-    return [
-        f"# nic_controller, for a model from {commands} to {outputs}.",
-        "/**:  # any node name, in any namespace",
-        "  ros__parameters:",
-        *(f"    {name}: {_as_yaml(value)}" for name, value in values.items()),
-    ]
+    return f"{_TITLE}{commands} to {outputs}."
 
 
 def _choices(model: Model) -> str:
@@ -146,12 +188,12 @@ def _choices(model: Model) -> str:
     is_twist = commands[0].message_type.startswith("geometry_msgs/msg/Twist")
     zeros = ", ".join(["0.0"] * (commands[0].message_size or 2))
     lows, highs = (
-        _as_yaml(_one_or_all([float(f"{getattr(y.recorded, end):g}") for y in model.outputs]))
+        as_yaml(_one_or_all([float(f"{getattr(y.recorded, end):g}") for y in model.outputs]))
         for end in ("low", "high")
     )
     return _CHOICES.format(
-        reference=_as_yaml(array_of("reference", range(count), count)),
-        safe_command=f"safe_command: {_as_yaml(safe)}{_GUESS}" if safe else _SAFE_COMMAND_HINT,
+        reference=as_yaml(array_of("reference", range(count), count)),
+        safe_command=f"safe_command: {as_yaml(safe)}{_GUESS}" if safe else _SAFE_COMMAND_HINT,
         low=lows,
         high=highs,
         template=_TWIST_TEMPLATE if is_twist else f"{{data: [{zeros}]}}",
@@ -173,9 +215,14 @@ def _one_or_all(values: Sequence[Any]) -> Any:
 
 
 def _settings_in(text: str) -> dict[str, Any]:
+    """Return a file's settings for every node or, if its user has keyed it anew, for its one."""
     try:
-        return dict(parse_yaml(text, "")["/**"]["ros__parameters"])
-    except (YamlError, KeyError, TypeError, ValueError):
+        tree = parse_yaml(text.encode(errors="surrogateescape"), "")
+        while "ros__parameters" not in tree:
+            ours = [key for key in tree if key == "/**" or key.endswith("nic_controller")]
+            tree = tree[(ours or list(tree))[0]]
+        return dict(tree["ros__parameters"])
+    except (YamlError, LookupError, AttributeError, TypeError, ValueError):
         return {}
 
 
@@ -186,11 +233,11 @@ def _is_position(command: Channel) -> bool:
     return bool(command.message_type) and "position" in name and not other
 
 
-def _as_yaml(value: Any) -> str:
+def as_yaml(value: Any) -> str:
     """Quote all text, since ROS reads a bare y as a boolean, and all of a list that has some."""
     if isinstance(value, list):
         mixed = any(isinstance(element, str) for element in value)
-        return f"[{', '.join(_as_yaml(str(element) if mixed else element) for element in value)}]"
+        return f"[{', '.join(as_yaml(str(element) if mixed else element) for element in value)}]"
     if isinstance(value, str):
         return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=math.inf).strip()
     return yaml.safe_dump(value).split()[0]

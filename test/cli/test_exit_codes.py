@@ -84,7 +84,8 @@ def test_a_closed_pipe_is_silent():
 
 def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_old_model():
     write_recording("run.csv", *lag(20_000))
-    Path("model.yaml").write_text("the old model")
+    linear_model().save("model.yaml")
+    old = Path("model.yaml").read_text()
     screen, terminal = os.openpty()
     process = subprocess.Popen(
         [*NIC, *IDENTIFY],
@@ -107,4 +108,4 @@ def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_old_model():
     assert shown.endswith(b"nic: interrupted\r\n")
     assert b"Traceback" not in shown
     assert sorted(os.listdir()) == ["model.yaml", "run.csv"]
-    assert Path("model.yaml").read_text() == "the old model"
+    assert Path("model.yaml").read_text() == old

@@ -88,3 +88,11 @@ def test_refusals_write_nothing(tmp_path, file, flags, words):
     model = linear_model(y_range=Range(0.0, 1e40))
     assert words in export(tmp_path, model, file, *flags).refusal()
     assert [path.name for path in tmp_path.iterdir()] == ["model.yaml"]
+
+
+def test_only_an_exported_header_is_replaced(tmp_path):
+    for _ in range(2):
+        assert export(tmp_path, linear_model(), "m.h").code == 0
+    (tmp_path / "m.h").write_text("int mine;")
+    assert "did not write it" in export(tmp_path, linear_model(), "m.h").refusal()
+    assert (tmp_path / "m.h").read_text() == "int mine;"

@@ -8,7 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
+from support.bags import joints, number, write_bag
 from support.commands import LINEAR, NIC, Result, lag, nic, write_recording
+from support.models import linear_model
 
 from nic_ros import Model, identify
 from nic_ros.cli.identify import PINS
@@ -20,6 +23,12 @@ SIGNALS = ("-u", "u", "-y", "y")
 def recording(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return write_recording(tmp_path / "run.csv", *lag())
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Leave out the page, which takes most of the time."""
+    monkeypatch.setattr("nic_ros.report.page.page", lambda model, *_: str(model.rmse))
 
 
 def test_json_describes_the_files_that_it_wrote():
@@ -48,6 +57,69 @@ def test_a_refused_model_is_written_with_its_reasons_and_no_command_to_run_it():
     assert "--params-file" not in result.out + Path("model.html").read_text()
 
 
+def test_a_second_fit_loses_nothing_of_a_good_model(no_report):
+    def fit():
+        return nic("identify", "run.csv", *SIGNALS, *LINEAR, "--json").json()
+
+    fit()
+    first = {path: path.read_bytes() for path in Path().glob("model.*")}
+    write_recording("run.csv", lag()[0], np.random.default_rng(1).normal(size=400))
+    for _ in range(2):
+        assert fit()["model_file"] == "model.refused.yaml"
+    assert not Model.load("model.refused.yaml").verdict.ok
+    assert {path: path.read_bytes() for path in first} == first
+    assert not list(Path().glob("*.bak"))
+
+    write_recording("run.csv", *lag(seed=1))
+    assert fit()["model_file"] == "model.yaml"
+    assert Path("model.yaml").read_bytes() != first[Path("model.yaml")]
+    for name in ("model.yaml", "model.html"):
+        assert Path(f"{name}.1.bak").read_bytes() == first[Path(name)]
+
+
+def test_a_model_of_joints_gets_moveits_controller_file_which_its_user_may_edit(no_report):
+    def fit(joint, field="position"):
+        events = []
+        for i, (u, y) in enumerate(zip(*lag(), strict=True)):
+            state = joints(**{joint: y})
+            state.position = state.velocity
+            events += [(i / 100, "/joint_states", state), (i / 100 + 0.001, "/u", number(u))]
+        bag = write_bag(Path(joint + field), events)
+        signals = "-u", "/u", "-y", f"/joint_states:{field}[{joint}]"
+        return nic("identify", bag, *signals, *LINEAR, "--json").json()["moveit_file"]
+
+    assert fit("on", "velocity") is None
+    path = Path(fit("on"))
+    manager = "moveit_simple_controller_manager"
+    controller = {"type": "FollowJointTrajectory", "action_ns": "follow_joint_trajectory"}
+    assert yaml.safe_load(path.read_text()) == {
+        "moveit_controller_manager": f"{manager}/MoveItSimpleControllerManager",
+        manager: {
+            "controller_names": ["nic_controller"],
+            "nic_controller": controller | {"default": True, "joints": ["on"]},
+        },
+    }
+    path.write_text(
+        edited := path.read_text().replace("nic_controller", "arm").replace('"on"', "b")
+    )
+    fit("b")
+    assert path.read_text() == edited
+    fit("c")
+    assert '["c"]' in path.read_text()
+    assert Path(f"{path}.1.bak").read_text() == edited
+
+
+def test_start_and_end_choose_the_part_that_is_fitted(no_report):
+    u, y = lag(600)
+    y[:100], y[500:] = 7, -7
+    write_recording("run.csv", u, y)
+    part = "--start", 1, "--end", 4.99
+    fields = nic("identify", "run.csv", *SIGNALS, *LINEAR, *part, "--json").json()
+    assert (fields["ok"], fields["samples"]) == (True, 400)
+    assert "lasts 5.99 s" in nic("identify", "run.csv", *SIGNALS, "--start", 7).refusal()
+    assert "before the end" in nic("identify", "run.csv", *SIGNALS, *part, "--end", 1).refusal()
+
+
 def test_every_keyword_of_identify_has_a_flag():
     keywords = set(inspect.signature(identify).parameters) - {"data", "progress"}
     assert keywords == {"method", "u_min", "u_max", "gain_margin", "delay_margin", *PINS}
@@ -71,11 +143,16 @@ def test_a_recording_that_cannot_be_fitted_writes_nothing():
         ("run.csv", "model.html"),
         ("saved.html", "saved.yaml"),
         ("bag", "bag/model.yaml"),
+        ("run.csv", "robot.yaml"),
+        ("run.csv", "locked.yaml"),
     ],
 )
-def test_no_recording_is_overwritten(data, model, tmp_path):
+def test_nothing_but_a_model_is_overwritten(data, model, tmp_path):
     Path("link.yaml").symlink_to("run.csv")
     Path("bag").mkdir()
+    Path("robot.yaml").write_text("wheels: 4\n")
+    linear_model().save("locked.yaml")
+    Path("locked.yaml").chmod(0o444)
     for name in ("other.csv", "saved.html", "bag/metadata.yaml"):
         write_recording(name, *lag())
 

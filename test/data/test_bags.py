@@ -9,7 +9,7 @@ import pytest
 from rosbags import rosbag1
 from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from support.bags import EPOCH, exchange, joints, make, moment, number, write_bag
+from support.bags import EPOCH, STORE, exchange, joints, make, moment, number, write_bag
 
 from nic_ros.data.bag.message_types import typestore_for
 from nic_ros.data.loading import load_dataset
@@ -163,6 +163,19 @@ def test_custom_types_embedded_in_a_folder_or_in_a_workspace(tmp_path, monkeypat
     (folder / "Speed.msg").write_text("float64[3] value\n")
     with pytest.raises(DataError, match="do not fit"):
         load(bag, y=signal)
+
+
+def test_a_humble_bag_is_read_where_its_type_has_since_changed(tmp_path, monkeypatch):
+    humble, name = get_typestore(Stores.ROS2_HUMBLE), "sensor_msgs/msg/Range"
+    header = joints().header
+    ranges = ((i * 0.01, "/r", humble.types[name](header, 0, 0, 0, 1, i)) for i in range(300))
+    bag = write_bag(tmp_path / "bag", [*exchange(), *ranges], store=humble)
+    edit(bag, "DELETE FROM message_definitions")
+    (jazzy := tmp_path / f"jazzy/share/{name}.msg").parent.mkdir(parents=True)
+    jazzy.write_text(STORE.generate_msgdef(name, ros_version=2)[0].partition("===")[0])
+    assert "variance" in jazzy.read_text()
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path / "jazzy"))
+    assert_exchange(load(bag, y="/r:range"))
 
 
 @pytest.mark.parametrize("storage", ["sqlite3", "mcap"])

@@ -41,3 +41,14 @@ def test_a_longer_type_is_not_mistaken_for_them():
     raw = bytes(STORE.serialize_cdr(number(0.1), "std_msgs/msg/Float64"))
     with pytest.raises(SerdeError):
         cdr.decode(STORE, raw, "std_msgs/msg/Float32")
+
+
+@pytest.mark.parametrize("count", [30, 1000])
+def test_a_trajectory_of_positions_alone_leaves_many(count):
+    serialization = pytest.importorskip("rclpy.serialization")
+    kinds = pytest.importorskip("trajectory_msgs.msg")
+    points = [kinds.JointTrajectoryPoint(positions=[float(i)]) for i in range(count)]
+    raw = serialization.serialize_message(kinds.JointTrajectory(joint_names=["a"], points=points))
+    message, trimmed = cdr.decode(STORE, raw, "trajectory_msgs/msg/JointTrajectory")
+    assert [point.positions[0] for point in message.points] == list(range(count))
+    assert STORE.deserialize_cdr(trimmed, message.__msgtype__).joint_names == ["a"]

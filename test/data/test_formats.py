@@ -210,3 +210,21 @@ def test_times_about_a_second_apart_are_no_count_of_rows():
     assert load_dataset(rows(late), "2", "3").sample_time == pytest.approx(1, rel=0.005)
     with pytest.raises(DataError, match="--sample-time"):
         load_dataset(rows(range(100)), "2", "3")
+
+
+@pytest.mark.parametrize("formula", [b"<f>A2*2</f><v></v>", b'<f t="shared" si="0"/>'])
+@pytest.mark.parametrize("columns", [[0], [2], [0, 1, 2]])
+def test_formulas_with_no_results_are_named(tmp_path, formula, columns):
+    rows = [[formula if i in columns else t for i in range(3)] for t in T]
+    path = write_xlsx(tmp_path / "run.xlsx", {"log": [["t", "u", "y"], *rows]})
+    with pytest.raises(DataError, match="recalculate it, and save it"):
+        load_dataset(path, "u", "y")
+
+
+def test_formulas_are_read_by_their_results_and_others_do_not_matter(tmp_path):
+    rows = [
+        [t, u, b"<f>1</f><v>%r</v>" % float(y), b"<f>1</f>"]
+        for t, u, y in zip(T, U, Y, strict=True)
+    ]
+    path = write_xlsx(tmp_path / "run.xlsx", {"log": [["t", "u", "y", "more"], *rows]})
+    assert_clean(load_dataset(path, "u", "y"))

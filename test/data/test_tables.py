@@ -3,12 +3,14 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from bs4.dammit import EncodingDetector
 from support.tables import U, Y, assert_clean
 
 from nic_ros.data.loading import load_dataset
-from nic_ros.data.table.formats.limits import SIZE_LIMIT
+from nic_ros.data.table.formats.limits import LINE_LIMIT, SIZE_LIMIT
 from nic_ros.errors import DataError, NicError
 
+READS_UTF_32 = EncodingDetector.strip_byte_order_mark("t".encode("utf-32"))[1] != "utf-16le"
 NEW_YEAR = datetime(2023, 12, 31, 23, 59, 59)
 
 
@@ -51,7 +53,9 @@ SAVINGS = {
     "thousands commas": table(row='{t:.2f},"{u:,}",{y}'),
     "thousands points": german(table("t;u;y", "{t:.2f};{u:,};{y}")),
     "thousands spaces": table("t;u;y", "{t:.2f};{u:_};{y}").replace("_", "\u202f"),
-    **{e: CLEAN.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
+    **{e: CLEAN.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")},
+    **({"utf-32": CLEAN.encode("utf-32")} if READS_UTF_32 else {}),
+    "microseconds in a code page": table("t (µs),u,y", "{ms}000,{u},{y}").encode("cp1252"),
     "code page": table("t,u,y (°C)").encode("cp1252"),
     **{f"line end {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",\n")},
     "title": "Motor 3, second try\nRate,50\nDate,2024-01-01,10:00:00\n\n" + CLEAN,
@@ -86,6 +90,8 @@ SAVINGS = {
     "minutes and seconds": table(row="00:{t:05.2f},{u},{y}"),
     "sample time column": table("u,y,Ts", "{u},{y},").replace(",\n", ",0.02\n", 1),
     "newest first": "".join([LINES[0], *LINES[:0:-1]]),
+    "two rows swapped": "".join([*LINES[:30], LINES[31], LINES[30], *LINES[32:]]),
+    "a late row": "".join([*LINES[:30], *LINES[31:35], LINES[30], *LINES[35:]]),
     "a row twice": "".join([*LINES[:30], *LINES[29:]]),
     "zeros after a power loss": CLEAN + "\0" * 500,
 }
@@ -114,6 +120,62 @@ def test_an_unknown_step_is_asked_for(load, text):
     with pytest.raises(DataError, match="--sample-time"):
         load(text)
     assert_clean(load(text, sample_time=0.02))
+
+
+def timed(times):
+    return "t,u,y\n" + "".join(f"{t},{i % 3},{i}\n" for i, t in enumerate(np.array(times).tolist()))
+
+
+@pytest.mark.parametrize(
+    ("start", "step", "seconds"),
+    [
+        (5312, 2, 0.002),
+        (5312, 1, 0.001),
+        (5312.25, 2.0, 0.002),
+        (0, 2, 0.002),
+        (5312, 2, 2),
+        (739_000.5, 1 / 1440, 60),
+        (45_000.5, 1 / 1440, 60),
+    ],
+)
+def test_times_that_may_be_in_another_unit_are_asked_about(load, start, step, seconds):
+    text = timed(start + step * np.arange(300))
+    with pytest.raises(DataError, match="no unit"):
+        load(text)
+    data = load(text, sample_time=seconds)
+    assert (data.sample_time, len(data)) == (seconds, 300)
+
+
+@pytest.mark.parametrize(
+    ("start", "step", "seconds"),
+    [(0, 1, 1), (0, 4.0, 4), (739_000.5, 1 / 86400, 1), (739_000.5, 0.02, 0.02)],
+)
+def test_times_whose_unit_is_plain(load, start, step, seconds):
+    assert load(timed(start + step * np.arange(300))).sample_time == seconds
+
+
+@pytest.mark.parametrize("back", [0.03, 0.11, 0.12, 1.0])
+def test_a_clock_that_steps_back_gives_two_stretches(load, back):
+    rows = np.arange(300)
+    data = load(timed((0.02 * rows - back * (rows >= 170)).round(2)))
+    assert [list(part.y[:, 0]) for part in data.segments] == [list(rows[:170]), list(rows[170:])]
+
+
+def test_topics_that_overtake_each_other_are_no_step_back(load):
+    lines = table("t,u,y", "{t:.2f}0,,{y}\n{t:.2f}1,{u},").splitlines(keepends=True)
+    for i in range(2, 190, 14):
+        lines[i], lines[i + 1] = lines[i + 1], lines[i]
+    assert_clean(load("".join(lines)))
+
+
+@pytest.mark.parametrize("first", [0, -1], ids=["at the step's time", "a row earlier"])
+def test_a_step_test_starts_from_the_rest_that_its_first_row_shows(load, first):
+    rows = "".join(f"{t},60,{50 - 30 * 0.97**t}\n" for t in range(199))
+    (segment,) = load(f"t (s),u,y\n{first},0,20\n{rows}").segments
+    rest = 20 - first
+    assert segment.u[:, 0].tolist() == [0] * rest + [60] * 199
+    assert np.all(segment.y[: rest + 1] == 20)
+    assert segment.y[rest + 1, 0] > 20
 
 
 def test_the_seconds_of_a_stamp_can_be_named(load):
@@ -205,7 +267,7 @@ REFUSALS = {
     "has no values": table(row="{t},,{y}"),
     "quote is never closed": CLEAN.replace("0.10,", '0.10,"'),
     "workbook": b"PK\x03\x04" + bytes(100),
-    "neither a text table": bytes(range(16)) * 100,
+    "neither a text table": b"\x7fELF" + bytes(range(16)) * 100,
 }
 
 
@@ -220,3 +282,6 @@ def test_a_table_past_the_limit_is_refused_unread(tmp_path):
         stream.truncate(SIZE_LIMIT + 1)
     with pytest.raises(DataError, match="256 MiB"):
         load_dataset(tmp_path / "huge.csv", "u", "y")
+    (tmp_path / "long.csv").write_text("1,2\n" * (LINE_LIMIT + 1))
+    with pytest.raises(DataError, match="2,000,001 lines"):
+        load_dataset(tmp_path / "long.csv", "1", "2")

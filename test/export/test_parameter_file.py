@@ -1,5 +1,6 @@
 """The parameter file that is written beside a model."""
 
+import os
 import re
 import shlex
 from pathlib import Path
@@ -71,15 +72,38 @@ def test_the_suggested_template_suits_the_command(kind, fields):
     assert list(yaml.safe_load(written()["command_template"])) == fields
 
 
-def test_a_new_fit_keeps_the_users_settings():
-    write_parameters(ON_TOPICS, MODEL_FILE)
-    edited = PARAMS_FILE.read_text().replace("# y_max", "y_max").replace("mu: 0.0", "mu: 0.5")
-    PARAMS_FILE.write_text(edited)
-    write_parameters(ON_TOPICS, MODEL_FILE)
-    assert (written()["mu"], written()["y_max"]) == (0.5, 1)
+def edit_for_a_robot():
+    text = PARAMS_FILE.read_text().replace("# y_max", "y_max").replace("mu: 0.0", "mu: 0.5")
+    text = re.sub("(?m)^    (output|command): .*", r"    \1: /my/\1  # mine", text)
+    PARAMS_FILE.write_text(text)
+    return text
 
-    notes = write_parameters(linear_model(), MODEL_FILE)  # of another plant
+
+@pytest.mark.parametrize("model", [ON_TOPICS, linear_model()], ids=["bag", "table"])
+def test_a_new_fit_keeps_the_users_settings(model):
+    write_parameters(model, MODEL_FILE)
+    edited = edit_for_a_robot()
+    write_parameters(model, MODEL_FILE)
+    assert PARAMS_FILE.read_text() == edited
+    assert os.listdir() == [PARAMS_FILE.name]
+
+
+def test_a_file_that_was_moved_or_saved_by_another_program_runs_the_new_model():
+    write_parameters(linear_model(), MODEL_FILE)
+    edit_for_a_robot()
+    mine = written()
+    moved = {"arm": {"nic_controller": {"ros__parameters": mine | {"model_file": "/old/m.yaml"}}}}
+    PARAMS_FILE.write_text(yaml.safe_dump(moved), newline="\r\n")
+    write_parameters(linear_model(), MODEL_FILE)
+    assert yaml.safe_load(PARAMS_FILE.read_text())["arm"]["nic_controller"] == {
+        "ros__parameters": mine
+    }
+
+
+def test_the_settings_of_another_machine_are_put_aside():
     write_parameters(ON_TOPICS, MODEL_FILE)
+    edited = edit_for_a_robot()
+    notes = write_parameters(linear_model(), MODEL_FILE)
     assert "y_max" not in written()
     assert "wheel.params.yaml.1.bak" in notes[0]
     assert Path("wheel.params.yaml.1.bak").read_text() == edited

@@ -18,6 +18,8 @@ def write_xlsx(path, sheets, more=""):
     """Write rows by sheet name. None is an empty cell, and `more` is XML after the rows."""
 
     def cell(place, value):
+        if isinstance(value, bytes):  # the cell's own XML
+            return f'<c r="{place}">{value.decode()}</c>'
         if isinstance(value, str):
             return f'<c r="{place}" t="inlineStr"><is><t>{escape(value)}</t></is></c>'
         return "" if value is None else f'<c r="{place}"><v>{value}</v></c>'

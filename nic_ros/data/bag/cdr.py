@@ -6,31 +6,33 @@ such as a JointState's effort, and then does not align it. rosbags refuses the b
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
+import struct
 from typing import Any
 
 import numpy as np
 from rosbags.serde import SerdeError
 from rosbags.typesys.store import Typestore
 
+_HEADER = 4  # bytes
 _PER_ARRAY = 8  # the most bytes that one leaves over: 4 of its own, and 4 to align what follows
-_LEFT_OVER = range(4, 257, 4)
 
 
 def decode(store: Typestore, raw: bytes, type_name: str) -> tuple[Any, bytes]:
     """Return the message and its bytes without those left over, or raise SerdeError."""
     try:
         return store.deserialize_cdr(raw, type_name), raw
-    except SerdeError:
-        for count in _LEFT_OVER:
-            trimmed = raw[:-count]
-            with contextlib.suppress(SerdeError):
-                message = store.deserialize_cdr(trimmed, type_name)
-                if count <= _PER_ARRAY * _empty_arrays(message):  # or else it is of another type
-                    return message, trimmed
-                break
-        raise
+    except SerdeError as error:
+        kind = store.get_msgdef(type_name)
+        read = kind.deserialize_cdr_le if raw[1:2] == b"\1" else kind.deserialize_cdr_be
+        try:
+            message, size = read(raw[_HEADER:], 0, kind.cls, store)
+        except (struct.error, ValueError):
+            raise error from None
+        left_over = (len(raw) - _HEADER - size) // 4 * 4  # the rest is padding
+        if not 0 < left_over <= _PER_ARRAY * _empty_arrays(message):  # it is of another type
+            raise
+        return message, raw[:-left_over]
 
 
 def _empty_arrays(value: Any) -> int:

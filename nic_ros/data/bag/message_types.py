@@ -45,6 +45,17 @@ def typestore_for(name: str, msg_dirs: Sequence[Path] = (), embedded: str = "") 
     return store
 
 
+def typestores_for(name: str, msg_dirs: Sequence[Path], embedded: str) -> list[Typestore]:
+    """Return the stores that may fit a bag's messages, the likeliest first.
+
+    A bag with no definitions is Humble's or older, and some standard types have changed since.
+    """
+    stores = [typestore_for(name, msg_dirs, embedded)]
+    if not embedded.strip() and name in _humble().fielddefs:
+        stores.append(_humble())
+    return stores
+
+
 def _look_up(name: str, msg_dirs: Sequence[Path]) -> Any:
     for path in _candidates(name, msg_dirs):
         return _parse(path.read_text(encoding="utf-8-sig", errors="replace"), name, path)[name]
@@ -77,10 +88,12 @@ def _candidates(name: str, msg_dirs: Sequence[Path]) -> Iterator[Path]:
 @functools.cache
 def _standard_types() -> dict[str, Any]:
     # Bags have carried their own definitions since Iron, so one without them is older.
-    return {
-        **get_typestore(Stores.LATEST).fielddefs,
-        **get_typestore(Stores.ROS2_HUMBLE).fielddefs,
-    }
+    return {**get_typestore(Stores.LATEST).fielddefs, **_humble().fielddefs}
+
+
+@functools.cache
+def _humble() -> Typestore:
+    return get_typestore(Stores.ROS2_HUMBLE)
 
 
 def _parse(text: str, name: str, source: object) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from rosbags.typesys.store import Typestore
 
 from nic_ros.data.bag import cdr
 from nic_ros.data.bag import repair as bag_repair
-from nic_ros.data.bag.message_types import typestore_for
+from nic_ros.data.bag.message_types import typestores_for
 from nic_ros.data.signals import suggest
 from nic_ros.errors import DataError
 from nic_ros.yaml_files import YamlError, read_yaml
@@ -44,7 +44,7 @@ class Bag:
     def __init__(self, path: Path, msg_dirs: Sequence[Path], stack: contextlib.ExitStack) -> None:
         self.notes: list[str] = []
         self._msg_dirs, self._stack = msg_dirs, stack
-        self._stores: dict[tuple[str, str], Typestore] = {}
+        self._stores: dict[tuple[str, str], list[Typestore]] = {}
         files, declared = self._contents(path) if path.is_dir() else ([path], None)
         self._readers = self._open_all(files)
         self.counts: Counter[str] = Counter()
@@ -89,13 +89,13 @@ class Bag:
         """Return a message as an object, or None if its bytes do not fit its type."""
         kind, definition = key = connection.msgtype, connection.msgdef.data
         if key not in self._stores:
-            self._stores[key] = typestore_for(kind, self._msg_dirs, definition)
-        try:
-            if isinstance(connection.owner, rosbag1.Reader):
-                return self._stores[key].deserialize_ros1(raw, kind)
-            return cdr.decode(self._stores[key], bag_repair.decompress_message(raw), kind)[0]
-        except Exception:  # as above
-            return None
+            self._stores[key] = typestores_for(kind, self._msg_dirs, definition)
+        for store in self._stores[key]:
+            with contextlib.suppress(Exception):  # as above
+                if isinstance(connection.owner, rosbag1.Reader):
+                    return store.deserialize_ros1(raw, kind)
+                return cdr.decode(store, bag_repair.decompress_message(raw), kind)[0]
+        return None
 
     def _contents(self, folder: Path) -> tuple[list[Path], int | None]:
         """Return a folder's storage files in order, and the number of messages declared."""

@@ -15,6 +15,7 @@ from nic_ros.data.dataset import Dataset, Segment, unwrapped
 from nic_ros.data.recording import Roles, Series
 from nic_ros.data.sampling.commands import Commands, means
 from nic_ros.data.sampling.sampler import OVERDUE, estimate_period, stride_for
+from nic_ros.data.sampling.step_test import with_rest_before
 from nic_ros.data.sampling.timeout import find_timeout
 from nic_ros.data.sampling.timing import SILENCE, Grid, Integers, fit_grid, in_burst, unsteady_share
 from nic_ros.errors import DataError
@@ -34,11 +35,14 @@ class Sampling(NamedTuple):
 
 def sample(run: Roles[Series], channels: Roles[Channel], settings: Sampling) -> Dataset:
     """Take every k-th output, and the commands in force from just after it until the next."""
+    if (count := len(run.outputs[0].times)) < 2:
+        raise DataError(f"the output has {count} samples. Record for longer.")
+    notes: list[str] = []
+    run = with_rest_before(run, notes)
     times = run.outputs[0].times
-    if len(times) < 2:
-        raise DataError(f"the output has {len(times)} samples. Record for longer.")
     grid = fit_grid(times)
-    sample_time, stride, notes = _rate(times, grid, settings.sample_time)
+    sample_time, stride, timing = _rate(times, grid, settings.sample_time)
+    notes += timing
     _check_overlap(run, channels)
     p = len(run.outputs)
     sensors = np.column_stack([_newest(s, times, grid) for s in run.outputs + run.measured])

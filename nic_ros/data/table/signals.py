@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nic_ros.data.recording import Recording, Series, reading
 from nic_ros.data.sampling.timing import Integers
@@ -17,6 +18,7 @@ from nic_ros.model.channel import Channel
 from nic_ros.model.polynomial import Array
 
 _SHORTEST_RUN = 3
+_NEARBY = 9  # rows on each side of a step back in time, which tell whether it lasts
 
 
 class _Part(NamedTuple):
@@ -62,7 +64,8 @@ def _read(places: Sequence[Place], time: str | None, sample_time: float | None) 
         columns = [table.column(index) for index in indices]
         times, origin, _, time_notes = row_times(table, candidates, time is not None, sample_time)
         notes = [*table.notes, *(note for column in columns for note in column.notes), *time_notes]
-        runs = [_once(rows, times, columns, notes) for rows in ordered(times, notes)]
+        runs = ordered(times, notes, columns[0].filled)
+        runs = [_once(rows, times, columns, notes) for rows in runs]
         if not runs:
             raise DataError("too few rows have a time. Name the right column with --time.")
     units = {place: column.unit for place, column in zip(places, columns, strict=True)}
@@ -83,7 +86,7 @@ def _joining_notes(parts: Sequence[_Part]) -> list[str]:
     if len({len(part.runs) for part in parts}) > 1:
         restarted = max(parts, key=lambda part: len(part.runs))
         raise DataError(
-            f"time starts again in {restarted.source}, so it cannot be joined with the others. "
+            f"time steps back in {restarted.source}, so it cannot be joined with the others. "
             "Keep one run in each table."
         )
     how = "row by row" if untimed else "by time"
@@ -91,23 +94,42 @@ def _joining_notes(parts: Sequence[_Part]) -> list[str]:
     return [joined, *(f"{part.source}: {note}" for part in parts for note in part.notes)]
 
 
-def ordered(times: Array, notes: list[str]) -> list[Integers]:
-    """Return the rows in order of time, as one run for each time that the clock starts again."""
+def ordered(times: Array, notes: list[str], paced: NDArray[np.bool_] | None) -> list[Integers]:
+    """Return the rows in order of time, as one run for each time that the clock steps back.
+
+    The rows in `paced` are those of one topic. Different topics may well overtake each other.
+    """
     rows = np.flatnonzero(np.isfinite(times))
     if len(rows) < len(times):
         notes.append(f"Left out {len(times) - len(rows)} rows that have no time.")
     if len(rows) < _SHORTEST_RUN:
         return []
     steps = np.diff(times[rows])
-    restarts = np.flatnonzero(steps < -10 * np.mean(np.sort(np.abs(steps))[: len(steps) * 9 // 10]))
-    if np.mean(steps < 0) > 0.2:
-        restarts = restarts[:0]
+    own = np.arange(len(rows)) if paced is None else np.flatnonzero(paced[rows])
+    restarts = np.array(
+        [own[i] + steps[own[i] : own[i + 1]].argmin() for i in _steps_back(times[rows[own]])], int
+    )
     if len(restarts):
-        notes.append(f"Time starts again {len(restarts)} times: took each run on its own.")
+        notes.append(f"Time steps back {len(restarts)} times: took each run on its own.")
     if np.sum(steps < 0) > len(restarts):
         notes.append("Sorted the rows by time.")
     runs = [run[np.argsort(times[run], kind="stable")] for run in np.split(rows, restarts + 1)]
     return [run for run in runs if len(run) >= _SHORTEST_RUN]
+
+
+def _steps_back(times: Array) -> list[int]:
+    """Return the rows after which the clock stays behind. Rows that are only out of order don't."""
+    steps = np.diff(times)
+    if not np.any(steps > 0) or np.mean(steps < 0) > 0.2:
+        return []
+    period = np.median(np.abs(steps))
+    lead = times - period * np.arange(len(times))
+
+    def lasts(i: int) -> bool:
+        before, after = lead[max(i + 1 - _NEARBY, 0) : i + 1], lead[i + 1 : i + 1 + _NEARBY]
+        return bool(np.median(after) - np.median(before) < (steps[i] - period) / 2)
+
+    return list(filter(lasts, np.flatnonzero(steps < 0).tolist()))
 
 
 def _once(rows: Integers, times: Array, columns: Sequence[Column], notes: list[str]) -> Integers:

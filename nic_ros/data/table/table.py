@@ -26,6 +26,7 @@ class Column(NamedTuple):
     values: Array  # NaN where a cell is no number; dates are in seconds
     filled: NDArray[np.bool_]  # where a cell is not empty
     notes: list[str]
+    whole: bool = False  # it is written as whole numbers, as a counter is
 
 
 class Table(ABC):

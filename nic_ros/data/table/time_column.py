@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Collection
 from typing import NamedTuple
@@ -30,6 +31,8 @@ _STEP_NAME = re.compile(r"ts|dt|t s|sampl(e|ing) ?(time|period|interval)")
 _RATE_NAME = re.compile(r"fs|f s|sampl(e|ing) ?(rate|freq(uency)?)")
 _LATEST = 1e19  # beyond any date in nanoseconds: a damaged cell
 _DOUBTFUL_STEP = 4.9  # with no unit, steps of 5 or more are as likely milliseconds as seconds
+_SPREADSHEET_DAYS = 36_526, 73_051  # the years 2000 to 2100, as each program counts days
+_MATLAB_DAYS = 730_486, 767_011
 _LONGEST_STEP = 100  # seconds: a count that is the size of a date, but steps further, is none
 _SCALES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 
@@ -114,7 +117,8 @@ def _stated_step(column: Column, sample_time: float | None) -> float | None:
         return None
     value, stem = float(values[0]), _field_stem(column.name)
     if _STEP_NAME.fullmatch(stem):
-        return value * (_stated_scale(column) or _guess_scale(column, 0, value, sample_time)[0])
+        guessed = column._replace(whole=False)  # one number is no counter
+        return value * (_stated_scale(column) or _guess_scale(guessed, 0, value, sample_time)[0])
     in_hertz = _RATE_NAME.fullmatch(stem) and column.unit.lower() in ("", "hz")
     return 1 / value if in_hertz and sample_time is None else None
 
@@ -221,7 +225,9 @@ def _seconds(column: Column, sample_time: float | None) -> tuple[Array, float | 
     middle = float(known[len(known) // 2])
     if stated := _stated_scale(column):
         return (values - middle) * stated, middle * stated, []
-    scale, notes = _guess_scale(column, middle, estimate_period(distinct), sample_time)
+    start = float(known[len(known) // 1000])  # past a damaged cell or two
+    step = estimate_period(distinct)
+    scale, notes = _guess_scale(column, start - step * (len(known) // 1000), step, sample_time)
     return (values - middle) * scale, middle * scale, notes
 
 
@@ -234,20 +240,32 @@ def _guess_scale(
     for scale in _SCALES:
         if 9e8 < start * scale < 4e9 and step * scale < _LONGEST_STEP:  # a date, counted from 1970
             return (scale, []) if scale == 1 else taken(scale)
-    spreadsheet_days = 36526 < start < 73051 and (step < 2e-4 or "date" in words(column.name))
-    doubtful = spreadsheet_days or step >= _DOUBTFUL_STEP
-    if sample_time is None and step * 1e-6 >= _DOUBTFUL_STEP:  # too long in any other unit
-        return taken(1e-9)
-    if sample_time is None and doubtful:
-        raise DataError(
-            f"column {column.name!r} has steps of {step:.4g} and no unit. Put the unit in "
-            "its name, as in 'time (ms)', or pass --sample-time in seconds."
-        )
-    if sample_time is not None:
-        if spreadsheet_days or (step == 1 and sample_time < 1):  # 1 counts rows
-            return sample_time / step, [f"Took each step of {column.name!r} as {sample_time:g} s."]
-        for scale in _SCALES:
-            rows = sample_time / (step * scale)
-            if step >= 1 and rows > 1 - RATE_TOLERANCE and (doubtful or rows < 1 + RATE_TOLERANCE):
-                return taken(scale)
+    # As seconds, a count of days would mean over 5 kHz, or a rate that is a multiple of 24 Hz.
+    surely_days = step < 2e-4 or "date" in words(column.name)
+    per_hour = 1 / (24 * step)
+    maybe_days = surely_days or abs(per_hour - round(per_hour)) < 1e-3 * per_hour
+    if surely_days and _MATLAB_DAYS[0] < start < _MATLAB_DAYS[1]:
+        return 86400.0, [f"Column {column.name!r} has no unit: took it as MATLAB's datenum."]
+    days = maybe_days and any(a < start < b for a, b in (_SPREADSHEET_DAYS, _MATLAB_DAYS))
+    # A board's clock counts whole milliseconds, from when it was switched on.
+    counter = step > 0.9 and (abs(start) > 2 * step or (column.whole and step > 1))
+    doubtful = days or counter or step >= _DOUBTFUL_STEP
+    if sample_time is None:
+        if step * 1e-6 >= _DOUBTFUL_STEP:  # too long in any other unit
+            return taken(1e-9)
+        if doubtful:
+            raise DataError(
+                f"column {column.name!r} has steps of {step:.4g} and no unit. Put the unit in "
+                "its name, as in 'time (ms)', or pass --sample-time with the seconds between rows."
+            )
+    elif days or (step == 1 and sample_time < 1):  # 1 counts rows
+        return sample_time / step, [f"Took each step of {column.name!r} as {sample_time:g} s."]
+    elif step > 0.9 and (unit := _scale_for(sample_time / step, doubtful)):
+        return taken(unit)
     return taken(1.0) if step >= 1 else (1.0, [])
+
+
+def _scale_for(seconds: float, or_several_rows: bool) -> float | None:
+    """Return the largest unit of which these `seconds` are one or, if that may be, several."""
+    most = math.inf if or_several_rows else 1 + RATE_TOLERANCE
+    return next((s for s in _SCALES if 1 - RATE_TOLERANCE < seconds / s < most), None)

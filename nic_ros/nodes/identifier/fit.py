@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import json
 import math
 import os
 import subprocess
@@ -55,8 +57,9 @@ class Fit:
 
     def __init__(self, arguments: list[str]) -> None:
         self.summary = self.error = ""
+        self.model_file = Path()  # a refused fit goes beside a good model, not in its place
         self._process = subprocess.Popen(
-            [sys.executable, "-m", "nic_ros", *arguments],
+            [sys.executable, "-m", "nic_ros", *arguments, "--json"],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -79,7 +82,9 @@ class Fit:
         self._reader.join()
 
     def _read(self) -> None:
-        summary, error = self._process.communicate()
-        self.summary = summary.strip()
+        result, error = self._process.communicate()
+        with contextlib.suppress(ValueError):  # there is none after an error
+            fields = json.loads(result)
+            self.summary, self.model_file = fields["summary"].strip(), Path(fields["model_file"])
         self.error = error.strip().removeprefix("nic: error: ")
         self.error = self.error or f"it ended with the code {self._process.returncode}."

@@ -14,8 +14,9 @@ from std_srvs.srv import Trigger
 
 from nic_ros.data.bag.writer import check_bag_name
 from nic_ros.data.signals import Signal
-from nic_ros.destinations import check_destinations, check_is_model
+from nic_ros.destinations import check_destinations
 from nic_ros.errors import ConfigError, NicError
+from nic_ros.export.model_files import check_model_files
 from nic_ros.export.parameters import hand_over, parameters_path
 from nic_ros.nodes.common.base import NicNode
 from nic_ros.nodes.common.diagnostics import ERROR, OK, WARN, Diagnostics
@@ -50,12 +51,11 @@ class IdentifierNode(NicNode):
         self._requests: list[tuple[Answer, float]] = []  # calls of ~/start, with their deadlines
         self._quiet_until = time.monotonic() + _START_PATIENCE  # discovery takes a moment
         self._diagnostics = Diagnostics(self)
-        self._model = model = Path(self.values["model_file"]).expanduser()
+        model = Path(self.values["model_file"]).expanduser()
         self._bags = [Path(bag).expanduser() for bag in as_list(self.values["bag"])]
         self._bags = self._bags or [_dated_bag(model)]
         self._bag = ", ".join(map(str, self._bags))
-        check_destinations([model], self._bags)
-        check_is_model(model)
+        check_model_files(model, self._bags)
         absent = [bag for bag in self._bags if not _holds_anything(bag)]
         if absent and self._bags[1:]:
             raise ConfigError(f"a list in bag is only fitted, and there is no bag at {absent[0]}.")
@@ -182,11 +182,11 @@ class IdentifierNode(NicNode):
             self._end(NO_MODEL, f"The fit failed: {fit.error}", self._remedy())
             return
         print(fit.summary, flush=True)
-        path = parameters_path(self._model)
+        path = parameters_path(fit.model_file)
         if others := hand_over(path, machine_settings(self.given, self.values)):
             self.get_logger().warning(f"{path} differs from this node in {', '.join(others)}.")
         verdict = "fit" if fit.exit_code == FIT else "not fit"
-        self._end(fit.exit_code, f"Wrote {self._model}, which is {verdict} to run.")
+        self._end(fit.exit_code, f"Wrote {fit.model_file}, which is {verdict} to run.")
 
     def _remedy(self) -> str:
         command = shlex.join(["nic", *self._fit_arguments()])

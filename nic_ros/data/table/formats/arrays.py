@@ -53,12 +53,12 @@ class ArrayTable(Table):
         if stored.dtype.kind in "mM":
             zero = np.zeros((), stored.dtype)  # 1970, for dates
             stored, unit = (stored - zero) / np.timedelta64(1, "s"), "s"
-        values = np.full(len(self), np.nan)
+        values, whole = np.full(len(self), np.nan), stored.dtype.kind in "iu"
         with np.errstate(invalid="ignore", over="ignore"):
             values[: len(stored)] = stored
         if not np.isfinite(values).any():
             raise DataError(f"column {self.label(index)!r} has no values. Choose another column.")
-        return Column(self.label(index), unit, values, ~np.isnan(values), [])
+        return Column(self.label(index), unit, values, ~np.isnan(values), [], whole)
 
 
 def array_tables(variables: Iterable[tuple[str, Any]]) -> list[Table]:

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
+import json
 import re
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from bs4.dammit import UnicodeDammit
+
 from nic_ros.data.table.cells import decimal_marks, is_nothing, is_number, tidy
 from nic_ros.data.table.dates import is_moment
+from nic_ros.data.table.formats.limits import check_lines
 from nic_ros.errors import DataError
 
 _HEAD = 500  # the lines in which the data must begin
-_ENCODING_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-%1]|°.?|[mµμunk]?(s|secs?|m|v|a|n|nm|w|hz|pa|g|rad|deg)(/s\S*)?"
     r"|(milli|micro|nano)?seconds?|min|h|rpm|deg ?[cf]|[ck]|bar|volts?|counts?|ticks|pwm|units?",
@@ -40,24 +37,19 @@ class Layout(NamedTuple):
     first: int = 0  # the first column that is not empty
 
 
-def decoded_lines(content: bytes) -> tuple[list[str], list[str]]:
-    """Return a text file's lines, and a note if its encoding is a guess."""
-    encoding, notes = _encoding(content), []
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding == "utf-8" and content.decode(errors="ignore").isascii():
-            encoding = "cp1252"  # otherwise it is UTF-8 with a stray byte
-        text = content.decode(encoding, errors="replace")
-        notes.append(
-            f"The file is not valid Unicode: read it as {encoding}, which may garble names."
-        )
-    text = text.rstrip("\0\x1a").replace("\ufeff", "")  # a power loss pads a file with zeros
+def decoded_lines(content: bytes) -> list[str]:
+    """Return a text file's lines."""
+    # In a fixed order: a statistical guess goes wrong on a few names above many numbers.
+    read = UnicodeDammit(content, user_encodings=[json.detect_encoding(content), "windows-1252"])
+    text = (read.unicode_markup or "").rstrip("\0\x1a")  # a power loss pads a file with zeros
     if text.count("\0", 0, 4096) > 8:
         raise DataError(
-            "the file is neither a text table nor a kind of file that nic reads. Save it as CSV."
+            "the file is neither a text table nor a kind of file that nic reads. Save it as CSV, "
+            "in UTF-8."
         )
-    return text.replace("\0", "?").replace("\r\n", "\n").replace("\r", "\n").split("\n"), notes
+    text = text.replace("\ufeff", "").replace("\0", "?").replace("\r\n", "\n").replace("\r", "\n")
+    check_lines(text.count("\n"))
+    return text.split("\n")
 
 
 def split_lines(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
@@ -81,7 +73,7 @@ def find_layout(lines: Sequence[str], separator: str | None = None) -> Layout:
     """Work out a table's layout from its first lines and from a sample of the rest."""
     picked = some_lines(lines)
     if not picked:
-        raise DataError("the table has no rows of numbers.")
+        raise DataError("the file has no rows of numbers. Save the table as CSV.")
     separator = separator or _separator(picked)
     sample = [_cells(line, separator) for line in picked]
     numeric = _numeric_columns(sample)
@@ -108,16 +100,6 @@ def some_lines(lines: Sequence[str]) -> list[str]:
 def is_comment(line: str) -> bool:
     """Say whether a line is a remark. #N/A is a cell."""
     return line.startswith(("#", "```", "//")) and not re.match(r"#(N/A|[A-Z/0]+[!?])", line)
-
-
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _ENCODING_MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    even, odd = content[:200:2], content[1:200:2]
-    if odd.count(0) > 0.8 * len(odd) and not even.count(0):
-        return "utf-16-le"
-    return "utf-16-be" if even.count(0) > 0.8 * len(even) and not odd.count(0) else "utf-8"
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -16,6 +16,7 @@ from typing import TypeVar
 from nic_ros.errors import DataError
 
 SIZE_LIMIT = 256 * 2**20
+LINE_LIMIT = 2_000_000  # each takes some hundred bytes as text, however short it is
 
 _MOST_MEMORY = 16 * SIZE_LIMIT
 
@@ -28,6 +29,15 @@ def check_size(size: int) -> None:
         raise DataError(
             f"the table is over the limit of {SIZE_LIMIT >> 20} MiB, unpacked. Keep only the rows "
             "and columns that matter."
+        )
+
+
+def check_lines(count: int) -> None:
+    """Refuse a text that has too many lines."""
+    if count > LINE_LIMIT:
+        raise DataError(
+            f"the table has {count:,} lines, and the limit is {LINE_LIMIT:,}. A few thousand "
+            "samples make a model: keep only the rows that matter."
         )
 
 

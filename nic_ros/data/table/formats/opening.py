@@ -55,7 +55,7 @@ def open_tables(path: Path) -> list[Table]:
 
 
 def _text_table(content: bytes) -> Table:
-    lines, notes = decoded_lines(content)
+    lines = decoded_lines(content)
     if lines[:2000].count("---") > 2 and re.search(r"^\w+:( |$)", "\n".join(lines[:9]), re.M):
         raise DataError(
             "the file is YAML, as `ros2 topic echo` prints it. Record with `ros2 bag record`, or "
@@ -63,4 +63,4 @@ def _text_table(content: bytes) -> Table:
         )
     stamps, lines = serial.without_stamps(lines)
     lines, layout = serial.without_labels(lines) or (lines, find_layout(lines))
-    return TextTable(lines, layout._replace(notes=notes + layout.notes), stamps)
+    return TextTable(lines, layout, stamps)

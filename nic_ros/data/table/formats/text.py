@@ -14,6 +14,11 @@ from nic_ros.errors import DataError
 from nic_ros.model.polynomial import Array
 
 MONITOR_TIME = "monitor time"
+UNCALCULATED = "#UNCALCULATED!"  # stands for a workbook's formula that has no result
+RECALCULATE = (
+    "has formulas whose results are not in the file. Open it in a spreadsheet program, "
+    "recalculate it, and save it."
+)
 
 
 class TextTable(Table):
@@ -59,6 +64,8 @@ class TextTable(Table):
         cells, label = [cell.strip() for cell in self._cells[index]], self.label(index)
         some = [cell for cell in cells[:: len(cells) // 50 + 1] if cell]
         try:
+            if UNCALCULATED in cells:
+                raise DataError(RECALCULATE)
             if sum(is_moment(tidy(cell)) for cell in some) > len(some) / 2:
                 values, unit = parse_moments([tidy(cell) for cell in cells]), "s"
             else:
@@ -67,7 +74,8 @@ class TextTable(Table):
         except DataError as error:
             raise DataError(f"column {label!r} {error}") from error
         filled = np.array([bool(cell) for cell in cells])
-        return Column(label, unit or self.unit(index), values, filled, notes)
+        whole = all(map(str.isdecimal, some))
+        return Column(label, unit or self.unit(index), values, filled, notes, whole)
 
     def _check_misfits(self, lines: Sequence[int], rows: int) -> None:
         if not lines:
