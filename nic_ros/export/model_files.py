@@ -7,8 +7,8 @@ from pathlib import Path
 
 from nic_ros.destinations import check_destinations, check_is_model
 from nic_ros.errors import ConfigError, ModelError
-from nic_ros.export.moveit import joints_of, moveit_path, write_moveit
-from nic_ros.export.parameters import beside, parameters_path, write_parameters
+from nic_ros.export.moveit import moveit_path, write_moveit
+from nic_ros.export.parameters import beside, joints_of, parameters_path, write_parameters
 from nic_ros.files import is_read_only, keep_copy
 from nic_ros.model.model import Model
 

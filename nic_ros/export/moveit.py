@@ -5,11 +5,8 @@ from __future__ import annotations
 import contextlib
 from pathlib import Path
 
-from nic_ros.data.signals import Signal
-from nic_ros.data.urdf import joint_signal
 from nic_ros.export.parameters import as_yaml, beside
 from nic_ros.files import is_read_only, keep_copy, write_atomically
-from nic_ros.model.model import Model
 from nic_ros.yaml_files import YamlError, read_yaml
 
 _MANAGER = "moveit_simple_controller_manager"
@@ -27,14 +24,6 @@ moveit_controller_manager: {manager}/MoveItSimpleControllerManager
     default: true
     joints: {joints}
 """
-
-
-def joints_of(model: Model) -> list[str]:
-    """Return the joint whose position each output is, or nothing unless all outputs are such."""
-    channels = [output.channel for output in model.outputs]
-    named = [joint_signal(Signal.parse(c.name)) for c in channels if c.message_type]
-    joints = [signal.joint for signal in named if signal and signal.quantity == "position"]
-    return joints if len(joints) == len(channels) else []
 
 
 def moveit_path(model_file: Path) -> Path:

@@ -14,7 +14,11 @@ from typing import Any
 
 import yaml
 
-from nic_ros.data.signals import expanded
+from nic_ros.control.supervision.rules import HOLD
+from nic_ros.control.supervision.safe_command import fitting_safe_command, responses_of
+from nic_ros.data.signals import Signal, expanded
+from nic_ros.data.urdf import joint_signal
+from nic_ros.errors import ConfigError
 from nic_ros.files import is_read_only, keep_copy, write_atomically
 from nic_ros.model.channel import Channel
 from nic_ros.model.model import Model
@@ -26,14 +30,15 @@ _CHOICES = """\
     mu: 0.0
 
     # Worth setting before a machine moves. docs/parameters.md has every parameter.
-    {safe_command}
+    # safe_command: {safe_command}  # on a stop: "hold" for a position servo, or a number
     # y_min: {low}  # control stops past these outputs
     # y_max: {high}
     # command_template: "{template}"  # the command message's other fields, if any
 """
 _TWIST_TEMPLATE = "{linear: {x: 0.0, y: 0.0, z: 0.0}, angular: {x: 0.0, y: 0.0, z: 0.0}}"
-_SAFE_COMMAND_HINT = '# safe_command: 0.0  # sent when control stops; "hold" for a position servo'
-_GUESS = "  # right for a position; for a speed or an effort, give a number"
+_OF_JOINTS = """\
+    # hold_position: true  # hold the pose before the first goal, as MoveIt expects
+"""
 
 
 def beside(model_file: Path, suffix: str) -> Path:
@@ -61,8 +66,8 @@ def write_parameters(model: Model, model_file: Path) -> list[str]:
     lines = [_title(model), "/**:  # any node name, in any namespace", "  ros__parameters:"]
     lines += [f"    {name}: {as_yaml(value)}" for name, value in values.items()]
     write_atomically(path, "\n".join([*lines, _choices(model)]))
-    if any(map(_is_position, commands)):
-        notes.append(f"The command looks like a position: safe_command defaults to hold in {path}.")
+    if isinstance(doubt := _safe_commands(model), ConfigError):
+        notes.append(f"nic_controller needs one more line in {path}, since {doubt}")
     if not commands[0].message_type:
         notes.append(f"A table names no topics: set output and command in {path}.")
     elif others := _other_elements(commands):
@@ -79,8 +84,6 @@ def hand_over(path: Path, wanted: Mapping[str, Any]) -> list[str]:
     Return the names of those that the file still does not have as wanted.
     """
     text = _read(path)
-    if "safe_command" in wanted:
-        text = re.sub(rf"(?m)^    (safe_command: .*{re.escape(_GUESS)})$", r"    # \1", text)
     before = _settings_in(text)
     missing = {name: as_yaml(value) for name, value in wanted.items() if name not in before}
     for name, value in missing.items():
@@ -109,6 +112,14 @@ def run_command(model_file: Path) -> str:
     else:
         start = ["ros2", "run", "nic_ros", "nic_controller"]
     return shlex.join([*start, "--ros-args", "--params-file", str(parameters_path(model_file))])
+
+
+def joints_of(model: Model) -> list[str]:
+    """Return the joint whose position each output is, or nothing unless all outputs are such."""
+    channels = [output.channel for output in model.outputs]
+    named = [joint_signal(Signal.parse(c.name)) for c in channels if c.message_type]
+    joints = [signal.joint for signal in named if signal and signal.quantity == "position"]
+    return joints if len(joints) == len(channels) else []
 
 
 def array_of(topic: str, places: range, length: int) -> str:
@@ -184,7 +195,7 @@ def _title(model: Model) -> str:
 
 def _choices(model: Model) -> str:
     commands, count = [command.channel for command in model.commands], len(model.outputs)
-    safe = _one_or_all(["hold" if _is_position(command) else 0.0 for command in commands])
+    safe = _safe_commands(model)
     is_twist = commands[0].message_type.startswith("geometry_msgs/msg/Twist")
     zeros = ", ".join(["0.0"] * (commands[0].message_size or 2))
     lows, highs = (
@@ -193,11 +204,27 @@ def _choices(model: Model) -> str:
     )
     return _CHOICES.format(
         reference=as_yaml(array_of("reference", range(count), count)),
-        safe_command=f"safe_command: {as_yaml(safe)}{_GUESS}" if safe else _SAFE_COMMAND_HINT,
+        safe_command=as_yaml(HOLD if isinstance(safe, ConfigError) else _one_or_all(safe)),
         low=lows,
         high=highs,
         template=_TWIST_TEMPLATE if is_twist else f"{{data: [{zeros}]}}",
-    )
+    ) + _OF_JOINTS * bool(joints_of(model))
+
+
+def _safe_commands(model: Model) -> list[float | str] | ConfigError:
+    """Return what nic_controller will choose, or why it will not."""
+
+    def name(channel: Channel) -> str:
+        return channel.name if channel.message_type else "the command"  # a column is no topic
+
+    outputs = [name(output.channel) for output in model.outputs]
+    try:
+        return [
+            fitting_safe_command(name(u.channel), outputs, response, u.limits.low, u.limits.high)
+            for u, response in zip(model.commands, responses_of(model), strict=True)
+        ]
+    except ConfigError as doubt:
+        return doubt
 
 
 def _other_elements(commands: Sequence[Channel]) -> list[str]:
@@ -224,13 +251,6 @@ def _settings_in(text: str) -> dict[str, Any]:
         return dict(tree["ros__parameters"])
     except (YamlError, LookupError, AttributeError, TypeError, ValueError):
         return {}
-
-
-def _is_position(command: Channel) -> bool:
-    """Tell a servo's command, for which the default safe command, 0, would be a sudden swing."""
-    name = re.sub(r"\[.*?\]", "", command.name)  # a joint's name says nothing
-    other = re.search("velocity|speed|twist|effort|torque|force|current|volt|pwm", name)
-    return bool(command.message_type) and "position" in name and not other
 
 
 def as_yaml(value: Any) -> str:

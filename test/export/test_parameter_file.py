@@ -43,23 +43,25 @@ def test_signals_and_types_are_filled_in():
 
 
 def test_a_tables_columns_are_not_taken_for_topics():
-    (note,) = write_parameters(linear_model(output=Channel('a "b"\nmu: 5')), MODEL_FILE)
+    _, note = write_parameters(linear_model(output=Channel('a "b"\nmu: 5')), MODEL_FILE)
     assert "set output and command" in note
     assert [written()[name] for name in ("output", "command", "mu")] == ["output", "command", 0]
 
 
 @pytest.mark.parametrize(
-    ("command", "safe_command"),
+    ("command", "hint", "asked"),
     [
-        ("/forward_position_controller/commands:data[0]", "hold"),
-        ("/joint_command:position[waist]", "hold"),
-        ("/position_loop/effort", None),
-        ("/joint_command:cmd[positioner]", None),
+        ("/forward_position_controller/commands:data", '"hold"', False),
+        ("/joint_command:effort[positioner]", "0.0", False),
+        ("/u", '"hold"', True),
     ],
 )
-def test_only_a_position_is_held_when_control_stops(command, safe_command):
-    write_parameters(linear_model(command=Channel(command, message_type="a/msg/B")), MODEL_FILE)
-    assert written().get("safe_command") == safe_command
+def test_the_safe_command_is_left_to_the_node_or_asked_for(command, hint, asked):
+    model = linear_model(command=Channel(command, message_type="a/msg/B"))
+    notes = write_parameters(model, MODEL_FILE)
+    assert "safe_command" not in written()
+    assert f"# safe_command: {hint} " in PARAMS_FILE.read_text()
+    assert any("Set safe_command" in note for note in notes) == asked
 
 
 @pytest.mark.parametrize(
@@ -130,7 +132,7 @@ def test_the_command_fits_how_the_package_was_installed(monkeypatch, tmp_path):
     assert start() == ["nic_controller"]
 
 
-def test_the_machines_settings_take_the_place_of_their_hints_and_of_a_guess():
+def test_the_machines_settings_take_the_place_of_their_hints():
     servo = Channel("/joint_command:position[waist]", message_type="a/msg/B")
     write_parameters(linear_model(command=servo), MODEL_FILE)
     PARAMS_FILE.write_text(PARAMS_FILE.read_text().replace("# y_max: 1.0", "y_max: 2.0  # mine"))
