@@ -29,7 +29,7 @@ setup(
     maintainer_email=MANIFEST.find("maintainer").get("email"),
     license=MANIFEST.findtext("license"),
     packages=find_packages(include=["nic_ros", "nic_ros.*"]),
-    package_data={"nic_ros": ["py.typed"], "": ["*.jinja", "*.xml"]},
+    package_data={"nic_ros": ["py.typed"], "": ["*.c", "*.jinja", "*.xml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/nic_ros"]),
         ("share/nic_ros", ["package.xml"]),

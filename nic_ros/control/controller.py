@@ -57,7 +57,6 @@ class Controller:
         if isinstance(y, float) and self._plain and measured is None:  # nothing to convert
             if isinstance(r, float):
                 self._follow(self._state, float(y), float(r))
-                self._advance(self._state)
                 return self._state.sent0
             if type(r) is np.ndarray and r.ndim == 1 and len(r) > 1 and r.dtype == float:
                 return self._loop.step_along(float(y), r)
@@ -104,7 +103,7 @@ class Controller:
         self._outputs, self._measured = len(model.outputs), len(model.measured)
         self._plain = len(model.sensors) == len(model.commands) == 1
         self._state = loop.state
-        self._follow, self._advance = loop.program.follow, loop.program.advance
+        self._follow = loop.program.follow_and_advance
 
     @property
     def model(self) -> Model:
@@ -113,6 +112,10 @@ class Controller:
     @property
     def adapt(self) -> bool:
         return self._loop.adapt
+
+    @property
+    def step_kind(self) -> str:
+        return self._loop.step_kind
 
     @property
     def backed_off(self) -> bool:

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from operator import attrgetter
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from nic_ros.control.inversion import invert
 from nic_ros.control.law.actuator import SETTINGS
-from nic_ros.control.law.step import describe
 from nic_ros.control.preview import Preview
+from nic_ros.control.runner import BUILDING, runner_of
 from nic_ros.errors import ConfigError
-from nic_ros.model.arithmetic.python import compiled
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
 
@@ -40,13 +37,12 @@ def one_each(name: str, given: Any, count: int, of: str = "command") -> Numbers:
     return numbers * (count // len(numbers))
 
 
-@lru_cache(maxsize=8)
-def _program(model: Model) -> SimpleNamespace:
-    return compiled(describe(model), invert=invert)
-
-
 class Loop:
-    """`sensed` is the outputs, followed by the measured signals. docs/python.md has the rest."""
+    """`sensed` is the outputs, followed by the measured signals. docs/python.md has the rest.
+
+    `step_kind` says what runs the law. The first loop on a computer waits for the kernel's build.
+    Without `wait` it starts in Python, and changes over between two steps.
+    """
 
     mu: Numbers
     mu_rate: Numbers
@@ -54,8 +50,9 @@ class Loop:
     u_max: Numbers
     max_step: Numbers
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.program = model, _program(model)
+    def __init__(self, model: Model, *, wait: bool = True) -> None:
+        self.model, self._runner = model, runner_of(model, wait)
+        self.program, self.step_kind = self._runner.choice()
         self.state, self.previews = self.program.State(), Preview(model)
         self._sent = [f"sent{j}" for j in range(len(model.commands))]
         self._read_sent = attrgetter(*self._sent)
@@ -100,11 +97,13 @@ class Loop:
 
     def advance(self) -> None:
         self.program.advance(self.state)
+        if self.step_kind is BUILDING:
+            self._change_over()
 
     def step_along(self, y: float, preview: Array) -> float:
         """Take the same step with less ado: for one sensor, one command and a vector of floats."""
-        self.program.preview(self.state, y, preview.item(0), *self.previews.leads(preview))
-        self.program.advance(self.state)
+        leads = self.previews.leads(preview)
+        self.program.preview_and_advance(self.state, y, preview.item(0), *leads)
         sent: float = self.state.sent0
         return sent
 
@@ -113,6 +112,8 @@ class Loop:
         if not self.program.listen(self.state, *sensed, *commands):
             shown = commands[0] if len(commands) == 1 else list(commands)
             raise ConfigError(f"the command in force must be a plausible number, not {shown}.")
+        if self.step_kind is BUILDING:
+            self._change_over()
 
     def resting_command(self, sensed: Sequence[float]) -> Numbers:
         """Return the commands within the bounds that come nearest to holding the sensors steady."""
@@ -140,16 +141,21 @@ class Loop:
             self.adapt = bool(adapt) and self.model.adapts
             self.program.switch(self.state, float(self.adapt))
 
+    def __copy__(self) -> Loop:
+        """Return a loop that goes its own way from here, quickly enough for every step."""
+        twin = object.__new__(Loop)
+        vars(twin).update(vars(self), state=copy.copy(self.state))
+        return twin
+
     def __getstate__(self) -> tuple[Model, dict[str, Any], dict[str, float]]:
         """Leave out the generated code, which cannot be pickled."""
         settings = {name: getattr(self, name) for name in (*SETTINGS, "adapt")}
-        return self.model, settings, {n: getattr(self.state, n) for n in self.state.__slots__}
+        return self.model, settings, self._cells()
 
     def __setstate__(self, saved: tuple[Model, dict[str, Any], dict[str, float]]) -> None:
         model, settings, cells = saved
         vars(self).update(vars(Loop(model)) | settings)
-        for name, value in cells.items():
-            setattr(self.state, name, value)
+        self._take(cells)
 
     @property
     def history_length(self) -> int:
@@ -203,6 +209,19 @@ class Loop:
     def oscillating(self) -> bool:
         """Whether the commands swing widely, though the loop is as calm as it can be."""
         return any(self._read("oscillating", range(len(self.model.blocks))))
+
+    def _change_over(self) -> None:
+        if (choice := self._runner.choice()).kind is not BUILDING:
+            cells, (self.program, self.step_kind) = self._cells(), choice
+            self.state = self.program.State()
+            self._take(cells)
+
+    def _cells(self) -> dict[str, float]:
+        return {name: getattr(self.state, name) for name in self._runner.cells}
+
+    def _take(self, cells: dict[str, float]) -> None:
+        for name, value in cells.items():
+            setattr(self.state, name, value)
 
     def _digest(self, references: Sequence[Sequence[float]] | Array) -> list[float]:
         rows = np.asarray(references[: self.previews.length], float)

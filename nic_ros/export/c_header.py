@@ -9,19 +9,17 @@ from pathlib import Path
 
 import jinja2
 
-from nic_ros.control import inversion
 from nic_ros.control.law.actuator import SNAP
 from nic_ros.control.law.step import describe
 from nic_ros.control.preview import lead_weights
 from nic_ros.errors import ConfigError
 from nic_ros.export.c_printer import C, coefficient_count, folded
+from nic_ros.model.arithmetic.kernel.library import SOURCES
 from nic_ros.model.channel import Channel
 from nic_ros.model.model import Model
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
-# What stands in for those of the constants that assume 64 bits.
-_FLOAT_SNAP = 1e-6
-_FLOAT_CONSTANTS = {"CONVERGED": 1e-4, "MARGIN": 1e-3, "ROUNDING": 5e-7}
+_FLOAT_SNAP = 1e-6  # SNAP assumes 64 bits
 # In a template: a comment, or what has another spelling for float.
 _TYPED = re.compile(
     r"(?P<comment>/\*.*?\*/)|\b(?:\d+\.\d+|\d+e-?\d+|HUGE_VAL)\b"
@@ -52,7 +50,6 @@ def c_header(model: Model, name: str, real: str = "double") -> str:
         keep_trailing_newline=True,
     )
     templates.filters.update(number=printer.number, folded=folded, harmless=_harmless)
-    constants = {n: v for n, v in vars(inversion).items() if n.isupper() and isinstance(v, float)}
     return templates.get_template("c_header.h.jinja").render(
         model=model,
         real=real,
@@ -64,14 +61,13 @@ def c_header(model: Model, name: str, real: str = "double") -> str:
         printer=printer,
         leads=lead_weights(model),
         size=coefficient_count(program),
-        constants=constants | (_FLOAT_CONSTANTS if narrow else {}),
-        safe_steps=inversion.SAFE_STEPS,
     )
 
 
 def _template(file: str, name: str, real: str) -> str:
     """Return a template under the model's name and type, before any user's text is in it."""
-    text = Path(__file__).with_name(file).read_text(encoding="utf-8")
+    folder = SOURCES if file.endswith(".c") else Path(__file__).parent
+    text = (folder / file).read_text(encoding="utf-8")
     if real == "float":
         text = _TYPED.sub(lambda m: m["comment"] or m[0] + ("F" if "HUGE" in m[0] else "f"), text)
     prefixes = {"nic": name, "NIC": name.upper()}

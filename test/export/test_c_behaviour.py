@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support.c_programs import CPP, STATUS, build, needs_compilers, serving
 from support.identified import identified
+from support.kernels import in_python
 from support.models import U0, Y0, law_of, linear_model, observing, polynomial_model, with_block
 
 from nic_ros import Controller
@@ -128,7 +129,10 @@ def test_says_what_python_says(program, name):
     model = model_named(name)
     with serving(program, name, model) as controller:
         said = eventful_life(controller)
-    np.testing.assert_allclose(said, eventful_life(Controller(model)), rtol=1e-7, atol=1e-7)
+    with in_python():
+        wanted = eventful_life(Controller(model))
+    np.testing.assert_allclose(said, wanted, rtol=1e-7, atol=1e-7)
+    np.testing.assert_allclose(eventful_life(Controller(model)), wanted, rtol=1e-7, atol=1e-7)
 
 
 @pytest.mark.parametrize("name", ["angle", "wild8"])

@@ -1,4 +1,4 @@
-"""A program means the same when it is printed as Python and as C."""
+"""A program means the same in Python, on the kernel and in C."""
 
 import math
 import operator
@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 from support.c_programs import SANITIZED, C, compile_source, needs_compilers
+from support.kernels import needs_kernel, on_the_kernel
 
 from nic_ros.export import c_printer
 from nic_ros.model.arithmetic import expression as e
@@ -88,8 +89,9 @@ def program():
     return code
 
 
-def test_python_computes_what_was_described(program):
-    made = compiled(program)
+@pytest.mark.parametrize("make", [compiled, pytest.param(on_the_kernel, marks=needs_kernel)])
+def test_python_and_the_kernel_compute_what_was_described(program, make):
+    made = make(program)
     found = [getattr(made, f"case{n}")(made.State(), *p) for n in range(len(CASES)) for p in POINTS]
     assert found == pytest.approx(WANTED, rel=1e-12, abs=1e-12)
 

@@ -1,13 +1,17 @@
 /* ---- The inversion: the global minimum of J(x) = p(x)^2 + weight (x - centre)^2. ---- */
 
-#define NIC_SIZE {{ size }} /* coefficients of p */
-#define NIC_SAFE_STEPS {{ safe_steps }}
-{% for name, value in constants.items() %}
-#define NIC_{{ name }} {{ value | number }}
-{% endfor %}
+/* NIC_SIZE is the most coefficients that p may have. */
+#define NIC_SAFE_STEPS 100
+#define NIC_WIDE (sizeof(nic_real) >= 8)
+#define NIC_CONVERGED (NIC_WIDE ? 1e-8 : 1e-4) /* Newton's next step would be about its square */
+#define NIC_MARGIN (NIC_WIDE ? 1e-4 : 1e-3)    /* of the curvature: what a proof must have to spare */
+#define NIC_ROUNDING (NIC_WIDE ? 4e-15 : 5e-7) /* of the sum of a polynomial's terms */
+#define NIC_TINY 1e-30                         /* squares outside this range are rescaled first */
+#define NIC_HUGE 1e30
 
 typedef struct {
-    nic_real poly[NIC_SIZE], weight, centre;
+    nic_real poly[NIC_SIZE], weight, centre; /* the highest power comes first */
+    int size;                                /* 2 at least */
 } nic_cost;
 
 static inline nic_real nic_clamped(nic_real x, nic_real low, nic_real high)
@@ -81,7 +85,7 @@ static inline nic_real nic_descend(const nic_cost *cost, nic_real low, nic_real 
     nic_real allowed = HUGE_VAL;
     for (int k = 0; k < NIC_SAFE_STEPS; k++) {
         nic_real p = cost->poly[0] * x + cost->poly[1], slope = cost->poly[0], bend = 0.0;
-        for (int i = 2; i < NIC_SIZE; i++) {
+        for (int i = 2; i < cost->size; i++) {
             bend = bend * x + slope;
             slope = slope * x + p;
             p = p * x + cost->poly[i];
@@ -104,14 +108,15 @@ static inline nic_real nic_descend(const nic_cost *cost, nic_real low, nic_real 
 static inline nic_real nic_nearest_best(
     const nic_cost *cost, const nic_real *minima, int count, nic_real last)
 {
-    nic_real sizes[NIC_SIZE], floors[2 * NIC_SIZE];
+    const int size = cost->size;
+    nic_real sizes[NIC_SIZE] = {0.0}, floors[2 * NIC_SIZE];
     nic_real ceiling = HUGE_VAL, best = last, distance = HUGE_VAL;
-    for (int i = 0; i < NIC_SIZE; i++) sizes[i] = fabs(cost->poly[i]);
+    for (int i = 0; i < size; i++) sizes[i] = fabs(cost->poly[i]);
     for (int i = 0; i < count; i++) {
         const nic_real x = minima[i], reach = fmax(fabs(x), 1.0);
         const nic_real penalty = sqrt(cost->weight) * (x - cost->centre);
-        const nic_real value = hypot(nic_value(cost->poly, NIC_SIZE, x), penalty);
-        const nic_real doubt = NIC_ROUNDING * (nic_value(sizes, NIC_SIZE, reach) + value);
+        const nic_real value = hypot(nic_value(cost->poly, size, x), penalty);
+        const nic_real doubt = NIC_ROUNDING * (nic_value(sizes, size, reach) + value);
         floors[i] = value - doubt;
         ceiling = fmin(ceiling, value + doubt);
     }
@@ -127,25 +132,26 @@ static inline nic_real nic_nearest_best(
 /* Compare every local minimum: the ends, and the roots of dJ/dx at which it rises. */
 static inline nic_real nic_global_minimum(nic_cost cost, nic_real low, nic_real high, nic_real last)
 {
-    nic_real slopes[NIC_SIZE - 1], gradient[2 * NIC_SIZE - 2] = {0.0};
+    const int size = cost.size;
+    nic_real slopes[NIC_SIZE] = {0.0}, gradient[2 * NIC_SIZE] = {0.0};
     nic_real edges[2 * NIC_SIZE], minima[2 * NIC_SIZE], scale = sqrt(cost.weight), left = low;
     int flat = 1, falling = 1, count = 0;
-    for (int i = 0; i < NIC_SIZE; i++) scale += fabs(cost.poly[i]);
+    for (int i = 0; i < size; i++) scale += fabs(cost.poly[i]);
     if (!(0.0 < scale && scale < HUGE_VAL && fabs(cost.centre) < HUGE_VAL)) return last;
-    for (int i = 0; i < NIC_SIZE; i++) cost.poly[i] /= scale;
+    for (int i = 0; i < size; i++) cost.poly[i] /= scale;
     cost.weight = cost.weight / scale / scale;
-    nic_derivative(cost.poly, NIC_SIZE, slopes);
-    for (int j = 0; j < NIC_SIZE - 1; j++) flat = flat && slopes[j] == 0.0;
+    nic_derivative(cost.poly, size, slopes);
+    for (int j = 0; j < size - 1; j++) flat = flat && slopes[j] == 0.0;
     if (flat) return cost.weight > 0.0 ? nic_clamped(cost.centre, low, high) : last;
 
-    for (int i = 0; i < NIC_SIZE; i++)
-        for (int j = 0; j < NIC_SIZE - 1; j++) gradient[i + j] += cost.poly[i] * slopes[j];
-    gradient[2 * NIC_SIZE - 4] += cost.weight; /* its constant does not move its turns */
-    const int turns = nic_turns(gradient, 2 * NIC_SIZE - 2, low, high, edges);
+    for (int i = 0; i < size; i++)
+        for (int j = 0; j < size - 1; j++) gradient[i + j] += cost.poly[i] * slopes[j];
+    gradient[2 * size - 4] += cost.weight; /* its constant does not move its turns */
+    const int turns = nic_turns(gradient, 2 * size - 2, low, high, edges);
     for (int i = 0; i < turns; i++) {
-        const nic_real right = edges[i], p = nic_value(cost.poly, NIC_SIZE, right);
+        const nic_real right = edges[i], p = nic_value(cost.poly, size, right);
         const nic_real pull = cost.weight * (right - cost.centre);
-        const nic_real trend = p * nic_value(slopes, NIC_SIZE - 1, right) + pull;
+        const nic_real trend = p * nic_value(slopes, size - 1, right) + pull;
         const int rising = falling ? trend > 0.0 : trend >= 0.0;
         if (falling && rising)
             minima[count++] = nic_descend(&cost, left, right, 0.5 * (left + right));
@@ -157,13 +163,14 @@ static inline nic_real nic_global_minimum(nic_cost cost, nic_real low, nic_real 
 }
 
 /* Return the least of sign * q on [low, high]. */
-static inline nic_real nic_least(const nic_real *q, nic_real sign, nic_real low, nic_real high)
+static inline nic_real nic_least(
+    const nic_real *q, int size, nic_real sign, nic_real low, nic_real high)
 {
-    nic_real copy[NIC_SIZE], edges[NIC_SIZE], least = HUGE_VAL;
-    for (int i = 0; i < NIC_SIZE; i++) copy[i] = q[i];
-    const int count = nic_turns(copy, NIC_SIZE - 1, low, high, edges);
+    nic_real copy[NIC_SIZE] = {0.0}, edges[NIC_SIZE], least = HUGE_VAL;
+    for (int i = 0; i < size; i++) copy[i] = q[i];
+    const int count = nic_turns(copy, size - 1, low, high, edges);
     for (int i = 0; i < count; i++) {
-        const nic_real value = sign * nic_value(q, NIC_SIZE - 1, edges[i]);
+        const nic_real value = sign * nic_value(q, size - 1, edges[i]);
         if (!(value >= least)) least = value;
     }
     return least;
@@ -175,13 +182,14 @@ static inline nic_real nic_least(const nic_real *q, nic_real sign, nic_real low,
 static inline nic_real nic_invert(const nic_cost *cost, nic_real low, nic_real high, nic_real last)
 {
     const nic_real weight = cost->weight;
-    nic_real q[NIC_SIZE], r_most = 0.0;
+    const int size = cost->size;
+    nic_real q[NIC_SIZE] = {0.0}, r_most = 0.0;
     last = nic_clamped(last, low, high);
     const nic_real z = nic_descend(cost, low, high, last);
-    for (int i = 0; i < NIC_SIZE; i++) q[i] = cost->poly[i];
-    for (int n = NIC_SIZE; n > 1; n--) /* Taylor's coefficients at z */
+    for (int i = 0; i < size; i++) q[i] = cost->poly[i];
+    for (int n = size; n > 1; n--) /* Taylor's coefficients at z */
         for (int i = 1; i < n; i++) q[i] += q[i - 1] * z;
-    const nic_real p = q[NIC_SIZE - 1], slope = q[NIC_SIZE - 2];
+    const nic_real p = q[size - 1], slope = q[size - 2];
     const nic_real curvature = slope * slope + weight, pull = weight * (z - cost->centre);
     const nic_real gradient = p * slope + pull, inward = z == low ? 1.0 : z == high ? -1.0 : 0.0;
     const int at_rest = fabs(gradient) < NIC_CONVERGED * curvature || inward * gradient > 0.0;
@@ -196,22 +204,15 @@ static inline nic_real nic_invert(const nic_cost *cost, nic_real low, nic_real h
         high = nic_clamped(middle + radius, z, high);
     }
     const nic_real reach = high - z > z - low ? high - z : z - low;
-    for (int i = 0; i < NIC_SIZE - 2; i++) r_most = r_most * reach + fabs(q[i]);
+    for (int i = 0; i < size - 2; i++) r_most = r_most * reach + fabs(q[i]);
     const nic_real needed = NIC_MARGIN * curvature - weight + 2.0 * fabs(p) * r_most;
     nic_real least = fabs(slope) - r_most * reach; /* a rough bound on |q|, before the exact one */
     if (needed < 0.0 || (least > 0.0 && least * least > needed)) return z;
     const nic_real sign = slope < 0.0 ? -1.0 : 1.0;
-    least = nic_least(q, sign, low - z, high - z);
+    least = nic_least(q, size, sign, low - z, high - z);
     /* At an end, it is also enough that p^2 rises inward faster than the penalty falls. */
     const nic_real push = inward * sign * p * least;
     if (least > 0.0 && (least * least > needed || (push > 0.0 && push + inward * pull > 0.0)))
         return z;
     return nic_global_minimum(*cost, low, high, last);
-}
-
-/* The same for p(x) = a0 + a1 x + ... */
-{{ ("static inline nic_real nic_minimum(nic_real low, nic_real high, nic_real last, nic_real weight, nic_real centre, nic_real a" ~ range(size) | join(", nic_real a") ~ ")") | folded(0, 4) }}
-{
-    const nic_cost cost = { {{- "{a" ~ range(size) | reverse | join(", a") ~ "}" }}, weight, centre};
-    return nic_invert(&cost, low, high, last);
 }
