@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 import textwrap
@@ -11,6 +12,8 @@ from typing import ClassVar
 import numpy as np
 
 from nic_ros.errors import ConfigError
+from nic_ros.export import c_tables
+from nic_ros.model.arithmetic.batches import Batched, batched
 from nic_ros.model.arithmetic.expression import parts
 from nic_ros.model.arithmetic.printing import Printer
 from nic_ros.model.arithmetic.program import Cell, Function, Program, Statement, reads, statements
@@ -42,6 +45,7 @@ class C(Printer):
     def __init__(self, program: Program, name: str, real: str) -> None:
         self._program, self._name, self._suffix = program, name, "f" * (real == "float")
         self._type, self._size = f"{name}_real", coefficient_count(program)
+        self._batches, self._in_arrays = itertools.count(), dict[Cell, str]()
 
     def number(self, value: float) -> str:
         if math.isnan(value):
@@ -55,7 +59,7 @@ class C(Printer):
         return f"{np.float32(0.0 if abs(value) < np.finfo(np.float32).tiny else value)!s}f"
 
     def cell(self, cell: Cell) -> str:
-        return f"c->{cell.operator}" if cell.in_state else cell.operator
+        return f"c->{cell.operator}" if cell.in_state else self._in_arrays.get(cell, cell.operator)
 
     def choice(self, condition: str, then: str, otherwise: str) -> str:
         return f"{condition} ? {then} : {otherwise}"
@@ -73,9 +77,14 @@ class C(Printer):
         return folded(f"{self._type} {names};", 4, 8)
 
     def functions(self) -> str:
-        return "\n\n".join("\n".join(self._function(f)) for f in self._program.functions)
+        bodies = batched(self._program)
+        pairs = zip(self._program.functions, bodies, strict=True)
+        texts = ["\n".join(self._function(*pair)) for pair in pairs]
+        if any(isinstance(s, Batched) for body in bodies for s in statements(body)):
+            texts.insert(0, c_tables.EVALUATOR.replace("nic_", f"{self._name}_"))
+        return "\n\n".join(texts)
 
-    def _function(self, function: Function) -> Iterator[str]:
+    def _function(self, function: Function, body: list[Statement]) -> Iterator[str]:
         parameters = [f"{self._type} {cell.operator}" for cell in function.parameters]
         listed = ", ".join([f"{self._name}_controller *c", *parameters])
         result = self._type if function.returns else "void"
@@ -85,15 +94,36 @@ class C(Printer):
         read = reads(function.body)
         yield from (f"    (void){p.operator};" for p in function.parameters if id(p) not in read)
         changed = {id(s.cell) for s in statements(function.body) if s.kind == "set"}
-        yield from self._lines(function.body, 4, changed)
+        yield from self._lines(body, 4, changed)
         yield "}"
 
     def _lines(self, body: list[Statement], indent: int, changed: set[int]) -> Iterator[str]:
         for statement in body:
+            if isinstance(statement, Batched):
+                yield from self._batch(statement, indent)
+                continue
             yield folded(self._head(statement, changed), indent, indent + 4)
             if statement.kind in ("when", "otherwise", "repeat"):
                 yield from self._lines(statement.body, indent + 4, changed)
                 yield " " * indent + "}"
+
+    def _batch(self, statement: Batched, indent: int) -> Iterator[str]:
+        """The inputs are in a block of their own, so that they leave the stack again."""
+        own, count = self._name, len(statement.results)
+        name = f"{own}_sums{next(self._batches)}"
+        self._in_arrays |= {cell: f"{name}[{n}]" for n, cell in enumerate(statement.results)}
+        layout, weights = c_tables.tables_of(statement.batch)
+        tables = (
+            ("static const unsigned short", "layout", map(str, layout)),
+            (f"static const {self._type}", "weights", map(self.number, weights)),
+            (f"const {self._type}", "inputs", map(self.text, [1.0, *statement.batch.inputs])),
+        )
+        lines = [f"{kind} {own}_{of}[] = {{{', '.join(items)}}};" for kind, of, items in tables]
+        lines += [f"{own}_polynomials({own}_layout, {own}_weights, {own}_inputs, {name}, {count});"]
+        yield " " * indent + f"{self._type} {name}[{count}];"
+        yield " " * indent + "{"
+        yield from (folded(line, indent + 4, indent + 8) for line in lines)
+        yield " " * indent + "}"
 
     def _head(self, statement: Statement, changed: set[int]) -> str:
         if statement.kind == "repeat":

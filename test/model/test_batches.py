@@ -2,12 +2,15 @@
 
 import math
 import random
+import subprocess
 import warnings
 
 import pytest
+from support.c_programs import SANITIZED, C, compile_source, needs_compilers
 from support.random_programs import random_program
 
-from nic_ros.model.arithmetic import batches, python
+from nic_ros.export import c_printer, c_tables
+from nic_ros.model.arithmetic import batches, matrix, python
 from nic_ros.model.arithmetic.expression import dot
 from nic_ros.model.arithmetic.program import Program
 from nic_ros.model.arithmetic.python import compiled, source
@@ -31,9 +34,33 @@ def test_a_random_program_gives_the_same(seed, entries, monkeypatch):
     plain = results(code)
     monkeypatch.setattr(batches, "START", 15)
     monkeypatch.setattr(batches, "PASSING", 0)
-    monkeypatch.setattr(batches, "ONE_THREAD", entries)
+    monkeypatch.setattr(matrix, "ONE_THREAD", entries)
     assert "_batch" in source(code)
     assert results(code) == pytest.approx(plain, abs=1e-13)
+
+
+@needs_compilers
+@pytest.mark.parametrize("seed", range(3))
+def test_tables_in_c_give_the_same(seed, monkeypatch, tmp_path):
+    code, rng = random_program(seed), random.Random(0)
+    plain, names = results(code), [cell.operator for cell, _ in code.cells]
+    monkeypatch.setattr(batches, "START", 15)
+    monkeypatch.setattr(batches, "PASSING", 0)
+    monkeypatch.setattr(c_tables, "_CHUNK", 3)
+    printer = c_printer.C(code, "m", "double")
+    lines = [
+        "#include <stdio.h>\ntypedef double m_real;",
+        f"typedef struct {{\n{printer.state()}\n}} m_controller;\n{printer.functions()}",
+        "int main(void) { m_controller c;",
+    ]
+    assert "m_polynomials(m_layout" in lines[1]
+    for _ in range(10):
+        lines += [f"c.{name} = {rng.uniform(-0.5, 0.5)};" for name in names]
+        lines += [f'printf("%.17g ", {x});' for x in ("m_law_run(&c)", *(f"c.{n}" for n in names))]
+    built = compile_source(tmp_path, "\n".join([*lines, "return 0; }\n"]), C, *SANITIZED)
+    assert built.returncode == 0, built.stderr
+    said = subprocess.check_output([tmp_path / "program"], env={"ASAN_OPTIONS": "detect_leaks=0"})
+    assert list(map(float, said.split())) == pytest.approx(plain, abs=1e-13)
 
 
 @pytest.mark.parametrize("seed", range(12))

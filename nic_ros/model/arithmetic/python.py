@@ -11,6 +11,7 @@ from types import SimpleNamespace
 from typing import Any, ClassVar
 
 from nic_ros.model.arithmetic.batches import Batched, batched
+from nic_ros.model.arithmetic.matrix import Matrix
 from nic_ros.model.arithmetic.printing import Printer
 from nic_ros.model.arithmetic.program import Cell, Program, Statement
 from nic_ros.model.arithmetic.registers import registers
@@ -77,8 +78,8 @@ class _Python(Printer):
 
     def _head(self, statement: Statement) -> str:
         if isinstance(statement, Batched):
-            self.batches[name := f"_batch{len(self.batches)}"] = statement.batch.values
-            inputs = ", ".join(map(self.cell, statement.batch.inputs))
+            self.batches[name := f"_batch{len(self.batches)}"] = Matrix(statement.batch).values
+            inputs = ", ".join(map(self.text, statement.batch.inputs))
             return f"[{', '.join(map(self.cell, statement.results))}] = {name}({inputs})"
         value = self.text(statement.value)
         if statement.cell is not None:

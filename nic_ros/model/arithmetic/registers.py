@@ -44,8 +44,7 @@ def _declared(statement: Statement) -> list[Cell]:
 
 
 def _used(statement: Statement) -> Iterator[Cell]:
-    if isinstance(statement, Batched):
-        yield from statement.batch.inputs
-    yield from (part for part in parts(statement.value) if isinstance(part, Cell))
+    for value in statement.batch.inputs if isinstance(statement, Batched) else [statement.value]:
+        yield from (part for part in parts(value) if isinstance(part, Cell))
     if statement.cell is not None:
         yield statement.cell

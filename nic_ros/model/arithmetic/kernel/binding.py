@@ -8,9 +8,10 @@ from array import array
 from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
-from nic_ros.model.arithmetic.kernel.assembly import Entry, tables_of
+from nic_ros.model.arithmetic.kernel.assembly import assembled
+from nic_ros.model.arithmetic.kernel.lowering import Lowered
 from nic_ros.model.arithmetic.program import Program
 
 _REAL = ctypes.sizeof(ctypes.c_double)
@@ -26,36 +27,42 @@ class _Function(ctypes.Structure):
     )
 
 
+class _Entry(NamedTuple):
+    function: _Function
+    parameters: list[int]  # their places, which are in a row
+    returns: bool
+
+
 class Binding:
     """All the work is done here, before the kernel need be there."""
 
     def __init__(self, program: Program) -> None:
-        tables = tables_of(program)
-        self._entries, self._returning = (
-            tables.entries,
-            {f.name: f.returns for f in program.functions},
-        )
-        self._words = (ctypes.c_uint32 * len(tables.words)).from_buffer(array("I", tables.words))
-        self._weights = (ctypes.c_double * len(tables.weights))(*tables.weights)
-        named = [*tables.cells, "_result"]
+        lowered = Lowered(program)
+        tables = assembled(step for routine in lowered.routines.values() for step in routine.code)
+        words = (ctypes.c_uint32 * len(tables.words)).from_buffer(array("I", tables.words))
+        weights = (ctypes.c_double * len(tables.weights)).from_buffer(array("d", tables.weights))
+        self._entries = {
+            name: _Entry(_Function(words, weights, tables.places[r.entry]), r.parameters, f.returns)
+            for f, (name, r) in zip(program.functions, lowered.routines.items(), strict=True)
+        }
+        named = [*(cell.operator for cell, _ in program.cells), "_result"]
         fields: list[tuple[str, Any]] = [(name, ctypes.c_double) for name in named]
-        fields.append(("_rest", ctypes.c_double * (tables.size - len(named))))
+        fields.append(("_rest", ctypes.c_double * (lowered.size - len(named))))
         self._memory: Any = type("State", (ctypes.Structure,), {"_fields_": fields})
-        self._first = self._memory(_rest=tuple(tables.constants))
+        self._first = array("d", bytes(_REAL * lowered.size))
+        for constant, place in lowered.constants.items():
+            self._first[place] = float(constant)
 
     def functions(self, library: ctypes.CDLL) -> SimpleNamespace:
         """Return the same as `python.compiled` does."""
         library.run.restype = None
-        bound = {
-            name: self._function(library.run, entry, self._returning[name])
-            for name, entry in self._entries.items()
-        }
+        bound = {name: self._bound(library.run, entry) for name, entry in self._entries.items()}
         return SimpleNamespace(State=partial(self._memory.from_buffer_copy, self._first), **bound)
 
-    def _function(self, call: Any, entry: Entry, returns: bool) -> Callable[..., float | None]:
-        function = ctypes.byref(_Function(self._words, self._weights, entry.start))
+    def _bound(self, call: Any, entry: _Entry) -> Callable[..., float | None]:
+        memory, address, returns = self._memory, ctypes.byref, entry.returns
+        function, offset = address(entry.function), _REAL * min(entry.parameters, default=0)
         give = struct.Struct(f"{len(entry.parameters)}d").pack_into
-        offset, memory, address = _REAL * entry.parameters.start, self._memory, ctypes.byref
 
         def run(state: Any, *arguments: float) -> float | None:
             if type(state) is not memory:  # the kernel would write outside it

@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import IntEnum
 
+from nic_ros.model.polynomial import MAX_DEGREE
+
 OPERATION_BITS = 5  # an instruction's first word holds its operation, and above that a count
-DEEPEST_CALL = 8
+DEEPEST_CALL = 32
+MOST_COEFFICIENTS = MAX_DEGREE + 1  # of a polynomial that is inverted
 
 
 class Op(IntEnum):
@@ -31,23 +34,22 @@ class Op(IntEnum):
     TANH = 16
     POW = 17  # result a b
     REMAINDER = 18
-    DOT = 19  # result start, and `count` pairs whose products are added to it
-    WEIGHTED_SUM = 20  # result, where its `count` weights are, and where its operands are listed
-    INVERT = 21  # result low high last weight centre, and `count` coefficients
-    COPY_RANGE = 22  # result a, and by how much each moves on, plus 1, in `count` copies
-    JUMP_IF_LESS = 23  # a b target
-    JUMP_UNLESS_LESS = 24
-    JUMP_IF_AT_MOST = 25
-    JUMP_UNLESS_AT_MOST = 26
-    JUMP = 27  # target
-    CALL = 28
-    RETURN = 29
+    # Above, the count says how many instructions follow under one first word. From here on it is
+    # the number of operands.
+    DOT = 19  # result start, and pairs whose products are added to it
+    WEIGHTED_SUM = 20  # result, where in the table its weights are, and an operand for each
+    INVERT = 21  # result low high last weight centre, and the coefficients
+    JUMP_IF_LESS = 22  # a b target
+    JUMP_UNLESS_LESS = 23
+    JUMP_IF_AT_MOST = 24
+    JUMP_UNLESS_AT_MOST = 25
+    JUMP = 26  # target
+    CALL = 27
+    RETURN = 28
 
 
 @dataclass(slots=True)
 class Instruction:
-    """Before assembly, operands are the numbers that `lowering` gave them."""
-
     op: Op
     result: int | None = None
     operands: tuple[int, ...] = ()

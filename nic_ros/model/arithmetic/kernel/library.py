@@ -16,11 +16,11 @@ from pathlib import Path
 
 from nic_ros.errors import NicError
 from nic_ros.files import write_atomically
-from nic_ros.model.polynomial import MAX_DEGREE
+from nic_ros.model.arithmetic.kernel.instructions import MOST_COEFFICIENTS
 
 SOURCES = Path(__file__).parent
 # Without fused multiply-adds, every processor rounds alike.
-_FLAGS = ("-std=c99", "-O2", "-ffp-contract=off", "-fno-math-errno", "-shared", "-fPIC")
+_FLAGS = ("-std=gnu99", "-O2", "-ffp-contract=off", "-fno-math-errno", "-shared", "-fPIC")
 _PATIENCE = 120.0  # seconds
 
 _builds: list[Future[ctypes.CDLL | str]] = []  # one at most
@@ -52,7 +52,7 @@ def _provide(future: Future[ctypes.CDLL | str]) -> None:
 
 def _cached_or_built() -> ctypes.CDLL | str:
     compiler = shlex.split(os.environ.get("CC") or "cc")
-    command = [*compiler, *_FLAGS, f"-DNIC_SIZE={MAX_DEGREE + 1}"]
+    command = [*compiler, *_FLAGS, f"-DNIC_SIZE={MOST_COEFFICIENTS}"]
     texts = [path.read_bytes() for path in sorted(SOURCES.glob("*.c"))]
     key = hashlib.sha256(repr((command, platform.machine(), texts)).encode()).hexdigest()[:16]
     cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from nic_ros.model.arithmetic.expression import Expression, Value, where
-from nic_ros.model.arithmetic.kernel.instructions import Code, Instruction, Label, Op
+from nic_ros.model.arithmetic.kernel.instructions import DEEPEST_CALL, Code, Instruction, Label, Op
+from nic_ros.model.arithmetic.kernel.scheduling import Region, scheduled
 from nic_ros.model.arithmetic.kernel.values import Values, comparison
 from nic_ros.model.arithmetic.program import Cell, Function, Program, Statement, statements
 
@@ -21,10 +22,11 @@ class Routine(NamedTuple):
     entry: Label
     parameters: list[int]
     code: Code
+    depth: int  # of the calls that it makes
 
 
 class Lowered:
-    """The state has the first numbers. What a function returns is left in `result`."""
+    """The state has the first places. What a function returns is left in `result`."""
 
     def __init__(self, program: Program) -> None:
         self._values = values = Values(self._call)
@@ -35,37 +37,41 @@ class Lowered:
         self._exits: list[Label] = []
         for function in program.functions:
             self._function(function)
+        self.size = values.new()  # of the memory
 
     def _function(self, function: Function) -> None:
         values, entry = self._values, Label()
-        values.code = [entry]
         values.forget()
         values.cells |= {cell: values.new() for cell in function.parameters}
         self._changing |= {s.cell for s in statements(function.body) if s.kind == "set"}
-        with values.branch():
-            self._body(function.body)
-        values.code.append(Instruction(Op.RETURN))
+        code = [entry, *self._body(function.body), Instruction(Op.RETURN)]
         parameters = [values.cells[cell] for cell in function.parameters]
-        self.routines[function.name] = Routine(entry, parameters, values.code)
+        targets = {step.target for step in code if isinstance(step, Instruction)}
+        depth = max((r.depth + 1 for r in self.routines.values() if r.entry in targets), default=0)
+        if depth > DEEPEST_CALL:
+            raise ValueError(f"the kernel takes no more than {DEEPEST_CALL} calls in each other")
+        self.routines[function.name] = Routine(entry, parameters, code, depth)
 
-    def _body(self, body: list[Statement]) -> None:
+    def _body(self, body: list[Statement]) -> Code:
         values = self._values
-        for statement, following in zip(body, [*body[1:], None], strict=False):
-            kind, value, cell = statement.kind, statement.value, statement.cell
-            if cell is not None:
-                self._assign(cell, value)
-            elif kind == "when":
-                otherwise = following.body if following and following.kind == "otherwise" else []
-                self._when(value, statement.body, otherwise)
-            elif kind == "repeat":
-                self._repeat(value, statement.body)
-            elif kind == "stop":
-                self._jump(self._exits[-1])
-            elif kind == "do":
-                self._call(value, kept=False)
-            elif kind == "return":
-                values.store(self.result, value)
-                values.code.append(Instruction(Op.RETURN))
+        with values.branch() as tasks:
+            for statement, following in zip(body, [*body[1:], None], strict=False):
+                kind, value, cell = statement.kind, statement.value, statement.cell
+                if cell is not None:
+                    self._assign(cell, value)
+                elif kind == "when":
+                    other = following.body if following and following.kind == "otherwise" else []
+                    self._when(value, statement.body, other)
+                elif kind == "repeat":
+                    self._repeat(value, statement.body)
+                elif kind == "stop":
+                    tasks.append(Region([Instruction(Op.JUMP, target=self._exits[-1])]))
+                elif kind == "do":
+                    self._call(value)
+                elif kind == "return":
+                    values.store(self.result, value)
+                    tasks.append(Region([Instruction(Op.RETURN)]))
+        return scheduled(tasks)
 
     def _assign(self, cell: Cell, value: Value) -> None:
         values = self._values
@@ -78,63 +84,54 @@ class Lowered:
 
     def _when(self, condition: Value, then: list[Statement], otherwise: list[Statement]) -> None:
         assert isinstance(condition, Expression)
-        values, skip, end = self._values, Label(), Label()
         if len(then) == 1 and not otherwise and condition.operator in ("<", ">"):
             kind, value, cell = then[0].kind, then[0].value, then[0].cell
             if kind == "set" and cell is not None and isinstance(value, Cell | float):
                 self._assign(cell, where(condition, value, cell))  # no jump to mispredict
                 return
-        with values.branch():
-            self._jump_if(condition, False, skip)
-            self._body(then)
+        skip, end = Label(), Label()
+        code = [*self._jump_if(condition, False, skip), *self._body(then)]
         if otherwise:
-            self._jump(end)
-        values.code.append(skip)
-        with values.branch():
-            self._body(otherwise)
-        values.code.append(end)
+            code.append(Instruction(Op.JUMP, target=end))
+        code += [skip, *self._body(otherwise), end]
+        self._values.tasks.append(Region(code))
 
     def _repeat(self, times: Value, body: list[Statement]) -> None:
         values, top, left = self._values, Label(), self._values.new()
         self._exits.append(end := Label())
         values.store(left, times)
         values.forget()
-        values.code.append(top)
-        values.code.append(Instruction(Op.JUMP_IF_AT_MOST, None, (left, values.of(0.0)), end))
-        values.code.append(Instruction(Op.SUBTRACT, left, (left, values.of(1.0))))
-        with values.branch():
-            self._body(body)
-        self._jump(top)
-        values.code.append(self._exits.pop())
+        code: Code = [
+            top,
+            Instruction(Op.JUMP_IF_AT_MOST, None, (left, values.of(0.0)), end),
+            Instruction(Op.SUBTRACT, left, (left, values.of(1.0))),
+            *self._body(body),
+            Instruction(Op.JUMP, target=top),
+            self._exits.pop(),
+        ]
+        values.tasks.append(Region(code))
 
-    def _jump(self, target: Label) -> None:
-        self._values.code.append(Instruction(Op.JUMP, target=target))
-
-    def _jump_if(self, condition: Value, wanted: bool, target: Label) -> None:
+    def _jump_if(self, condition: Value, wanted: bool, target: Label) -> Code:
+        """Return the jumps. What they compare is worked out before them, needed or not."""
         assert isinstance(condition, Expression)
-        values, (operator, operands) = self._values, comparison(condition)
+        operator, operands = comparison(condition)
         if operator == "not":
-            self._jump_if(operands[0], not wanted, target)
-        elif operator in ("and", "or"):
+            return self._jump_if(operands[0], not wanted, target)
+        if operator in ("and", "or"):
             deciding, past = operator == "or", Label()
-            self._jump_if(operands[0], deciding, target if deciding == wanted else past)
-            with values.branch():
-                self._jump_if(operands[1], wanted, target)
-            values.code.append(past)
-        else:
-            compared = tuple(map(values.of, operands))
-            values.code.append(Instruction(_JUMPS[operator, wanted], None, compared, target))
+            first = self._jump_if(operands[0], deciding, target if deciding == wanted else past)
+            return [*first, *self._jump_if(operands[1], wanted, target), past]
+        compared = tuple(map(self._values.of, operands))
+        return [Instruction(_JUMPS[operator, wanted], None, compared, target)]
 
-    def _call(self, call: Value, kept: bool = True) -> int:
+    def _call(self, call: Value) -> int:
         assert isinstance(call, Expression)
         values, (name, *arguments) = self._values, call.operands
         assert isinstance(name, Expression)
         routine, given = self.routines[name.operator], list(map(values.of, arguments))
         pairs = zip(routine.parameters, given, strict=True)
-        values.code += [Instruction(Op.COPY, parameter, (x,)) for parameter, x in pairs]
-        values.code.append(Instruction(Op.CALL, target=routine.entry))
+        code: Code = [Instruction(Op.COPY, parameter, (x,)) for parameter, x in pairs]
+        values.tasks.append(Region([*code, Instruction(Op.CALL, target=routine.entry)]))
+        values.tasks.append(Instruction(Op.COPY, copy := values.new(), (self.result,)))
         values.forget()
-        if not kept:
-            return self.result
-        values.code.append(Instruction(Op.COPY, copy := values.new(), (self.result,)))
         return copy

@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from itertools import count, groupby
 
 from nic_ros.model.arithmetic.expression import Expression, Value
-from nic_ros.model.arithmetic.kernel.instructions import Code, Instruction, Op
-from nic_ros.model.arithmetic.kernel.terms import Terms, chain, multiplied_out
+from nic_ros.model.arithmetic.kernel.instructions import MOST_COEFFICIENTS, Instruction, Op
+from nic_ros.model.arithmetic.kernel.scheduling import Task
 from nic_ros.model.arithmetic.program import Cell
+from nic_ros.model.arithmetic.terms import Terms, chain, split
 
 LONG = 6  # terms, from which a sum is quicker and smaller as a loop over a table
 
@@ -33,10 +34,10 @@ def comparison(condition: Expression) -> tuple[str, Sequence[Value]]:
 
 
 class Values:
-    """Gives each cell, constant and intermediate result a number, and appends to `code`."""
+    """Gives each cell, constant and intermediate result a place, and appends to `tasks`."""
 
     def __init__(self, call: Callable[[Expression], int]) -> None:
-        self.code: Code = []
+        self.tasks: list[Task] = []
         self.cells: dict[Cell, int] = {}
         self.constants: dict[float | str, int] = {}  # NaN is no key, so it goes by its name
         self.new = count().__next__
@@ -44,20 +45,19 @@ class Values:
         self._known: dict[tuple[object, ...], int] = {}
         self._latest: tuple[object, ...] = ()
         self._versions: dict[int, int] = {}
-        self._orders: dict[frozenset[int], tuple[int, ...]] = {}
+        self._new_version = count(-1, -1).__next__  # which no place is
         self._era = 0
 
     def of(self, value: Value) -> int:
         if isinstance(value, Cell):
             return self.cells[value]
         if not isinstance(value, Expression):
-            key = float(value) if value == value else "nan"
-            if key not in self.constants:
-                self.constants[key] = self.new()
-            return self.constants[key]
+            return self._constant(value)
         operator, operands = value.operator, value.operands
         if operator in ("+", "-"):
             return self._sum(value)
+        if operator == "invert" and not 2 <= len(operands) - 5 <= MOST_COEFFICIENTS:
+            raise ValueError(f"the kernel cannot invert {len(operands) - 5} coefficients")
         if operator in _PLAIN:
             return self._computed(_PLAIN[operator], *map(self.of, operands))
         if operator == "where":
@@ -71,31 +71,37 @@ class Values:
         raise ValueError(f"the kernel has no instruction for {operator}")
 
     def store(self, place: int, value: Value) -> None:
-        start, found = len(self.code), self.of(value)
-        last = self.code[-1] if len(self.code) > start else None
+        start, found = len(self.tasks), self.of(value)
+        last = self.tasks[-1] if len(self.tasks) > start else None
         if isinstance(last, Instruction) and last.result == found:
             last.result = place
             self._known.pop(self._latest, None)
         elif found != place:
-            self.code.append(Instruction(Op.COPY, place, (found,)))
-        self._versions[place] = self.new()
+            self.tasks.append(Instruction(Op.COPY, place, (found,)))
+        self._versions[place] = self._new_version()
 
     def forget(self) -> None:
         """Trust no result so far: any cell may have changed."""
         self._era += 1
 
     @contextmanager
-    def branch(self) -> Iterator[None]:
-        """What is computed in here is not known afterwards."""
-        before = self._known.copy()
-        yield
-        self._known = before
+    def branch(self) -> Iterator[list[Task]]:
+        """Collect tasks apart. What they compute is not known afterwards."""
+        before, self._known, self.tasks = (self._known, self.tasks), self._known.copy(), []
+        yield self.tasks
+        self._known, self.tasks = before
+
+    def _constant(self, value: float) -> int:
+        key = float(value) if value == value else "nan"
+        if key not in self.constants:
+            self.constants[key] = self.new()
+        return self.constants[key]
 
     def _computed(self, op: Op, *operands: int, weights: tuple[float, ...] = ()) -> int:
         key = (op, self._era, weights, *map(self._versions.get, operands, operands))
         if (result := self._known.get(key)) is None:
             self._known[key], self._latest = (result := self.new()), key
-            self.code.append(Instruction(op, result, operands, None, weights))
+            self.tasks.append(Instruction(op, result, operands, None, weights))
         return result
 
     def _choice(self, condition: Value, then: Value, otherwise: Value) -> int:
@@ -121,14 +127,10 @@ class Values:
 
     def _sum(self, value: Expression) -> int:
         """Take the polynomial's terms out if there are many, and add the rest in their order."""
-        addends, terms, others = chain(value), [], []
-        for sign, part in addends:
-            if (own := multiplied_out(part)) is None:
-                others.append((sign, part))
-            else:
-                terms += own if sign > 0 else [(-c, factors) for c, factors in own]
+        terms, others = split(value)
         if len(terms) < LONG:
-            return self._added(self.of(addends[0][1]), addends[1:])
+            (_, first), *rest = chain(value)
+            return self._added(self.of(first), rest)
         weighted = self._weighted(terms)
         if not others:
             return weighted
@@ -160,9 +162,7 @@ class Values:
             for factor in rest:
                 product = self._computed(Op.MULTIPLY, product, factor)
             weights[product] = weights.get(product, 0.0) + coefficient
-        # The rows of a matrix have the same terms, and in one order they can share their list.
-        order = self._orders.setdefault(frozenset(weights), tuple(weights))
-        return self._computed(Op.WEIGHTED_SUM, *order, weights=tuple([weights[x] for x in order]))
+        return self._computed(Op.WEIGHTED_SUM, *weights, weights=tuple(weights.values()))
 
 
 def _clamping(condition: Expression, then: Value, otherwise: Value) -> Sequence[Value]:

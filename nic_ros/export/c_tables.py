@@ -1,0 +1,62 @@
+"""A batch of polynomials in C: two tables, and one loop that evaluates them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from nic_ros.model.arithmetic.batches import Batch
+
+_CHUNK = 32  # products that are on the stack at a time
+
+EVALUATOR = f"""\
+/* Evaluate polynomials. The layout is a list of blocks, and ends with a 0. A block gives how many
+ * products it has and their degree, each product's factors as places in `inputs`, and then how
+ * many and which of the sums have these products. Each of those takes its weights in turn. */
+static inline void nic_polynomials(const unsigned short *layout, const nic_real *weights,
+    const nic_real *inputs, nic_real *sums, int count)
+{{
+    nic_real products[{_CHUNK}];
+    for (int i = 0; i < count; i++) sums[i] = 0;
+    while (*layout) {{
+        const nic_real *const end = products + *layout++;
+        const unsigned degree = *layout++;
+        nic_real *product = products;
+        do {{
+            const unsigned short *const next = layout + degree;
+            nic_real value = inputs[*layout++];
+            while (layout != next) value *= inputs[*layout++];
+            *product++ = value;
+        }} while (product != end);
+        for (unsigned rows = *layout++; rows; rows--) {{
+            nic_real sum = sums[*layout];
+            product = products;
+            do sum += *weights++ * *product++;
+            while (product != end);
+            sums[*layout++] = sum;
+        }}
+    }}
+}}"""
+
+
+def tables_of(batch: Batch) -> tuple[list[int], list[float]]:
+    """Return the layout and the weights. Products that are in the same sums form a block."""
+    rows: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
+    for row, coefficients in enumerate(batch.sums):
+        for product in coefficients:
+            rows[product].append(row)
+    blocks: defaultdict[tuple[int, ...], list[tuple[int, ...]]] = defaultdict(list)
+    for product, own in rows.items():
+        blocks[(len(product), *own)].append(product)
+    layout, weights = [], []
+    for (degree, *own), products in blocks.items():
+        for start in range(0, len(products), _CHUNK):
+            chunk = products[start : start + _CHUNK]
+            layout += [
+                len(chunk),
+                degree,
+                *(x for product in chunk for x in product),
+                len(own),
+                *own,
+            ]
+            weights += [batch.sums[row][product] for row in own for product in chunk]
+    return [*layout, 0], weights
