@@ -12,7 +12,7 @@ from scenarios.controllers import law_of
 from scenarios.running import add_jobs, each
 
 import nic_ros
-from nic_ros.simulation.closed_loop import LOAD, PREVIEW
+from nic_ros.simulation.closed_loop import LOAD, carry_on
 from nic_ros.simulation.plants import PLANTS, find_plant
 
 SHORT = 20  # holds of rest, before the move that the last one is compared with
@@ -28,41 +28,31 @@ class Machine:
         self._rig, self._law = plant.open(0), law_of(self.controller, plant)
         self._rng = np.random.default_rng(0)
         self._move = trials.reference(plant, "trajectory")
-        self._spans = np.diff(plant.limits)[:, 0]
 
     def rest(self, samples):
         """Return the RMS error, and the estimates and the back-off just before each new load."""
         errors, seen, controller = [], [], self.controller
         while samples > 0:
-            self._load(self._rng.uniform(-LOAD, LOAD, len(self._spans)))
+            load = self._rng.uniform(-LOAD, LOAD, len(self.plant.limits))
             samples -= (length := int(self._rng.uniform(1, 9) * self.plant.hold))
-            errors += [(length, self._hold(length))]
+            errors += [(length, self._hold(length, load))]
             seen += [(controller.gain_estimate, controller.delay_estimate, controller.backed_off)]
         lengths, squares = np.transpose(errors)
         return np.sqrt(np.average(squares, weights=lengths)), *zip(*seen, strict=True)
 
     def move(self):
         """Return the RMS error along a trajectory, once the last load has gone."""
-        self._load(0.0)
-        self._hold(2 * self.plant.hold)
-        r = self._move
-        y = [self._step(r[t + 1 : t + 1 + PREVIEW]) for t in range(len(r) - PREVIEW)]
-        return np.sqrt(self._mean_square(y, r[: len(y)]))
+        self._hold(2 * self.plant.hold, 0.0)
+        return np.sqrt(self._mean_square(self._move, "trajectory", 0.0))
 
-    def _hold(self, samples):
-        rows = self._move[:1].tolist()
-        return self._mean_square([self._step(rows) for _ in range(samples)], rows)
+    def _hold(self, samples, load):
+        return self._mean_square(self._move[:1].repeat(samples, axis=0), "steps", load)
 
-    def _mean_square(self, y, r):
-        return np.mean(((np.array(y) - r) / self._move.std(axis=0)) ** 2)
-
-    def _load(self, shares):
-        self._rig.load = (shares * self._spans).tolist()
-
-    def _step(self, rows):
-        y = self._rig.truth()[: len(rows[0])]
-        self._rig.apply(self._law(self._rig.measure(), rows))
-        return y
+    def _mean_square(self, r, scenario, load):
+        loads = np.full((len(r), len(self.plant.limits)), load)
+        run = carry_on(self._rig, self._law, r, scenario, loads)
+        errors = (run.y - run.r) / self._move.std(axis=0)
+        return np.mean(errors**2) if len(errors) == len(r) else np.inf
 
 
 def measure(name, samples):

@@ -95,15 +95,14 @@ def run(day, law, scenario, seed=1):
         day.change,
         seed,
         closed_loop.LOAD,
+        unscored=plant.hold,
     )
     low, high = np.array(plant.limits, float).T
     errors = np.abs(loop.y - loop.r) / r.std(axis=0)
     within = np.all((low <= loop.u) & (loop.u <= high))
     if not (len(errors) == len(r) and errors.max() < DIVERGED and within):
         return Score(DIVERGED, 1.0)
-    errors, moves = errors[plant.hold :], np.diff(loop.u[plant.hold :], axis=0) / (high - low)
-    error = errors.mean() if scenario == "steps" else math.sqrt(np.mean(errors**2))
-    return Score(float(error), float(np.sqrt(np.mean(moves**2, axis=0)).max()))
+    return Score(loop.error, loop.activity)
 
 
 def cost(score, scenario):

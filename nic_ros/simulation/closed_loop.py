@@ -10,7 +10,7 @@ import numpy as np
 
 from nic_ros.model.polynomial import Array
 from nic_ros.simulation.references import disturbances, random_levels, reference
-from nic_ros.simulation.rig import Change, Plant, Vector
+from nic_ros.simulation.rig import Change, Plant, Rig, Vector
 
 # (the outputs and then the measured signals, the rows r[t+1], r[t+2], ...) -> the commands
 Law = Callable[[list[float], Any], Vector]
@@ -63,17 +63,29 @@ def follow(
     change: Change | None = None,
     seed: int = 1,
     load: float = 0.0,
+    unscored: int = 0,
 ) -> Run:
-    """Close the loop on the rows r. Only a trajectory is known ahead."""
-    rig, spans = plant.open(seed + 50, change), np.diff(plant.limits)[:, 0]
-    padded = np.vstack([r, [r[-1]] * (PREVIEW + 1)])
-    spread, outputs = np.maximum(r.std(axis=0), 1e-3 * np.diff(plant.references)[:, 0]), r.shape[1]
+    """Close the loop on the rows r, with `load` of each command's range from halfway on."""
+    loads = np.zeros((len(r), len(plant.limits)))
+    loads[len(r) // 2 :] = load * (-1) ** np.arange(len(plant.limits))
+    return carry_on(plant.open(seed + 50, change), law, r, scenario, loads, seed, unscored)
+
+
+def carry_on(
+    rig: Rig, law: Law, r: Array, scenario: str, loads: Array, seed: int = 1, unscored: int = 0
+) -> Run:
+    """The same from where a rig stands, with a row of loads for each sample.
+
+    Only a trajectory is known ahead. The first `unscored` samples count for neither figure.
+    """
+    plant, outputs = rig.plant, r.shape[1]
+    spans, padded = np.diff(plant.limits)[:, 0], np.vstack([r, [r[-1]] * (PREVIEW + 1)])
+    spread = np.maximum(r.std(axis=0), 1e-3 * np.diff(plant.references)[:, 0])
     rows, furthest = padded.tolist(), DIVERGED * float(spread.max())
     ys, us = [], []
-    for t, pushes in enumerate(disturbances(plant, len(r), seed)):
-        if t == len(r) // 2:
-            rig.load = (load * spans * (-1) ** np.arange(len(spans))).tolist()
-        rig.disturbances, now = pushes, rig.truth()[:outputs]
+    pushes = zip((loads * spans).tolist(), disturbances(plant, len(r), seed), strict=True)
+    for t, push in enumerate(pushes):
+        (rig.load, rig.disturbances), now = push, rig.truth()[:outputs]
         if not math.dist(now, rows[t]) < furthest:
             break
         ahead = padded[t + 1 : t + 1 + PREVIEW] if scenario == "trajectory" else rows[t + 1 : t + 2]
@@ -83,7 +95,7 @@ def follow(
     y, u = np.reshape(ys, (-1, outputs)), np.reshape(us, (-1, len(spans)))
     if len(y) < len(r):
         return Run(r[: len(y)], y, u, math.inf, math.inf)
-    errors = np.abs(y - r) / spread
+    errors = (np.abs(y - r) / spread)[unscored:]
     error = np.mean(errors) if scenario == "steps" else math.sqrt(np.mean(errors**2))
-    activity = np.sqrt(np.mean((np.diff(u, axis=0) / spans) ** 2, axis=0)).max()
+    activity = np.sqrt(np.mean((np.diff(u[unscored:], axis=0) / spans) ** 2, axis=0)).max()
     return Run(r, y, u, float(error), float(activity))

@@ -18,11 +18,11 @@ def plant_of(model: Model, u: Sequence[float] = (), y: Sequence[float] = ()) -> 
     A measured disturbance stays where it starts.
     """
     u, y = list(u) or [0.0] * len(model.commands), list(y) or [0.0] * len(model.sensors)
-    spans = [sensor.recorded for sensor in model.sensors]
+    spans = [(sensor.recorded.half, sensor.recorded.centre) for sensor in model.sensors]
     hold = max(60, 4 * model.horizon)
     # An angle keeps well under half a turn.
     reaches = (min(o.recorded.half / 2, (o.channel.wrap or math.inf) / 5) for o in model.outputs)
-    levels = [level * span.half + span.centre for level, span in zip(y, spans, strict=True)]
+    levels = [level * half + centre for level, (half, centre) in zip(y, spans, strict=True)]
     return Plant(
         name="model",
         dynamics=_dynamics(model),
@@ -32,7 +32,7 @@ def plant_of(model: Model, u: Sequence[float] = (), y: Sequence[float] = ()) -> 
         references=[(at - reach, at + reach) for at, reach in zip(levels, reaches, strict=False)],
         hold=hold,
         dwell=(1, hold),
-        sense=lambda x: [a * span.half + span.centre for a, span in zip(x, spans, strict=False)],
+        sense=lambda x: [a * half + centre for a, (half, centre) in zip(x, spans, strict=False)],
         rest=[c.unscaled(level) for c, level in zip(model.commands, u, strict=True)],
         noise=[sensor.noise * (sensor.equation is not None) for sensor in model.sensors],
         substeps=0,
@@ -51,14 +51,17 @@ def _dynamics(model: Model) -> Dynamics:
         (i, as_function(equation), itemgetter(*map(place, equation.variables), 0, 0))
         for i, equation in model.equations.items()
     ]
-    commands = [(c.dead_zone, c.recorded) for c in model.commands]
+    commands = [
+        (c.dead_zone.low, c.dead_zone.high, c.dead_zone.centre - c.recorded.centre, c.recorded.half)
+        for c in model.commands
+    ]
 
     def dynamics(state: Vector, inputs: Vector) -> Vector:
         x = list(state)
-        x[sensors:width] = (
-            (u - min(max(u, zone.low), zone.high) + zone.centre - span.centre) / span.half
-            for u, (zone, span) in zip(inputs, commands, strict=True)
-        )
+        x[sensors:width] = [
+            ((u - low if u < low else 0.0 if u <= high else u - high) + offset) / half
+            for u, (low, high, offset, half) in zip(inputs, commands, strict=True)
+        ]
         following = x[:width]
         for i, value, pick in equations:
             following[i] = value(*pick(x)[:-2])

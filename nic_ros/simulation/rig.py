@@ -73,7 +73,7 @@ class Rig:
         self.rest = list(plant.rest or [0.0] * len(plant.limits))
         self.load = [0.0] * len(self.rest)  # an input disturbance on each command
         self.disturbances = [0.0] * len(plant.disturbances)
-        self._state, self._ticks = plant.start, 0
+        self._state, self._ticks, self._truth = plant.start, 0, plant.sense(plant.start)
         waiting = plant.delay + math.ceil(change.delay) + 2
         self._sent = deque([self.rest] * waiting, waiting)  # newest first
         self._lagging = self.rest
@@ -81,7 +81,7 @@ class Rig:
         self._noises: list[list[float]] = []
 
     def truth(self) -> Vector:
-        return self.plant.sense(self._state)
+        return self._truth
 
     def measure(self) -> list[float]:
         """Return the sensors as they read, and then the measured disturbances."""
@@ -107,11 +107,12 @@ class Rig:
         for _ in range(plant.substeps):
             step = plant.sample_time / plant.substeps
             self._state = _runge_kutta(plant.dynamics, self._state, inputs, step)
+        self._truth = plant.sense(self._state)
 
     def _arrived(self, commands: Vector) -> list[float]:
         change, limits = self.change, self.plant.limits
-        within = [min(max(u, low), high) for u, (low, high) in zip(commands, limits, strict=True)]
-        self._sent.appendleft(within)
+        pairs = zip(commands, limits, strict=True)
+        self._sent.appendleft([a if u < a else b if u > b else u for u, (a, b) in pairs])
         late = change.delay + (change.jitter > 0 and self._coin.random() < change.jitter)
         age = self.plant.delay + int(late)
         arrived = self._sent[age]
