@@ -12,8 +12,9 @@
     # u_min: -1.0
     # u_max: 1.0
 
-    # Worth setting before a machine moves.
+    # Left out, this follows from the signals and the model, or the node asks for it.
     # safe_command: 0.0  # "hold" for a position servo
+
+    # Limits, which the controller keeps.
     # y_min: -10.0
     # y_max: 10.0
-    # reference_timeout: 0.5

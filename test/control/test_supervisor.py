@@ -49,7 +49,8 @@ def test_a_gap_that_no_tick_saw_stops_it_too():
     loop = Supervised()
     loop.engage()
     loop.now += 1
-    assert loop.feed(0.0, 2) == [SAFE, 0.5]
+    assert loop.feed(0.0, 5) == [SAFE]
+    assert loop.supervisor.state is State.NO_REFERENCE
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, 1e300, 1e9])
@@ -82,15 +83,87 @@ def test_a_command_that_is_not_a_number_is_a_fault(monkeypatch):
 def test_the_rate_limit_starts_from_the_command_in_force():
     loop = Supervised(max_step=0.01)
     assert loop.engage(y=0.6, r=1.0) == pytest.approx(0.61)  # 0.6 must have been holding it
+    for outputs, in_force in (([0.6, 0.2375], SAFE), ([0.3, 0.3], 0.3)):  # it coasts, or is driven
+        loop.enable(False)
+        loop.aim(1.0)
+        loop.feed(outputs[0])
+        loop.enable(True)
+        assert loop.feed(outputs[1]) == [pytest.approx(in_force + 0.01)]
+
+
+@pytest.mark.parametrize(
+    ("sent", "ends", "resumes"),
+    [
+        ([0.5], True, True),
+        ([0.5] * 99, False, True),
+        ([0.5] * 99, True, False),
+        ([[0.1, 0.5]], True, False),
+    ],
+    ids=["a new set-point", "a stream that flows", "one that has ended", "a preview"],
+)
+def test_a_reference_that_moved_on_during_a_stop_counts_only_while_it_flows(sent, ends, resumes):
+    loop = Supervised()
+    loop.engage()
+    loop.feed(0.0, 60 * (len(sent) == 1))
     loop.enable(False)
-    loop.feed(0.6, 5)
+    for reference in sent:
+        loop.aim(reference)
+        loop.feed(0.0)
+    loop.feed(0.0, 100 * ends)
     loop.enable(True)
-    assert loop.feed(0.6) == [pytest.approx(SAFE + 0.01)]
-    loop.enable(False)
-    loop.feed(0.3, 5)
-    loop.supervisor.forget_commands()
+    assert bool(loop.feed(0.0, 5)) == resumes
+
+
+def servo_under(load):
+    """Return a supervised servo at rest at 0.25, and a function that lets samples pass."""
+    loop = Supervised(identify(recorded(LAG)), rules={"safe_command": HOLD, "servos": {0: (0, 1)}})
+    loop.y, loop.u = 0.0, loop.engage()
+
+    def run(samples):
+        for _ in range(samples):
+            loop.y = 0.8 * loop.y + 0.2 * (loop.u - load)
+            loop.u = (loop.feed(loop.y) or [loop.u])[-1]
+        return loop.y
+
+    run(300)
+    return loop, run
+
+
+def test_a_loaded_servo_neither_sags_on_a_stop_nor_on_the_restart_nor_runs_on_in_a_move():
+    loop, run = servo_under(0.1)
+    loop.u = loop.enable(False)
+    assert run(50) == pytest.approx(0.25, abs=0.002)
+    loop.aim(0.25)
     loop.enable(True)
-    assert loop.feed(0.3) == [pytest.approx(0.31)]
+    assert [run(1) for _ in range(50)] == pytest.approx([0.25] * 50, abs=0.01)
+    loop.aim(-0.5)
+    midway = run(3)
+    assert loop.u < -0.6 and -0.4 < midway < 0.1
+    loop.u = loop.enable(False)
+    assert run(50) == pytest.approx(midway, abs=0.005)
+
+
+def test_an_output_that_rests_on_its_limit_starts_and_is_fenced_in_once_it_is_inside():
+    loop = Supervised(rules={"y_max": 0.5})
+    loop.engage(y=0.51)
+    assert SAFE not in loop.feed(0.52) + loop.feed(0.3)
+    assert loop.feed(0.51) == [SAFE]
+
+
+def test_a_limit_that_is_moved_past_the_output_stops_nothing_unless_it_goes_further_out():
+    loop = Supervised()
+    loop.engage(y=0.6)
+    loop.supervisor.follow(replace(loop.supervisor.rules, y_max=(0.2,)))
+    assert SAFE not in loop.feed(0.61) + loop.feed(0.4)
+    assert loop.feed(0.5) == [SAFE]
+
+
+@pytest.mark.parametrize(("decimation", "starts"), [(1, False), (10, True)])
+def test_a_sensor_a_thousand_times_faster_than_recorded_is_refused(decimation, starts):
+    loop = Supervised(linear_model(sample_time=2.0, decimation=decimation), period=0.002)
+    loop.aim(0.25)
+    assert bool(loop.feed(0.0, 4000)) == starts
+    assert starts or "1000 times" in loop.supervisor.sampler.mismatch
 
 
 @pytest.mark.parametrize("sample_time", [0.01, 0.03])
@@ -192,7 +265,8 @@ def test_whatever_happens_commands_are_within_limits_and_the_last_before_a_pause
     for name, *arguments in events:
         for u in actions[name](*arguments):
             if u is not None:
-                assert u == SAFE or (-0.5 <= u <= 0.75 and abs(u - sent[-1]) < 0.1 + 1e-12)
+                assert -0.5 <= u <= 0.75
+                assert SAFE in (u, sent[-1]) or abs(u - sent[-1]) < 0.1 + 1e-12
                 sent.append(u)
         assert supervisor.state is State.CONTROLLING or sent[-1] == SAFE
         assert "step failed" not in supervisor.fault

@@ -28,10 +28,19 @@ def test_another_rate_never_steps_and_gives_both_rates(rate):
 def test_a_rate_that_changes_is_noticed_and_so_is_its_return():
     sampler = Sampler(0.01)
     steps(sampler, np.arange(100) / 100)
-    steps(sampler, 1 + np.arange(150) / 150)
+    steps(sampler, 1 + np.arange(600) / 150)
     assert sampler.mismatch and sampler.stride is None
-    assert steps(sampler, 2 + np.arange(100) / 100)[-1] == 99
+    assert steps(sampler, 5 + np.arange(100) / 100)[-1] == 99
     assert sampler.mismatch is None
+
+
+@pytest.mark.parametrize(("slow", "fast"), [(420, 1500), (500, 2000), (700, 1250)])
+def test_a_sensor_that_falls_behind_and_catches_up_keeps_its_rate(slow, fast):
+    owed = 2.5 * (1000 - slow)
+    spell = [*[1 / slow] * round(2.5 * slow), *[1 / fast] * round(owed * fast / (fast - 1000))]
+    times = np.cumsum([*[1e-3] * 1000, *spell, *spell, *[1e-3] * 1000])
+    taken = steps(Sampler(1e-3, tolerance=0.15), times)
+    assert taken == list(range(taken[0], len(times)))
 
 
 def test_stalls_bursts_and_losses_are_not_a_wrong_rate():

@@ -61,6 +61,7 @@ def test_a_silent_sensor_draws_the_safe_command_within_the_timeout_then_the_hist
     assert bench.commands[-1] == 0.5
     bench.advance(0.015)
     bench.wait_for_stop(SAFE)
+    bench.aim(0.25)
     assert bench.feed(0.2, count=3) == []
     assert bench.step(0.2) == pytest.approx(0.3)  # no 0 is left in the history
 
@@ -73,7 +74,7 @@ def test_a_silent_sensor_on_wall_time(ros):
     status, values = bench.wait_for_status("Waiting for the output")
     assert (status.level, values["state"]) == (DiagnosticStatus.ERROR, "waiting for the output")
     sensor.value = 0.1
-    wait_until(lambda: bench.commands[-1] == pytest.approx(0.4))
+    wait_until(lambda: bench.aim(0.25) or bench.commands[-1] == pytest.approx(0.4))
 
 
 def test_a_stale_reference_a_limit_and_enable_each_stop_it(ros):
@@ -91,17 +92,18 @@ def test_a_stale_reference_a_limit_and_enable_each_stop_it(ros):
     bench.process.wait_for_log("the output (0.9) went past its limits")
     assert bench.feed(0, count=5) == []  # until a person says so
     bench.enable(True)
-    assert bench.step(0) == 0.5
+    assert bench.engage() == 0.5
 
     assert bench.enable(False).message == "disabled"
     bench.wait_for_stop(SAFE)
     assert bench.feed(0, count=5) == []
     bench.enable(True)
+    bench.aim(0.25)
     assert bench.step(0.1) == pytest.approx(0.4)
 
     assert bench.set(safe_command="hold").successful
     bench.enable(False)
-    bench.wait_for_stop(pytest.approx(0.4))
+    bench.wait_for_stop(pytest.approx(0.1))  # where the output is, since it settles at its command
 
 
 def test_an_exception_in_a_step_sends_the_safe_command(ros):
@@ -143,7 +145,7 @@ def test_absurd_values_give_no_bad_command_and_the_loop_recovers(ros):
 
     bench.feed(math.nan, count=50)  # as good as silence
     bench.wait_for_stop(SAFE)
-    assert bench.engage() == pytest.approx(SAFE + 0.2)
+    assert bench.engage() == pytest.approx(0.2)
 
 
 def test_a_backlog_is_not_answered_one_by_one(ros):

@@ -1,7 +1,5 @@
 """Command messages from templates, and parameter values as people write them."""
 
-import math
-
 import pytest
 from geometry_msgs.msg import PoseArray, PoseWithCovariance, Twist, TwistStamped, WrenchStamped
 from sensor_msgs.msg import JointState, Joy, NavSatStatus
@@ -56,18 +54,14 @@ def test_a_template_fills_the_other_fields(kind, field, template, numbers, unset
     assert len(command.unset) == unset
 
 
-def test_a_template_may_hold_nan():
-    assert math.isnan(
-        build(Float64MultiArray, "data[1]", "{data: [.nan, 0]}").running.message.data[0]
-    )
-
-
 @pytest.mark.parametrize(
     ("kind", "field", "template", "reason"),
     [
         (Twist, "linear.x", "{linear: {w: 1}}", "Vector3 has no field 'w'"),
         (Twist, "linear.x", "{linear: 1}", "linear must be a geometry_msgs/Vector3"),
         (Twist, "linear.x", "{linear: {y: fast}}", "y must be a double, not 'fast'"),
+        (Float64MultiArray, "data[1]", "{data: [.nan, 0]}", "Numbers must be finite"),
+        (Twist, "linear.x", "{linear: {y: inf}}", "Numbers must be finite"),
         (Twist, "linear.x", "[1, 2]", "must be a YAML mapping"),
         (Twist, "linear.x", "{linear: ", "must be a YAML mapping"),
         (Twist, "linear", "", "no number at 'linear'"),

@@ -27,6 +27,7 @@ def test_it_steps_once_per_simulated_sample_and_starts_afresh_if_the_clock_jumps
     bench.advance(-60)
     bench.wait_for_stop(0)
     bench.process.wait_for_log("the clock jumped back")
+    bench.aim(0.25)
     assert bench.feed(0.1) == []
     assert bench.step(0.1) == pytest.approx(0.4)
 

@@ -81,6 +81,7 @@ def test_it_follows_a_live_safe_command_and_is_quiet_after_a_stop(ros):
 
     bench.process.process.send_signal(signal.SIGCONT)
     assert bench.set(safe_command=-0.25).successful and bench.enable(True).success
+    bench.aim(0.25)
     wait_for_guard(bench, "Armed")
     bench.process.process.kill()
     bench.wait_for_stop(-0.25)

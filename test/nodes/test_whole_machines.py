@@ -61,7 +61,7 @@ def test_an_arm_follows_a_trajectory_with_one_message_and_live_lists(ros):
     values = bench.wait_for_status("Controlling")[1]
     assert (values["gain_estimate"], values["delay_estimate"]) == ("1, 1", "0, 0")
     bench.feed([0.0, 2.6])
-    bench.wait_for_stop([0.125, -0.5])
+    bench.wait_for_stop(pytest.approx([0.0, -0.5]))  # the first is a servo, which stays where it is
     bench.process.wait_for_log("the output /joint_states:position[elbow] (2.6) went past")
 
 
@@ -93,9 +93,11 @@ def test_the_written_file_runs_signals_on_several_topics_and_the_guard_holds_wha
     assert bench.step([0.25, 0.125]) == 0.25 and wait_until(
         lambda: second[-1] == Float64(data=0.25)
     )
+    bench.wait_for_status("Armed")
+    bench.wait_for_status("Armed")  # by then a heartbeat has said where the servo is
     bench.process.process.kill()
     wait_until(lambda: second[-1].data == 0.75, "the guard")
-    bench.wait_for_stop(0.25)
+    bench.wait_for_stop(pytest.approx(0, abs=1e-6))  # which holds 0.125 on this slope
 
 
 def test_a_list_wins_over_an_earlier_single_value_though_ros_drops_it(ros):

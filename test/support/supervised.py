@@ -27,12 +27,24 @@ class Supervised:
     def __init__(self, model=None, period=0.01, rules=(), **tuning):
         loop = loop_of(model or linear_model(), **tuning)
         m, p = len(loop.model.commands), len(loop.model.outputs)
-        values = {"safe_command": SAFE, "y_min": -math.inf, "y_max": math.inf} | dict(rules)
-        for name, count in (("safe_command", m), ("y_min", p), ("y_max", p)):
+        values = {
+            "safe_command": SAFE,
+            "y_min": -math.inf,
+            "y_max": math.inf,
+            "periods": 0.0,
+            "must_flow": False,
+        } | dict(rules)
+        for name, count in (
+            ("safe_command", m),
+            ("y_min", p),
+            ("y_max", p),
+            ("periods", p),
+            ("must_flow", p),
+        ):
             given = values[name]
             values[name] = tuple(given) if isinstance(given, list) else (given,) * count
         names = [f"u{i}" for i in range(m)] + [f"y{i}" for i in range(p)]
-        rules, self._sent = Rules(**{"output_timeout": 0.1} | values), []
+        rules, self._sent = Rules(**{"output_timeout": 0.1, "servos": {}} | values), []
         self.supervisor = Supervisor(loop, rules, names, self._sent.append)
         self.now, self.period = 50.0, period
 

@@ -48,7 +48,6 @@ def held_step(
     predictions, and the mean of its commands is sent.
     """
     ahead = copy.copy(loop)
-    ahead.state = copy.copy(loop.state)
     planned, expected = [], sensed
     for sample in range(samples):
         planned.append(ahead.step(expected, rows[min(sample, len(rows) - 1) :]))

@@ -2,20 +2,39 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
 
 from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.bursts import Bursts
 from nic_ros.control.supervision.rules import Commands
 from nic_ros.data.sampling.sampler import Sampler
+from nic_ros.model.polynomial import Array
+from nic_ros.model.signals import Sensor
 
 CATCH_UP = 0.03  # seconds of outputs that are still answered one by one after a hiccup
 _BURST = 3  # samples that may come ahead of their time, as they do over Wi-Fi
+_MOTION_SECONDS, _MOTION_SAMPLES = 0.1, 5  # a speed is measured over the longer of the two
 
 # What one message says of each signal: None for those that it does not hold.
 Readings = Sequence[float | None]
+
+
+def resolution_of(output: Sensor) -> float:
+    """Return the least distance at which two values of an output are different places."""
+    return max(0.02 * output.recorded.half, 3 * output.rmse)
+
+
+class Motion(NamedTuple):
+    states: Array  # (3, outputs): the newest values, their slopes and their curvatures
+    lag: float  # seconds by which the last two are old
+    noise_gain: float  # the standard error of a slope, for a noise of 1
 
 
 class Newest:
@@ -73,19 +92,38 @@ class History:
             self._samples.popleft()
 
     def replay(
-        self, loop: Loop, sensed: Sequence[float], stride: int, last: Commands | None
-    ) -> Commands:
-        """Bring a loop up to the sample before `sensed`. Return the commands in force.
-
-        If they are not known (`last` is None), they are taken to be those that hold it steady.
-        """
-        assumed = loop.resting_command(sensed) if last is None else last
+        self,
+        loop: Loop,
+        sensed: Sequence[float],
+        stride: int,
+        last: Commands,
+        throughout: bool = False,
+    ) -> None:
+        """Bring a loop up to the sample before `sensed`, under `last` then, or throughout."""
         loop.reset()
         newest, *older = list(self._samples)[-stride::-stride] or [(sensed, last)]
         for past, sent in reversed(older):
-            loop.observe(past, assumed if last is None or sent is None else sent)
-        loop.observe(newest[0], assumed)
-        return assumed
+            loop.observe(past, last if throughout or sent is None else sent)
+        loop.observe(newest[0], last)
+
+    def motion(self, period: float, wraps: Sequence[float | None]) -> Motion:
+        """Return how the outputs move, one for each of `wraps`, by a Savitzky-Golay filter."""
+        count = min(len(self), max(round(_MOTION_SECONDS / period), _MOTION_SAMPLES))
+        newest = itertools.islice(reversed(self._samples), count)
+        values = np.array([sensed[: len(wraps)] for sensed, _ in newest])
+        for i, wrap in enumerate(wraps):
+            if wrap:
+                values[:, i] = np.unwrap(values[:, i], period=wrap)
+        weights = _derivative_weights(count) / [[period], [period**2]]
+        states = np.vstack([values[0], weights @ (values - values[0])])
+        return Motion(states, period * (count - 1) / 2, math.hypot(*weights[0]))
+
+
+@lru_cache(maxsize=16)
+def _derivative_weights(count: int) -> Array:
+    """Return the weights of the newest samples in a parabola's slope and curvature, midway."""
+    times = (count - 1) / 2 - np.arange(count)
+    return np.linalg.pinv(np.column_stack([np.ones(count), times, times**2 / 2]))[1:]
 
 
 class Backlog:

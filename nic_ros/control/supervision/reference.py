@@ -7,13 +7,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nic_ros.control.supervision.trajectory import Spline, Waypoints, side_by_side
+from nic_ros.control.supervision.path import Path
+from nic_ros.control.supervision.trajectory import Trajectory
 from nic_ros.model.polynomial import Array
 
 Rows = Sequence[Sequence[float]] | Array
 
 _PULL = 0.1  # of a sample's time toward its arrival, which jitters and comes in bursts
 _SLIP = 5  # samples between the two, past which the sample's time starts afresh
+_PAUSE = 0.5  # seconds without a value, after which a stream has ended
+_STREAM = 1.0  # seconds of values with no such pause, which make a stream
+_STOP_SECONDS, _STOP_SAMPLES = 0.4, 10  # a smooth stop takes the longer of the two
 
 
 class Reference:
@@ -22,90 +26,135 @@ class Reference:
     def __init__(self) -> None:
         self.time = -math.inf  # from when its timeout counts
         self.current = math.nan  # what the latest output was meant to be
-        self._aim = math.nan
+        self.aim = math.nan  # and the next
+        self.on_path = False
+        self.must_flow = False  # a stream of it counts only while it flows, as for a speed
+        self._flows_since = -math.inf
         self._values: list[float] = []
         self._next = 0
-        self.spline: Spline | None = None
-        self._waiting: Waypoints | None = None  # until the state that it starts from is known
+        self._fleeting = False  # it has moved on without the machine, so it counts while it flows
 
-    def set(self, values: list[float], now: float) -> None:
-        self._values, self._next, self.time = values, 0, now
-        self.spline = self._waiting = None
+    def set(self, values: list[float], now: float, idle: bool = False) -> None:
+        """`idle` says that control cannot start now."""
+        flowing = now - self.time < _PAUSE and not self.on_path
+        self._fleeting = (flowing and self._fleeting) or (idle and len(values) > 1)
+        self._flows_since = self._flows_since if flowing else now
+        self._values, self._next, self.time, self.on_path = values, 0, now, False
 
-    def plan(self, waypoints: Waypoints, now: float) -> None:
-        self._waiting, self.time = waypoints, now
+    def take_path(self, end: float) -> None:
+        self._values, self.time, self.on_path, self._fleeting = [], end, True, False
 
-    def begin(self, now: float, y: float, wrap: float | None) -> None:
-        """Follow a trajectory that waits: from the reference in force, or else from `y`."""
-        if self._waiting is None:
-            return
-        present = self.spline or Spline.holding(y if math.isnan(self._aim) else self._aim, now)
-        self.spline = present.joined(self._waiting, now, wrap)
-        self._waiting, self._values, self.time = None, [], self.spline.end
-
-    def interrupt(self, now: float) -> None:
-        """Drop a trajectory that is under way: going on with it later would be a jump."""
-        if spline := self.spline:
-            last = [float(spline.coefficients[-1, 0])] if spline.end <= now else []
-            self.set(last, min(self.time, now))
-        self._aim = math.nan
+    def drop(self, now: float) -> None:
+        """Forget it: the machine may be anywhere by the time that control goes on."""
+        self._values, self.on_path, self._fleeting = [], False, True
+        self.time, self.aim = (self.time if self.time <= now else -math.inf), math.nan
 
     def is_fresh(self, now: float, timeout: float) -> bool:
-        if 0 < timeout < now - self.time:
+        age = now - self.time
+        if 0 < timeout < age:
             return False
-        if self._waiting:
-            return not self._waiting.is_over(now)
-        return bool(self._values or self.spline)
+        if age > _PAUSE and not self.on_path:
+            streamed = self.must_flow and self.time - self._flows_since > _STREAM
+            return bool(self._values) and not (self._fleeting or streamed)
+        return self.on_path or bool(self._values)
 
     def ahead(self, count: int) -> list[float]:
-        """Return up to `count` of r[t+1], r[t+2], ..., unless it is a trajectory."""
+        """Return up to `count` of r[t+1], r[t+2], ..., unless it is on the path."""
         return self._values[self._next : self._next + count]
 
     def aim_at(self, value: float) -> None:
-        self.current, self._aim = self._aim, value
+        self.current, self.aim, self._fleeting = self.aim, value, False
 
     def advance(self) -> None:
         self._next += self._next < len(self._values) - 1
 
 
 class References(list[Reference]):
-    """Those of all outputs, and the even clock by which their trajectories are sampled."""
+    """Those of all outputs, and the even clock by which their path is sampled."""
 
     def __init__(self, count: int) -> None:
         super().__init__(Reference() for _ in range(count))
         self.aims: Sequence[float] = ()  # the first of the latest rows
+        self.path = Path(count)
+        self.trajectory: Trajectory | None = None  # the latest, until anything takes its place
+        self._waiting: list[tuple[Trajectory, float | None]] = []  # for control, with their starts
         self._time = -math.inf  # of the next sample
-        self._splines: list[Spline | None] = []
-        self._merged: list[tuple[list[int], Spline]] = []
-        self._prepared: Array | None = None  # the trajectories' part of the next rows
-
-    def stale(self, now: float, timeout: float) -> int | None:
-        """Return the first output that has no fresh reference, if there is one."""
-        for index, reference in enumerate(self):
-            if not reference.is_fresh(now, timeout):
-                return index
-        return None
+        self._prepared: Array | None = None  # the path's part of the next rows
 
     def look_ahead(self, samples: int, sample_time: float) -> None:
         """Say how far `rows` reaches."""
         self._leads = sample_time * np.arange(1.0, samples + 1)
         self._sample_time, self._prepared = sample_time, None
 
-    def prepare(self) -> Array | None:
-        """Sample the trajectories for the next `rows`, which otherwise does that itself.
+    def set(self, index: int, values: list[float], now: float, idle: bool = False) -> None:
+        self[index].set(values, now, idle)
+        self.trajectory = None
+        if self._waiting:
+            self._stop_waiting([index])
 
-        Return those rows, if every reference is a trajectory.
+    def plan(self, trajectory: Trajectory, start: float | None) -> None:
+        """Take a trajectory, for `begin`. With no `start`, it starts then."""
+        self._stop_waiting(trajectory.places)
+        self._waiting.append((trajectory, start))
+        self.trajectory = trajectory
+
+    def begin(self, now: float, outputs: Sequence[float], periods: Sequence[float]) -> None:
+        """Follow the trajectories that wait: from the references in force, or else the outputs."""
+        for trajectory, start in self._waiting:
+            if places := [i for i in trajectory.places if not self[i].on_path]:
+                aims = [outputs[i] if math.isnan(self[i].aim) else self[i].aim for i in places]
+                self.path.rest(places, aims, now)
+            self.path.follow(trajectory, now if start is None else start, now, np.array(periods))
+            for i in trajectory.places:
+                self[i].take_path(float(self.path.ends[i]))
+        self._waiting, self._prepared = [], None
+
+    def brake(self, now: float, moving: Array | None = None) -> None:
+        """Stop the path smoothly: along itself, or else over to the `moving` outputs."""
+        self._waiting, self.trajectory, self._prepared = [], None, None
+        if on_path := [reference for reference in self if reference.on_path]:
+            self.path.brake(now, self.stopping_time, moving)
+            for reference in on_path:
+                reference.take_path(now + self.stopping_time)
+
+    @property
+    def stopping_time(self) -> float:
+        return max(_STOP_SECONDS, _STOP_SAMPLES * self._sample_time)
+
+    def hold(self, outputs: Sequence[float], now: float, timeout: float) -> None:
+        """Have each output that has no fresh reference stay where it is."""
+        for reference, y in zip(self, outputs, strict=False):
+            if not reference.is_fresh(now, timeout):
+                reference.set([reference.aim if reference.on_path else y], math.inf)
+
+    def drop(self, now: float) -> None:
+        for reference in self:
+            reference.drop(now)
+        self.path, self._prepared = Path(len(self)), None
+        self.drop_waiting()
+
+    def drop_waiting(self) -> None:
+        self._waiting, self.trajectory = [], None
+
+    def stale(self, now: float, timeout: float) -> int | None:
+        """Return the first output that has no fresh reference, if there is one."""
+        for index, reference in enumerate(self):
+            if not reference.is_fresh(now, timeout) and not self._awaits(index, now):
+                return index
+        return None
+
+    def prepare(self) -> Array | None:
+        """Sample the path for the next `rows`, which otherwise does that itself.
+
+        Return those rows, if every output is on the path.
         """
-        splines = [reference.spline for reference in self]
-        if splines != self._splines:
-            self._splines, self._prepared = splines, None
-            self._merged = side_by_side({i: spline for i, spline in enumerate(splines) if spline})
-        if self._merged and self._prepared is None:
-            times = self._time + self._leads
-            self._prepared = np.empty((len(times), len(self)))
-            for places, spline in self._merged:
-                self._prepared[:, places] = spline.at(times)
-        return self._prepared if all(splines) else None
+        on_path = [reference.on_path for reference in self]
+        if not any(on_path):
+            self._prepared = None
+        elif self._prepared is None:
+            self.path.forget(self._time - _SLIP * self._sample_time)
+            self._prepared = self.path.values(self._time + self._leads)
+        return self._prepared if all(on_path) else None
 
     def rows(self, now: float) -> Rows:
         """Return the references of the coming samples, for the sample that arrived at `now`."""
@@ -121,6 +170,15 @@ class References(list[Reference]):
             reference.aim_at(aim)
         return rows
 
+    def _awaits(self, index: int, now: float) -> bool:
+        return any(
+            index in trajectory.places and (start is None or start + trajectory.duration >= now)
+            for trajectory, start in self._waiting
+        )
+
+    def _stop_waiting(self, places: Sequence[int]) -> None:
+        self._waiting = [each for each in self._waiting if {*each[0].places}.isdisjoint(places)]
+
     def _given(self) -> Rows:
         columns = [reference.ahead(len(self._leads)) for reference in self]
         longest = max(map(len, columns))
@@ -129,8 +187,9 @@ class References(list[Reference]):
         return list(zip(*columns, strict=True))
 
     def _completed(self, rows: Array) -> Array:
+        rows = rows.copy()  # the loop knows those that it has foreseen by their identity
         for place, reference in enumerate(self):
-            if not reference.spline:
+            if not reference.on_path:
                 rows[:, place] = _held(reference.ahead(len(rows)), len(rows))
         return rows
 

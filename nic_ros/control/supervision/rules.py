@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from nic_ros.errors import ConfigError
@@ -21,6 +22,10 @@ class Rules:
     reference_timeout: float = 0.0  # 0: none
     rate_tolerance: float = RATE_TOLERANCE
     stop_if_unstable: bool = True
+    must_flow: tuple[bool, ...]  # for each output: control stops when a stream for it ends
+    hold_position: bool = False  # an output with no reference stays where it is
+    periods: tuple[float, ...]  # of each output that is an angle; 0 for the others
+    servos: Mapping[int, tuple[int, float]]  # for a servo's command: its output and static gain
 
     def __post_init__(self) -> None:
         check_order("y", self.y_min, self.y_max)

@@ -110,6 +110,12 @@ def fitting_safe_command(
     return nearest
 
 
+def is_servo(command: str, outputs: Sequence[str], response: Response) -> bool:
+    """Say whether a command that a stop holds is a target, at which its output comes to rest."""
+    named = Quantity.POSITION in (quantity_of(command), quantity_of(outputs[response.output]))
+    return response.follows or (response.settles and named)
+
+
 def checked_safe_command(given: float | str, command: str, low: float, high: float) -> float | str:
     """Return a safe command that the user gave. It is never moved into the bounds."""
     if isinstance(given, str) or low <= given <= high:

@@ -3,23 +3,38 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from enum import Enum
 from operator import le
+
+import numpy as np
 
 from nic_ros.control.law.observer import ABSURD
 from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.bursts import LARGEST_BURST, held_step
-from nic_ros.control.supervision.inputs import Backlog, History, Newest, Readings
+from nic_ros.control.supervision.fence import Fence
+from nic_ros.control.supervision.inputs import (
+    Backlog,
+    History,
+    Motion,
+    Newest,
+    Readings,
+    resolution_of,
+)
 from nic_ros.control.supervision.instability import Instability
 from nic_ros.control.supervision.reference import References
-from nic_ros.control.supervision.rules import Commands, Rules
-from nic_ros.control.supervision.trajectory import Waypoints
+from nic_ros.control.supervision.rules import HOLD, Commands, Rules
+from nic_ros.control.supervision.servos import Servos
+from nic_ros.control.supervision.takeover import has_stayed, take_over, take_over_at_rest
+from nic_ros.control.supervision.trajectory import Trajectory
 from nic_ros.data.sampling.sampler import Sampler, stride_for
 from nic_ros.errors import DataError
 
 TICK = 0.1  # `tick` must be called this often, as a share of the output's timeout
 _REPEATS = 2  # of the safe command: a best-effort actuator may miss one
+_AT_REST = 1e-6
+# Outputs for each one that was recorded. A sensor that is faster still shows a wrong unit of time.
+_MOST_OUTPUTS = 200
 
 
 class State(Enum):
@@ -57,10 +72,11 @@ class Supervisor:
         self.state = State.NO_OUTPUT
         self.fault = ""  # why it is STOPPED
         self.cause = ""  # of the latest safe command
+        self.interruption = ""  # what the latest trajectory has given way to, if it has
         self.sampler = Sampler(loop.model.sample_time)
         self.sensed = Newest(len(loop.model.sensors))
         self.references = References(len(loop.model.outputs))
-        self.steps = 0
+        self.steps, self.stepped_at = 0, -math.inf
         self.late = 0  # samples that were too old to answer
         self.invalid = 0  # readings and references that were NaN, infinite or absurd
         self._names = names
@@ -68,9 +84,12 @@ class Supervisor:
         self._history = History()
         self._backlog = Backlog(real_time)
         self._commands: Commands | None = None  # those in force, if they are known
+        self._outputs: Sequence[float] = ()  # at the latest step
+        self._taken_over = False  # since the latest stop
         self._repeats = 0
         self._time = self._stopped_at = -math.inf
         self.rules = rules
+        self._fence, self._servos = Fence(loop.model, rules), Servos(loop.model, rules.servos)
         self.replace(loop, rules)
 
     @property
@@ -86,7 +105,29 @@ class Supervisor:
     @property
     def unreferenced(self) -> int | None:
         """The first output that has no fresh reference, if there is one."""
-        return self.references.stale(self._time, self.rules.reference_timeout)
+        return self._stale(self._time)
+
+    @property
+    def too_far_out(self) -> int | None:
+        """The first output that is too far past a limit for a start, if there is one."""
+        return self._fence.too_far_out(self.sensed.values)
+
+    @property
+    def staying(self) -> dict[int, float]:
+        """For each servo's command, what a stop would send now."""
+        if self._commands is None:
+            return {}
+        commands = list(self._commands)
+        if self.state is State.CONTROLLING and self._outputs:
+            for index, u in self._servos.staying(self._outputs).items():
+                commands[index] = u
+        bounded = self._within_bounds(tuple(commands))
+        return {index: bounded[index] for index in self.rules.servos}
+
+    def motion(self) -> Motion:
+        """Return how the outputs move. It needs the history, as under control."""
+        period = self.sampler.period or self.sampler.sample_time
+        return self._history.motion(period, [y.channel.wrap for y in self.loop.model.outputs])
 
     def on_reference(self, references: Sequence[float | list[float] | None], now: float) -> None:
         """Take a set-point or a preview for each output that a message holds: all, or none."""
@@ -97,29 +138,56 @@ class Supervisor:
         }
         if all(self._is_plausible(index, values) for index, values in given.items()):
             for index, values in given.items():
-                self.references[index].set(values, now)
+                self.references.set(index, values, now, self._is_idle())
+            self.interruption = "a reference on the topic has taken its place"
         else:
             self.invalid += 1
 
-    def on_trajectory(self, joints: Mapping[int, Waypoints], now: float) -> None:
-        """Take a trajectory for these outputs, or raise DataError and go on as before."""
-        for index, waypoints in joints.items():
-            if waypoints.is_over(now):
-                raise DataError("by its stamp, it has already ended. A stamp of 0 means now.")
-            if not self._is_plausible(index, waypoints.states[:, waypoints.derivative].tolist()):
+    def on_trajectory(self, trajectory: Trajectory, now: float, lead: float = 0.0) -> None:
+        """Take a trajectory, or raise DataError and go on as before.
+
+        `lead` is by how much `now` is ahead of the stamp's clock.
+        """
+        if self._is_idle():
+            raise DataError(f"the controller takes none now ({self._describe()}).")
+        trajectory.check_stamp(now - lead)
+        for index, *ends in zip(trajectory.places, trajectory.lows, trajectory.highs, strict=True):
+            if not self._is_plausible(index, ends):
                 raise DataError("it goes absurdly far beyond the recorded range.")
-        for index, waypoints in joints.items():
-            self.references[index].plan(waypoints, now)
+        speed = max(abs(trajectory.last) * trajectory.of_speeds)
+        if speed > _AT_REST and not self.rules.reference_timeout:
+            raise DataError(
+                f"it ends at a speed of {speed:g}, which would last for ever. End it at 0, or "
+                "set reference_timeout."
+            )
+        self.references.plan(trajectory, trajectory.stamp and trajectory.stamp + lead)
+        self.interruption = "a trajectory on the topic has taken its place"
         if self.state is State.CONTROLLING:
-            self._begin_trajectories(now)
+            self.references.begin(now, self._outputs, self.rules.periods)
+
+    def brake(self, now: float, from_the_machine: bool = False) -> None:
+        """Stop a trajectory smoothly: along its path, unless the machine has been left behind."""
+        references, moving = self.references, None
+        self.interruption = "an empty trajectory on the topic has stopped it"
+        if self.state is State.CONTROLLING:
+            planned = references.path.states(np.array([self.stepped_at]))[0]
+            moving = self.motion().states[:2]
+            for i, output in enumerate(self.loop.model.outputs):
+                error, wrap = planned[0, i] - moving[0, i], output.channel.wrap
+                error = math.remainder(error, wrap) if wrap else error
+                way = abs(planned[1, i]) * references.stopping_time / 2 + resolution_of(output)
+                from_the_machine |= references[i].on_path and abs(error) > way
+        references.brake(now, moving if from_the_machine else None)
 
     def on_sensed(self, readings: Readings, now: float, newer: int = 0) -> Commands | None:
         """Take a message's readings. `newer` counts those that already wait behind it."""
         safe = self._check_time(now)
         invalid = self.sensed.take(readings, now)
         self.invalid += invalid
-        if self.state is State.CONTROLLING:
-            self.fault = self._past_limits(readings)
+        if self.state is State.CONTROLLING and (index := self._fence.passed(readings)) is not None:
+            self.fault = (
+                f"the output{self._name_of(index)} ({readings[index]:g}) went past its limits"
+            )
         if readings[0] is None:
             return self._update(now) or safe
         due = self.sampler.due(now)
@@ -151,8 +219,7 @@ class Supervisor:
     def is_overdue(self, now: float) -> bool:
         """Say whether a tick would stop control for want of an input."""
         return self.state is State.CONTROLLING and (
-            min(self.sensed.times) < self._deadline(now)
-            or self.references.stale(now, self.rules.reference_timeout) is not None
+            min(self.sensed.times) < self._deadline(now) or self._stale(now) is not None
         )
 
     def enable(self, enabled: bool, now: float) -> Commands | None:
@@ -162,33 +229,36 @@ class Supervisor:
             self.fault = ""
         return self._update(now)
 
-    def forget_commands(self) -> None:
-        """Note that someone else may have commanded the plant since the last stop."""
-        if self.state is not State.CONTROLLING:
-            self._commands, self._repeats = None, 0
-
     def shut_down(self) -> Commands | None:
         """Return the last commands of the run: none if the plant is not ours to stop."""
         owed = self.is_commanding
+        self._stay()
         self._enabled, self.state, self._repeats = False, State.DISABLED, 0
         return self._safe_commands() if owed else None
 
     def follow(self, rules: Rules) -> None:
-        self.rules, self.sampler.tolerance = rules, rules.rate_tolerance
-        limits = enumerate(zip(rules.y_min, rules.y_max, strict=True))
-        self._limited = [(i, *ends) for i, ends in limits if ends != (-math.inf, math.inf)]
+        before, self.rules, self.sampler.tolerance = self.rules, rules, rules.rate_tolerance
+        for reference, must_flow in zip(self.references, rules.must_flow, strict=True):
+            reference.must_flow = must_flow
+        if (before.y_min, before.y_max) != (rules.y_min, rules.y_max):
+            self._fence = Fence(self.loop.model, rules)
+            self._fence.place(self.sensed.values)
+        if before.servos != rules.servos:
+            self._servos = Servos(self.loop.model, rules.servos)
+            if self.state is State.CONTROLLING:
+                self._servos.anchor(self.loop.resting_command(self.sensed.values), self._outputs)
 
     def replace(self, loop: Loop, rules: Rules) -> None:
         """Go on with another model, from the same history, or raise and change nothing."""
-        sample_time = loop.model.sample_time
+        sample_time, most = loop.model.sample_time, _MOST_OUTPUTS * loop.model.decimation
         if sample_time != self.sampler.sample_time:
             sampler = Sampler(sample_time)
             if self.sampler.stride:
                 sampler.period = self.sampler.sample_time / self.sampler.stride
-                sampler.stride = stride_for(sampler.period, sample_time, rules.rate_tolerance)
+                sampler.stride = stride_for(sampler.period, sample_time, rules.rate_tolerance, most)
             self.sampler = sampler
+        self.loop, self._past, self.sampler.most = loop, loop.history_length, most
         self.follow(rules)
-        self.loop, self._past = loop, loop.history_length
         self.references.look_ahead(loop.previews.length + LARGEST_BURST, sample_time)
         self._instability: Instability | None = None  # None until the loop has the history
         ranges = [
@@ -200,15 +270,24 @@ class Supervisor:
         low, high = self.sensed.plausible[index]
         return bool(values) and all(low < value < high for value in values)
 
-    def _past_limits(self, readings: Readings) -> str:
-        """Return the fault if an output is past a limit."""
-        for index, low, high in self._limited:
-            y = readings[index]
-            if y is not None and (y < low or y > high):
-                outputs = len(self.references)
-                name = f" {self._names[index - outputs]}" if outputs > 1 else ""
-                return f"the output{name} ({y:g}) went past its limits"
-        return ""
+    def _name_of(self, output: int) -> str:
+        count = len(self.references)
+        return f" {self._names[output - count]}" if count > 1 else ""
+
+    def _describe(self) -> str:
+        return (
+            f"{self.state.value}: {self.fault}" if self.state is State.STOPPED else self.state.value
+        )
+
+    def _is_idle(self) -> bool:
+        """Say whether control waits for more than its next few samples."""
+        if self.state is State.NO_OUTPUT:
+            return self.steps > 0
+        return self.state not in (State.NO_REFERENCE, State.FILLING, State.CONTROLLING)
+
+    def _stale(self, now: float) -> int | None:
+        rules = self.rules
+        return None if rules.hold_position else self.references.stale(now, rules.reference_timeout)
 
     def _deadline(self, now: float) -> float:
         return now - (1 - TICK) * self.rules.output_timeout
@@ -223,26 +302,34 @@ class Supervisor:
         if not self.sensed.forget(math.inf if jumped else self._deadline(now)):
             return None
         self._history.clear()
+        self.references.drop_waiting()
         if self.sampler.stride:  # else go on measuring: a slow sensor is silent all the time
             self.sampler.restart()
         safe = self._update(now)
         self.cause = "the clock jumped back" if jumped else "no valid output came in time"
+        self.interruption = self.cause
         return safe
 
     def _update(self, now: float, may_start: bool = False) -> Commands | None:
-        was_controlling = self.state is State.CONTROLLING
-        self.state = self._obstacle(now) or (
+        was_controlling, obstacle = self.state is State.CONTROLLING, self._obstacle(now)
+        if obstacle:
+            self._stay()
+        self.state = obstacle or (
             State.CONTROLLING
             if was_controlling or (may_start and self._history_is_full())
             else State.FILLING
         )
-        if not was_controlling or self.state is State.CONTROLLING:
+        if not obstacle:
+            return None
+        if self.references.trajectory and (was_controlling or self._is_idle()):
+            self.references.drop_waiting()
+            self.interruption = f"control has ended ({self._describe()})"
+        if not was_controlling:
             return None
         self._instability, self._repeats, self.cause = None, _REPEATS, self.state.value
+        self._stopped_at, self._taken_over = now, False
         self._history.clear()
-        self._stopped_at = now
-        for reference in self.references:
-            reference.interrupt(now)
+        self.references.drop(now)
         return self._safe_commands()
 
     def _obstacle(self, now: float) -> State | None:
@@ -254,9 +341,9 @@ class Supervisor:
             return State.WRONG_RATE
         if self.sensed.missing is not None:
             return State.NO_OUTPUT
-        if self.references.stale(now, self.rules.reference_timeout) is not None:
+        if self._stale(now) is not None:
             return State.NO_REFERENCE
-        if self._past_limits(self.sensed.values):
+        if self.state is not State.CONTROLLING and self.too_far_out is not None:
             return State.PAST_LIMITS
         return None
 
@@ -270,9 +357,22 @@ class Supervisor:
             keep = (self._past + spare) * (self.sampler.stride or History.SPARE)
             self._history.add(self.sensed.values, self._commands, keep)
 
-    def _begin_trajectories(self, now: float) -> None:
-        for index, output in enumerate(self.loop.model.outputs):
-            self.references[index].begin(now, self.sensed.values[index], output.channel.wrap)
+    def _start(self, now: float) -> Commands:
+        """Bring the loop up to the present sample, and return the commands in force."""
+        loop, sensed, commands = self.loop, self.sensed.values, self._commands
+        stride, held = self.sampler.stride or 1, set(self.rules.safe_command) == {HOLD}
+        if commands and self._taken_over:  # only the model is new
+            self._history.replay(loop, sensed, stride, commands)
+            return commands
+        if commands and held and has_stayed(loop, sensed, self._outputs):
+            take_over_at_rest(loop, sensed, commands)
+        else:
+            commands = take_over(loop, self._history, sensed, stride, commands)
+        self._taken_over, self._repeats = True, 0
+        self._fence.place(sensed)
+        self._servos.anchor(commands, sensed)
+        self.references.begin(now, sensed, self.rules.periods)
+        return commands
 
     def _sample(self, readings: Readings, now: float, old: bool, valid: bool) -> Commands | None:
         """Step. For an old or a bad reading, keep the commands, and the history in time."""
@@ -280,9 +380,10 @@ class Supervisor:
         self.late += old
         try:
             if commands is None or self._instability is None:
-                commands = self._history.replay(loop, sensed, self.sampler.stride or 1, commands)
-                self._instability, self._repeats = Instability(loop), 0
-                self._begin_trajectories(now)
+                commands, self._instability = self._start(now), Instability(loop)
+            self._outputs, self.stepped_at = sensed[: len(self.references)], now
+            if self.rules.hold_position:
+                self.references.hold(sensed, now, self.rules.reference_timeout)
             rows = self.references.rows(now)
             if old or not valid:
                 commands = commands if old else self._within_bounds(commands)
@@ -296,6 +397,7 @@ class Supervisor:
                 self._command(commands := loop.choose(sensed, rows))
                 loop.advance()
             self.steps += valid and not old
+            self._servos.take(commands, sensed, self.references.aims)
             if self.rules.stop_if_unstable and (
                 unstable := self._instability.update(sensed, commands, self.references.aims)
             ):
@@ -313,6 +415,12 @@ class Supervisor:
             raise ArithmeticError(f"the commands would have been {commands}")
         self._commands = commands
         self._send(commands)
+
+    def _stay(self) -> None:
+        """As control ends, take the servos' commands back to where the servos are."""
+        if self._commands and self._taken_over:
+            staying = self.staying
+            self._commands = tuple(staying.get(j, u) for j, u in enumerate(self._commands))
 
     def _safe_commands(self) -> Commands | None:
         safe = self.rules.safe_command

@@ -1,14 +1,13 @@
 """Timed waypoints as a reference, interpolated as by ros2_control's joint_trajectory_controller.
 
 A segment is linear, cubic or quintic, by whether both its ends have only a position, a velocity
-too, or an acceleration as well.
+too, or an acceleration as well. A state is a value, its slope and its curvature.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,105 +15,119 @@ from nic_ros.errors import DataError
 from nic_ros.model.polynomial import Array
 
 _POWERS = np.arange(6)
-_KEPT = 1.0  # seconds of the past that a spline keeps, since a sample's time can lag
+_SLOPE = np.diag(_POWERS[1:], 1).astype(float)  # turns coefficients into those of the derivative
+_DERIVATIVES = np.array([np.eye(len(_POWERS)), _SLOPE, _SLOPE @ _SLOPE])
+_FARTHEST = 3600.0  # seconds ahead, past which a stamp must be from another clock
 
 
-@dataclass(frozen=True)
-class Waypoints:
-    """One joint's part of a trajectory."""
-
-    times: Array  # (N,), rising, in seconds from the start
-    states: Array  # (N, 3): position, velocity and acceleration; NaN where a point has none
-    start: float | None = None  # None: as soon as it is followed
-    derivative: int = 0  # the reference is the position (0) or the velocity (1)
-
-    def __post_init__(self) -> None:
-        if not len(self.times):
-            raise DataError("it has no points.")
-        if self.times[0] < 0 or (np.diff(self.times) <= 0).any():
-            raise DataError("it goes back in time: time_from_start must rise from point to point.")
-        if np.isnan(self.states[:, self.derivative]).any():
-            raise DataError(f"a point has no {('positions', 'velocities')[self.derivative]}.")
-
-    def is_over(self, now: float) -> bool:
-        return self.start is not None and self.start + self.times[-1] < now
+class StampError(DataError):
+    """A trajectory's stamp does not suit the time."""
 
 
-@dataclass(frozen=True, eq=False)
-class Spline:
-    """Polynomials in the time since each of `starts`. The last lasts for ever."""
+class Spline(NamedTuple):
+    """For several joints, polynomials in the time since each of `starts`. The last has no end."""
 
     starts: Array  # (K,)
-    coefficients: Array  # (K, 6), the constant first; or (K, 6, joints), only for `at`
+    coefficients: Array  # (K, 6, joints), the constant first
 
     @classmethod
-    def holding(cls, value: float, now: float) -> Spline:
-        return cls(np.array([now]), np.array([[value, 0, 0, 0, 0, 0]], dtype=float))
+    def through(cls, times: Array, states: Array, of_speeds: Any = False) -> Spline:
+        """Return the curve through states of the shape (K, 3, joints), which holds the last.
+
+        For the joints in the mask `of_speeds`, it is the slope of that curve.
+        """
+        segments = _hermite(times, states)
+        if np.any(of_speeds):
+            segments = np.where(of_speeds, _SLOPE @ segments, segments)
+        held = np.zeros((1, *segments.shape[1:]))
+        held[0, 0] = np.where(of_speeds, states[-1, 1], states[-1, 0])
+        return cls(times, np.concatenate([segments, held]))
+
+    def values(self, times: Array) -> Array:
+        """Return (times, joints)."""
+        powers, coefficients = self._locate(times)
+        found: Array = np.einsum("tk,tkj->tj", powers, coefficients)
+        return found
+
+    def states(self, times: Array) -> Array:
+        """Return (times, 3, joints)."""
+        powers, coefficients = self._locate(times)
+        found: Array = (powers @ _DERIVATIVES).swapaxes(0, 1) @ coefficients
+        return found
+
+    def _locate(self, times: Array) -> tuple[Array, Array]:
+        segments = self.starts[1:].searchsorted(times, "right")
+        elapsed = np.maximum(times - self.starts.take(segments), 0.0)
+        powers = np.vander(elapsed, len(_POWERS), increasing=True)
+        return powers, self.coefficients.take(segments, 0)
+
+
+class Trajectory:
+    """Waypoints for some outputs. All the work that grows with their number is done here, so
+    that taking one in does not hold up a step."""
+
+    def __init__(
+        self,
+        places: Sequence[int],
+        times: Array,
+        states: Array,
+        stamp: float | None = None,
+        of_speeds: Sequence[bool] | bool = False,
+    ) -> None:
+        """`times` (N,) count from the stamp, or with none from when it is followed. `states`
+        (N, 3, joints) has positions, velocities and accelerations, with NaN where there is none.
+        An output takes its joint's position, or with `of_speeds` its velocity."""
+        self.places, self.times, self.stamp = list(places), times, stamp
+        self.of_speeds = np.broadcast_to(of_speeds, len(places)).copy()
+        if times[0] < 0 or (np.diff(times) <= 0).any():
+            raise DataError("it goes back in time: time_from_start must rise from point to point.")
+        values = np.where(self.of_speeds, states[:, 1], states[:, 0])
+        if (lacking := np.isnan(values).any(axis=0)).any():
+            field = "velocities" if self.of_speeds[lacking.argmax()] else "positions"
+            raise DataError(f"a point has no {field}.")
+        self.lows, self.highs, self.last = values.min(axis=0), values.max(axis=0), values[-1].copy()
+        self._states = _with_positions(times, states)
+        self.spline = Spline.through(times, self._states, self.of_speeds)
 
     @property
-    def end(self) -> float:
-        return float(self.starts[-1])
+    def duration(self) -> float:
+        return float(self.times[-1])
 
-    def at(self, times: Array) -> Array:
-        segments, elapsed = self._locate(times)
-        powers = np.vander(elapsed, len(_POWERS), increasing=True)
-        values: Array = np.einsum("tk,tk...->t...", powers, self.coefficients.take(segments, 0))
-        return values
+    def check_stamp(self, now: float) -> None:
+        """Raise StampError unless it can be followed at this time, by the stamp's clock."""
+        if self.stamp is None:
+            return
+        both = f"Its stamp is {self.stamp:.3f} s, and the time is {now:.3f} s"
+        remedy = "A stamp of 0 means now. Give its sender the same use_sim_time."
+        if self.stamp + self.duration < now:
+            raise StampError(f"it has already ended. {both}. {remedy}")
+        if self.stamp > now + _FARTHEST:
+            raise StampError(f"it starts in over an hour. {both}. {remedy}")
 
-    def state(self, time: float) -> Array:
-        """Return the value, its slope and its curvature."""
-        (segment,), (elapsed,) = self._locate(np.array([time]))
-        value = self.coefficients[segment]
-        slope = _differentiated(value)
-        return np.asarray(np.array([value, slope, _differentiated(slope)]) @ elapsed**_POWERS)
+    def next_point(self, elapsed: float) -> int | None:
+        """Return the first point that lies after this time from the start, if one does."""
+        index = int(self.times.searchsorted(elapsed + 1e-6, "right"))
+        return index if index < len(self.times) else None
 
-    def joined(self, waypoints: Waypoints, now: float, wrap: float | None = None) -> Spline:
-        """Return this spline until the waypoints start, and from there on through them.
-
-        Waypoints that are not in the future are left out, so nothing jumps, unless none is.
-        """
-        start = now if waypoints.start is None else waypoints.start
-        times, states, splice = start + waypoints.times, waypoints.states, max(start, now)
-        present, ahead = self.state(splice), times > splice
-        if waypoints.derivative:
-            states = _with_positions(times, states)
-            present = _with_position(present, splice, times, states)
-        elif wrap and ahead.any():
-            present[0] += wrap * round((states[ahead][0, 0] - present[0]) / wrap)
-        starts = np.append(splice, times[ahead])
-        segments = _hermite(starts, np.vstack([present, states[ahead]]))
-        if waypoints.derivative:
-            segments = _differentiated(segments)
-        held = Spline.holding(states[-1, waypoints.derivative], now).coefficients
-        first = max(int(np.searchsorted(self.starts, now - _KEPT)) - 1, 0)
-        kept = slice(first, int(np.searchsorted(self.starts, splice)))
-        return Spline(
-            np.append(self.starts[kept], starts),
-            np.vstack([self.coefficients[kept], segments, held]),
-        )
-
-    def _locate(self, times: Array) -> tuple[Any, Array]:
-        segments = self.starts[1:].searchsorted(times, "right")
-        return segments, np.maximum(times - self.starts.take(segments), 0.0)
-
-
-def side_by_side(splines: Mapping[int, Spline]) -> list[tuple[list[int], Spline]]:
-    """Merge the splines that have the same segments, as those of one message do, so that they
-    are evaluated at once. Return each merged one after the keys of its columns."""
-    groups: dict[bytes, list[int]] = {}
-    for key, spline in splines.items():
-        groups.setdefault(spline.starts.tobytes(), []).append(key)
-    return [
-        (keys, Spline(splines[keys[0]].starts, np.dstack([splines[k].coefficients for k in keys])))
-        for keys in groups.values()
-    ]
+    def lead_in(self, present: Array, elapsed: float, index: int) -> Spline:
+        """Return the curve from the outputs' `present` states (3, joints) to a later point."""
+        times, target = np.array([elapsed, self.times[index]]), self._states[index]
+        if self.of_speeds.any():
+            if index:  # the joints are taken to be where the waypoints have them
+                around = slice(index - 1, index + 1)
+                own = Spline.through(self.times[around], self._states[around])
+                position = own.values(times[:1])[0]
+            else:
+                position = target[0] - (times[1] - elapsed) * (present[0] + target[1]) / 2
+            present = np.where(self.of_speeds, [position, *present[:2]], present)
+        return Spline.through(times, np.array([present, target]), self.of_speeds)
 
 
 def _hermite(times: Array, states: Array) -> Array:
     """Return the coefficients of the segments between the states."""
-    span = np.maximum(np.diff(times), 1e-9)
-    (p0, v0, a0), (p1, v1, a1) = states[:-1].T, states[1:].T
-    rise, none = (p1 - p0) / span, np.zeros(len(span))
+    span = np.maximum(np.diff(times), 1e-9)[:, None]
+    (p0, v0, a0), (p1, v1, a1) = states[:-1].swapaxes(0, 1), states[1:].swapaxes(0, 1)
+    rise, none = (p1 - p0) / span, np.zeros_like(p0)
     linear = [p0, rise, none, none, none, none]
     cubic = [p0, v0, (3 * rise - 2 * v0 - v1) / span, (v0 + v1 - 2 * rise) / span**2, none, none]
     quintic = [
@@ -123,25 +136,15 @@ def _hermite(times: Array, states: Array) -> Array:
         (16 * v0 + 14 * v1 - 30 * rise + (3 * a0 - 2 * a1) * span) / (2 * span**3),
         (12 * rise - 6 * v0 - 6 * v1 + (a1 - a0) * span) / (2 * span**4),
     ]
-    return np.where(np.isnan(v0 + v1), linear, np.where(np.isnan(a0 + a1), cubic, quintic)).T
-
-
-def _differentiated(coefficients: Array) -> Array:
-    return np.roll(coefficients * _POWERS, -1, axis=-1)
+    curved = np.where(np.isnan(a0 + a1), cubic, quintic)
+    return np.where(np.isnan(v0 + v1), linear, curved).swapaxes(0, 1)
 
 
 def _with_positions(times: Array, states: Array) -> Array:
-    """Integrate the velocities by Heun's method, unless every point has a position."""
+    """Integrate the velocities by Heun's method, unless every point has its positions."""
     if not np.isnan(states[:, 0]).any():
         return states
-    moves = np.diff(times) * (states[1:, 1] + states[:-1, 1]) / 2
-    return np.column_stack([np.append(0.0, np.cumsum(moves)), states[:, 1:]])
-
-
-def _with_position(present: Array, now: float, times: Array, states: Array) -> Array:
-    """Turn the state of a velocity into that of a position: the waypoints' own, if they began."""
-    if times[0] <= now < times[-1]:
-        position = Spline(times[:-1], _hermite(times, states)).state(now)[0]
-    else:
-        position = states[0, 0] - (times[0] - now) * (present[0] + states[0, 1]) / 2
-    return np.array([position, *present[:2]])
+    moves = np.diff(times)[:, None] * (states[1:, 1] + states[:-1, 1]) / 2
+    states = states.copy()
+    states[0, 0], states[1:, 0] = 0.0, np.cumsum(moves, axis=0)
+    return states

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from operator import sub
 
@@ -20,6 +21,7 @@ _LONGEST_LAG = 120  # many small burst sizes divide it
 _WINDOW_LIMIT = 4096
 _WINDOWS_TO_CHANGE = 3
 _WINDOWS_OF_DOUBT = 10
+_BUSY_SPELL = 3.0  # seconds for which a busy host may hold back a sensor whose rate is known
 _PRECISION = 0.02  # of a rate that is measured over one window
 _TOGETHER = 0.3  # outputs that are closer than this share of their mean interval came in a burst
 _SMOOTHING = 0.2  # the newest window's share in the long-run period
@@ -52,11 +54,19 @@ def live_period(times: Sequence[float]) -> tuple[float, float]:
     return span / len(intervals), float(np.ptp(strays)) / span
 
 
-def stride_for(period: float, sample_time: float, tolerance: float = RATE_TOLERANCE) -> int:
+def stride_for(
+    period: float, sample_time: float, tolerance: float = RATE_TOLERANCE, most: float = math.inf
+) -> int:
     """Return k, the number of outputs in a sample, or raise if it is not a whole number."""
     if not period > 0:
         raise DataError("time does not advance between outputs. Check the clock.")
     stride = max(1, round(sample_time / period))
+    if stride > most:
+        raise DataError(
+            f"the output comes at {1 / period:.4g} Hz, which is {stride} times the "
+            f"{1 / sample_time:.4g} Hz of the model. Was the recording's time in another unit than "
+            "seconds? Identify again, from a recording at the sensor's rate."
+        )
     if abs(sample_time / (stride * period) - 1) > tolerance:
         raise DataError(
             f"the output comes at {1 / period:.4g} Hz, which is not a whole multiple of the "
@@ -71,18 +81,21 @@ class Sampler:
 
     Measuring takes a window of 12 outputs and 0.2 s, or 4 outputs and 1 s. A window ends on an
     output that follows a pause, so that it holds whole bursts. A rate that changes is believed
-    only if the next windows bear it out together, so that a stall changes nothing.
+    only if the next windows bear it out together, so that a stall changes nothing. Nor do the
+    outputs with which a sensor catches up afterwards.
     """
 
     def __init__(self, sample_time: float, tolerance: float = RATE_TOLERANCE) -> None:
         self.sample_time = sample_time
         self.tolerance = tolerance  # how far the rate may be off, as a share
+        self.most = math.inf  # outputs in a sample
         self.stride: int | None = None  # k; None while the rate is unknown or wrong
         self.period: float | None = None  # the outputs' long-run period, once measured
         self.mismatch: str | None = None  # why the rate is wrong, with both rates
         self._window: list[float] = []
         self._doubted: list[float] = []  # the arrivals since the first window that did not fit
         self._doubts = 0
+        self._behind = 0.0  # seconds of outputs that were held back, and may yet come
         self._bursty = False
         self._skipped = 0
         self._last_step: float | None = None
@@ -135,6 +148,9 @@ class Sampler:
         if not (self.stride and abs(self.stride * period / self.sample_time - 1) < _PRECISION):
             period, doubt = live_period(window)  # the usual case is kept cheap
         stride, _ = self._fit(period)
+        if self._is_catching_up(fits=stride == self.stride):
+            self._doubts = 0
+            return
         if stride and (stride == self.stride or (not self.stride and stride * doubt < 0.5)):
             before = self.period if self.stride and self.period else period
             self._settle(before + _SMOOTHING * (period - before), stride, None)
@@ -142,16 +158,29 @@ class Sampler:
         # The first window in doubt may hold the change itself, so only the later ones count.
         self._doubted = self._doubted + window[1:] if self._doubts else window[-1:]
         self._doubts += 1
-        if self._doubts < _WINDOWS_TO_CHANGE:
+        lasted = self._doubted[-1] - self._doubted[0]
+        if self._doubts < _WINDOWS_TO_CHANGE or (self.stride and lasted < _BUSY_SPELL):
             return
         period, doubt = live_period(self._doubted)
         stride, mismatch = self._fit(period)
         if stride or not self._fit(period, doubt)[0] or self._doubts >= _WINDOWS_OF_DOUBT:
             self._settle(period, stride, mismatch)
 
+    def _is_catching_up(self, fits: bool) -> bool:
+        """Say whether the window is too fast only because it brings outputs that were held back."""
+        if not (self.stride and self.period):
+            self._behind = 0.0
+            return False
+        window, owed = self._window, self._behind
+        lost = window[-1] - window[0] - (len(window) - 1) * self.period
+        self._behind = min(max(owed + lost, 0.0), _BUSY_SPELL)
+        return not fits and lost < 0 < owed
+
     def _fit(self, period: float, doubt: float = 0.0) -> tuple[int | None, str | None]:
         try:
-            return stride_for(period, self.sample_time, self.tolerance + _PRECISION + doubt), None
+            return stride_for(
+                period, self.sample_time, self.tolerance + _PRECISION + doubt, self.most
+            ), None
         except DataError as error:
             return None, str(error)
 

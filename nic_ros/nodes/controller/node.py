@@ -6,7 +6,6 @@ import functools
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 from std_srvs.srv import SetBool
@@ -15,9 +14,11 @@ from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.inputs import Readings
 from nic_ros.control.supervision.rules import Commands
 from nic_ros.control.supervision.supervisor import TICK, Supervisor
+from nic_ros.control.supervision.trajectory import Trajectory
 from nic_ros.errors import DataError
 from nic_ros.nodes.common.base import NicNode
 from nic_ros.nodes.common.rclpy_internals import Answer, answer_later
+from nic_ros.nodes.controller.action import Action, offer_of
 from nic_ros.nodes.controller.loading import Loading, load_model
 from nic_ros.nodes.controller.parameters import PARAMETERS
 from nic_ros.nodes.controller.settings import Settings
@@ -25,6 +26,7 @@ from nic_ros.nodes.controller.status import Status
 from nic_ros.nodes.topics.commander import Commander
 from nic_ros.nodes.topics.listener import Listener, ReferenceListener
 from nic_ros.nodes.topics.ports import check_roles, ports_of, resolved
+from nic_ros.nodes.topics.trajectories import Empty
 
 _LONGEST_TICK = 0.025
 _GATHERING = 0.002  # seconds for the rest of a burst to arrive, and at most a fifth of a sample
@@ -36,7 +38,7 @@ class ControllerNode(NicNode):
     def __init__(self) -> None:
         super().__init__("nic_controller", PARAMETERS)
         check_roles(self, "command", ("output", "measured", "reference"))
-        loop = Loop(load_model(self.values["model_file"]))
+        loop = Loop(load_model(self.values["model_file"]), wait=False)
         settings = Settings(self.given, loop.model)
         loop.configure(**settings.tuning)
         self.declare(**settings.values)
@@ -46,6 +48,7 @@ class ControllerNode(NicNode):
         self._supervisor = Supervisor(
             loop, settings.rules, names, self._commander.send, real_time=not self.is_simulated
         )
+        self._commander.staying = lambda: self._supervisor.staying
         self._supervisor.enable(self.values["start_enabled"], self._now())
         self._references = [
             ReferenceListener(
@@ -60,7 +63,9 @@ class ControllerNode(NicNode):
         self._status = Status(
             self, self._supervisor, self._sensors, self._references, self._commander
         )
-        self._status.announce(settings)
+        offer = offer_of(self, resolved(self, "output"))
+        self._action = Action(self, offer, self._supervisor) if offer else None
+        self._adopt(settings)
         self._watchdog = self._start_watchdog()
         self.create_service(SetBool, "~/enable", self._on_enable)
         self._loading: Loading | None = None
@@ -87,7 +92,7 @@ class ControllerNode(NicNode):
         if settings.rules.output_timeout != old_timeout:
             self.destroy_timer(self._watchdog)
             self._watchdog = self._start_watchdog()
-        self._status.announce(settings)
+        self._adopt(settings)
         return settings.values
 
     def close(self) -> None:
@@ -96,6 +101,13 @@ class ControllerNode(NicNode):
             self._commander.send_last(commands)
         if self._loading:
             self._loading.cancel()
+        if self._action:
+            self._action.close()
+
+    def _adopt(self, settings: Settings) -> None:
+        if self._action:
+            self._action.goals.defaults = settings.tolerances
+        self._status.announce(settings)
 
     def _on_set(self, respond: Callable[[Any, Answer], None], request: Any, answer: Answer) -> None:
         """Answer a set of parameters: at once, or when the model that it names has been read."""
@@ -115,23 +127,36 @@ class ControllerNode(NicNode):
 
     def _loop_in(self, path: str) -> Loop:
         loading = self._loading
-        return loading.loop() if loading and loading.path == path else Loop(load_model(path))
+        return (
+            loading.loop()
+            if loading and loading.path == path
+            else Loop(load_model(path), wait=False)
+        )
 
     def _start_watchdog(self) -> Any:
         period = min(TICK * self._supervisor.rules.output_timeout, _LONGEST_TICK)
         return self.every(period, self._on_tick)
 
-    def _on_reference(self, values: Any, _message: Any, _newer: int) -> None:
-        now = self._now()
-        if isinstance(values, list):
-            self._supervisor.on_reference(values, now)
-            return
-        lead = now - self.now()  # of the supervisor's clock over the stamps'
-        joints = {i: replace(w, start=w.start + lead) if w.start else w for i, w in values.items()}
-        try:
-            self._supervisor.on_trajectory(joints, now)
-        except DataError as error:
-            next(r for r in self._references if min(joints) in r.port.places).refuse(error)
+    def _on_reference(self, values: list[Any], _message: Any, _newer: int) -> None:
+        supervisor, now = self._supervisor, self._now()
+        place, first = next(each for each in enumerate(values) if each[1] is not None)
+        if isinstance(first, Empty):
+            supervisor.brake(now)
+        elif not isinstance(first, Trajectory):
+            supervisor.on_reference(values, now)
+        else:
+            try:
+                supervisor.on_trajectory(first, now, self._lead())
+            except DataError as error:
+                next(r for r in self._references if place in r.port.places).refuse(error)
+
+    def _lead(self) -> float:
+        """Return by how much the supervisor's clock is ahead of the stamps'."""
+        return 0.0 if self.is_simulated else self._now() - self.now()
+
+    def _serve_goals(self) -> None:
+        if self._action and self._action.is_due:
+            self._action.serve(self._now(), self._lead())
 
     def _on_sensed(self, readings: Readings, _message: Any, newer: int) -> None:
         now = self._now()
@@ -144,6 +169,7 @@ class ControllerNode(NicNode):
         self._stop_with(safe)
         if supervisor.steps != steps:
             self._status.record(seconds)
+            self._serve_goals()  # just after a command, there is the most time until the next
             supervisor.prepare()
 
     def _on_tick(self) -> None:
@@ -156,10 +182,10 @@ class ControllerNode(NicNode):
         patience = min(_GATHERING, self._supervisor.sampler.sample_time / 5)
         self._sensors[0].patience = patience if self._supervisor.hold > 1 else 0.0
         self._go_on_loading()
+        if self._now() - self._supervisor.stepped_at > _LONGEST_TICK or self.is_simulated:
+            self._serve_goals()
 
     def _on_enable(self, request: Any, response: Any) -> Any:
-        if request.data and self._commander.has_rival():
-            self._supervisor.forget_commands()
         self._stop_with(self._supervisor.enable(request.data, self._now()))
         response.success, response.message = True, self._supervisor.state.value
         return response
@@ -170,6 +196,7 @@ class ControllerNode(NicNode):
             self._commander.send(safe, safe=True)
         if self._supervisor.state is not self._status.state:
             self._status.state_changed()
+            self._serve_goals()
 
 
 def _respond(callback: Callable[[Any, Any], Any], kind: Any, request: Any, answer: Answer) -> None:

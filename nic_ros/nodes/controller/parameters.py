@@ -17,6 +17,10 @@ def _of_the_model(name: str, description: str, **options: Any) -> Spec:
     return shared.numbers(name, None, description, live=True, fallback="the model's", **options)
 
 
+def _tolerance(name: str, description: str) -> Spec:
+    return shared.numbers(name, 0.0, description, low=0, live=True)
+
+
 PARAMETERS = (
     Spec("model_file", str, "", "The model. Required. Setting it loads the file again.", live=True),
     Spec("allow_unfit_model", bool, False, "Run a model whose verdict is not ok.", live=True),
@@ -71,6 +75,13 @@ PARAMETERS = (
         live=True,
     ),
     Spec(
+        "stop_if_stream_ends",
+        bool,
+        True,
+        "With no reference_timeout, stop 0.5 s after the end of a stream of speeds.",
+        live=True,
+    ),
+    Spec(
         "rate_tolerance",
         float,
         RATE_TOLERANCE,
@@ -84,6 +95,29 @@ PARAMETERS = (
         bool,
         True,
         "Stop if a command keeps swinging between its limits, or the machine runs the wrong way.",
+        live=True,
+    ),
+    Spec(
+        "hold_position",
+        bool,
+        False,
+        "With no reference, hold the outputs where they are, as MoveIt expects before a goal.",
+        live=True,
+    ),
+    _tolerance("path_tolerance", "How far a joint may stray from a goal's path. 0: any distance."),
+    _tolerance(
+        "goal_tolerance", "How near a goal's end a joint must come. 0: 1% of its recorded range."
+    ),
+    _tolerance(
+        "stopped_velocity_tolerance",
+        "The speed below which a joint is at rest. 0: 1% of its recorded range in a second.",
+    ),
+    Spec(
+        "goal_time_tolerance",
+        float,
+        0.0,
+        "Seconds after a goal's last point, within which it must arrive. 0: while it gets nearer.",
+        low=0,
         live=True,
     ),
     Spec("start_enabled", bool, True, "If false, nothing is commanded until ~/enable is called."),

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from nic_ros.control.supervision.goals import Tolerances
 from nic_ros.control.supervision.rules import HOLD, Rules, check_order
-from nic_ros.control.supervision.safe_command import quantity_of, responses_of
+from nic_ros.control.supervision.safe_command import Quantity, is_servo, quantity_of, responses_of
 from nic_ros.control.supervision.supervisor import TICK
 from nic_ros.data.signals import Signal
 from nic_ros.errors import ConfigError
@@ -42,6 +46,12 @@ class Settings:
         bounds, responses = zip(lows, highs, strict=True), responses_of(model)
         safe = safe_commands(values["safe_command"], sent, tracked, bounds, responses)
         values["safe_command"] = given.get("safe_command", one_or_list(safe))
+        references = map(str, signals_in("reference", values["reference"]))
+        of_speeds = [
+            (quantity_of(output) or quantity_of(reference)) is Quantity.DRIVE
+            for output, reference in zip(tracked, references, strict=True)
+        ]
+        watched = values["stop_if_stream_ends"] and not values["reference_timeout"]
         self.rules = Rules(
             safe_command=safe,
             y_min=for_each("y_min", values["y_min"], len(model.outputs), "output"),
@@ -50,7 +60,21 @@ class Settings:
             reference_timeout=values["reference_timeout"],
             rate_tolerance=values["rate_tolerance"],
             stop_if_unstable=values["stop_if_unstable"],
+            must_flow=tuple(watched and is_speed for is_speed in of_speeds),
+            hold_position=values["hold_position"],
+            periods=tuple(output.channel.wrap or 0.0 for output in model.outputs),
+            servos={
+                j: response
+                for j, response in enumerate(responses)
+                if safe[j] == HOLD
+                and is_servo(sent[j], tracked, response)
+                and not model.outputs[response.output].channel.wrap
+            },
         )
+        speeds = list(itertools.compress(tracked, of_speeds))
+        if values["hold_position"] and speeds:
+            raise ConfigError(f"hold_position would keep {speeds[0]} going. Leave it false.")
+        self.tolerances = _tolerances(values, len(outputs))
         steps = tuple(rate * model.sample_time or math.inf for rate in each.pop("rate_limit"))
         self.tuning: dict[str, Any] = {**each, "max_step": steps, "adapt": values["adapt"]}
         sizes = [
@@ -117,6 +141,15 @@ def _signals(values: Mapping[str, Any], model: Model) -> list[Signal]:
         if role != "reference" and _is_shuffled(signals, channels):
             raise ConfigError(f"{role} has the model's signals in another order. Use {names}.")
     return signals
+
+
+def _tolerances(values: Mapping[str, Any], count: int) -> Tolerances:
+    path, goal, stopped = (
+        for_each(f"{name}_tolerance", values[f"{name}_tolerance"], count, "output")
+        for name in ("path", "goal", "stopped_velocity")
+    )
+    none, seconds = (0.0,) * count, values["goal_time_tolerance"]
+    return Tolerances(np.array([path, none, none]), np.array([goal, stopped, none]), seconds)
 
 
 def _names(signals: Sequence[Signal], parts: Sequence[Any]) -> list[str]:

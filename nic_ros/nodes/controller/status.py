@@ -15,6 +15,7 @@ from nic_ros.nodes.controller.settings import Settings
 from nic_ros.nodes.topics.commander import Commander
 from nic_ros.nodes.topics.listener import Listener
 from nic_ros.nodes.topics.plain import kind_for, message_of
+from nic_ros.nodes.topics.ports import resolved
 
 _PERIOD = 1.0
 _CLOCK_PATIENCE = 1.5  # seconds of wall time
@@ -35,7 +36,7 @@ class Status:
     ) -> None:
         self._node, self._supervisor = node, supervisor
         self._sensors, self._references, self._outlets = sensors, references, commander.outlets
-        self.state = supervisor.state
+        self.state, self._outputs = supervisor.state, resolved(node, "output")
         self._diagnostics = Diagnostics(node)
         kind = kind_for(len(supervisor.references))
         self._error = node.create_publisher(kind, "~/error", 10)
@@ -129,6 +130,7 @@ class Status:
             "gain_estimate": loop.gain_estimate,
             "delay_estimate": loop.delay_estimate,
             "backed_off": str(loop.backed_off).lower(),
+            "step": loop.step_kind,
         }
         values = {"state": supervisor.state.value, **self._figures, **estimates, **counts}
         self._diagnostics.publish(level, " ".join([text, *problems, *warnings]), values)
@@ -143,7 +145,13 @@ class Status:
         if awaited := self._awaited():
             failed = state is State.NO_OUTPUT and supervisor.steps
             return ERROR if failed else WARN, f"{title} on {awaited[0].topic}."
-        return WARN if state is State.PAST_LIMITS else OK, f"{title}."
+        if state is State.PAST_LIMITS and (i := supervisor.too_far_out) is not None:
+            return WARN, (
+                f"{title}: {self._outputs[i]} is at {supervisor.sensed.values[i]:g}, and its "
+                f"limits are {supervisor.rules.y_min[i]:g} and {supervisor.rules.y_max[i]:g}. "
+                "Move it back, or widen y_min and y_max."
+            )
+        return OK, f"{title}."
 
     def _awaited(self) -> tuple[Listener, int] | None:
         """Return the listener and the place of the signal that control waits for, if it does."""

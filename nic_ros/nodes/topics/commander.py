@@ -6,7 +6,7 @@ import contextlib
 import math
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rclpy.duration import Duration
@@ -81,10 +81,11 @@ class Outlet(Link):
         self._sent += 1
         return message
 
-    def beat(self, commanding: bool) -> None:
+    def beat(self, commanding: bool, staying: Mapping[int, float]) -> None:
         if self._messages is None or self._endpoint is None:
             return
-        safe = [envelope.safe for envelope in self._envelopes]
+        pairs = zip(self.port.places, self._envelopes, strict=True)
+        safe = [staying.get(place, envelope.safe) for place, envelope in pairs]
         values = [
             last if isinstance(u, str) else u for u, last in zip(safe, self._last, strict=True)
         ]
@@ -199,15 +200,14 @@ class Commander:
             Outlet(node, port, envelopes, (template, safe_template))
             for port, template, safe_template in zip(ports, *templates, strict=True)
         ]
+        self.staying: Callable[[], Mapping[int, float]] = dict
+        """Gives the safe command of each servo, which the guards send in place of its last."""
         self._commanding, self._logger = False, node.get_logger()
         node.every(HEARTBEAT, self._beat)
 
     @property
     def is_open(self) -> bool:
         return all(outlet.is_open for outlet in self.outlets)
-
-    def has_rival(self) -> bool:
-        return any(outlet.rivals() for outlet in self.outlets)
 
     def send(self, commands: Commands, *, safe: bool = False) -> list[Any]:
         """Publish, and return each outlet's message, or None. The guards are armed first."""
@@ -238,5 +238,6 @@ class Commander:
         self._logger.info(f"Sent the safe command, {', '.join(f'{u:g}' for u in commands)}.")
 
     def _beat(self) -> None:
+        staying = self.staying()
         for outlet in self.outlets:
-            outlet.beat(self._commanding)
+            outlet.beat(self._commanding, staying)

@@ -153,7 +153,7 @@ class Listener(Link):
 
 
 class ReferenceListener(Listener):
-    """Here a whole array is a list. For a JointTrajectory, `values` maps places to waypoints."""
+    """Here a whole array is a list. A JointTrajectory stands at each place that it covers."""
 
     def _guess(self) -> str:
         return TRAJECTORY if looks_like_trajectory(self.port) else super()._guess()
@@ -164,6 +164,6 @@ class ReferenceListener(Listener):
     def _prepare(self, kind: Any, type_name: str) -> None:
         one_point = all(signal.field.startswith("points[") for signal in self.port.signals)
         if type_name == TRAJECTORY and not one_point:
-            self._read, self._latest = trajectory_reader(self.port), None
+            self._read, self._latest = trajectory_reader(self.port, self._width), None
         else:
             super()._prepare(kind, type_name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 import re
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
@@ -230,7 +231,8 @@ def _fill(message: Any, template: dict[str, Any], zeroed: bool) -> Any:
         except ConfigError:
             raise
         except (AssertionError, TypeError, ValueError, OverflowError) as error:
-            raise ConfigError(f"{name} must be a {kinds[name]}, not {value!r}.") from error
+            hint = " Numbers must be finite." * bool(re.search(r"(?i)\b(nan|inf)", str(value)))
+            raise ConfigError(f"{name} must be a {kinds[name]}, not {value!r}.{hint}") from error
     return message
 
 
@@ -254,7 +256,9 @@ def _scalar(text: str, kind: str) -> Any:
     if "string" in kind:
         return text
     if kind in ("float", "double"):
-        return float(re.sub(r"\.(?=nan|inf)", "", text.lower()))  # some actuators take NaN for none
+        if not math.isfinite(number := float(text)):  # ros2_control drops such a message whole
+            raise ValueError(text)
+        return number
     if kind == "boolean":
         return bool(("false", "true").index(text.lower()))
     if kind == "octet":

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import importlib.util
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from nic_ros.control.supervision.trajectory import Waypoints
+from nic_ros.control.supervision.trajectory import Trajectory
 from nic_ros.data.signals import suggest
 from nic_ros.errors import ConfigError, DataError
 from nic_ros.model.polynomial import Array
@@ -28,39 +28,57 @@ def looks_like_trajectory(port: Port) -> bool:
     return suit and importlib.util.find_spec("trajectory_msgs") is not None
 
 
-def trajectory_reader(port: Port) -> Callable[[Any], dict[int, Waypoints]]:
-    """Compile a function that gives the waypoints of each reference, by its place in the list.
+class Empty:
+    """A trajectory with no points, which asks for a stop."""
 
-    They start at the message's stamp. The function raises DataError for a bad trajectory.
+
+class JointsError(DataError):
+    """A trajectory does not name the right joints."""
+
+
+def trajectory_reader(port: Port, width: int) -> Callable[[Any], list[Trajectory | Empty | None]]:
+    """Compile a function that gives a message's trajectory, at the place of each of its references.
+
+    The function raises DataError for a bad trajectory.
     """
-    wanted = {}
-    for place, signal in zip(port.places, port.signals, strict=True):
+    joints, of_speeds = [], []
+    for signal in port.signals:
         if not (match := _JOINT.fullmatch(signal.field)):
             raise ConfigError(
                 f"{signal.field!r} is no reference in a JointTrajectory. Name a joint, as in "
                 f"{signal.topic}:positions[elbow] or {signal.topic}:velocities[elbow]."
             )
-        wanted[place] = match[2], _FIELDS.index(match[1])
+        joints.append(match[2])
+        of_speeds.append(match[1] == "velocities")
 
-    def read(message: Any) -> dict[int, Waypoints]:
-        names = list(message.joint_names)
-        for joint, _ in wanted.values():
-            if joint not in names:
-                raise DataError(f"it lacks the joint {joint}. {suggest(joint, names)}")
-            if names.count(joint) > 1:
-                raise DataError(f"it has the joint {joint} twice.")
-        times = np.array([_seconds(point.time_from_start) for point in message.points])
-        states = np.stack([_table(message.points, field, len(names)) for field in _FIELDS], axis=2)
-        start = _seconds(message.header.stamp) or None
-        return {
-            place: Waypoints(times, states[:, names.index(joint)], start, derivative)
-            for place, (joint, derivative) in wanted.items()
-        }
+    def read(message: Any) -> list[Trajectory | Empty | None]:
+        found = (
+            trajectory_in(message, joints, port.places, of_speeds) if message.points else Empty()
+        )
+        return [found if place in port.places else None for place in range(width)]
 
     return read
 
 
-def _seconds(time: Any) -> float:
+def trajectory_in(
+    message: Any, joints: Sequence[str], places: Sequence[int], of_speeds: Sequence[bool]
+) -> Trajectory:
+    """Return these joints' part of a message, for the outputs at these places."""
+    names = list(message.joint_names)
+    if not message.points:
+        raise DataError("it has no points.")
+    for joint in joints:
+        if joint not in names:
+            raise JointsError(f"it lacks the joint {joint}. {suggest(joint, names)}")
+        if names.count(joint) > 1:
+            raise JointsError(f"it has the joint {joint} twice.")
+    times = np.array([seconds_in(point.time_from_start) for point in message.points])
+    states = np.stack([_table(message.points, field, len(names)) for field in _FIELDS], axis=1)
+    ours = states[:, :, [names.index(joint) for joint in joints]]
+    return Trajectory(places, times, ours, seconds_in(message.header.stamp) or None, of_speeds)
+
+
+def seconds_in(time: Any) -> float:
     return float(time.sec + 1e-9 * time.nanosec)
 
 
