@@ -41,7 +41,8 @@ class Spline(NamedTuple):
             segments = np.where(of_speeds, _SLOPE @ segments, segments)
         held = np.zeros((1, *segments.shape[1:]))
         held[0, 0] = np.where(of_speeds, states[-1, 1], states[-1, 0])
-        return cls(times, np.concatenate([segments, held]))
+        # In any other order, `take` would copy them all.
+        return cls(times, np.ascontiguousarray(np.concatenate([segments, held])))
 
     def values(self, times: Array) -> Array:
         """Return (times, joints)."""
