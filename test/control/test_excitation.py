@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from nic_ros.control.experiment.excitation import chirp, multisine, steps
+from nic_ros.control.experiment.excitation import chirp, multisine, steps, sweep
 
 
 def take(signal, count):
@@ -44,3 +44,10 @@ def test_sines_put_their_power_into_both_octaves_of_their_band(signal):
     power = np.abs(np.fft.rfft(take(signal, 8000) - 0.5)) ** 2
     shares, _ = np.histogram(np.fft.rfftfreq(8000), [0.019, 0.04, 0.081], weights=power)
     assert shares / power.sum() == pytest.approx([0.5, 0.5], abs=0.05)
+
+
+def test_a_sweep_glides_from_its_start_over_all_its_range():
+    levels = take(sweep(0.9, 0.2, 300, 0), 3000)
+    assert levels[0] == 0.9
+    assert 0.2 <= levels[300:].min() < 0.28 and 0.72 < levels[300:].max() <= 0.8
+    assert np.abs(np.diff(levels)).max() < 1.6 / 300

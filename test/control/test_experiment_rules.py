@@ -4,19 +4,13 @@ import math
 
 import numpy as np
 import pytest
+from support.experiments import plan_of
 from support.supervised import squeezed
 
-from nic_ros.control.experiment.experiment import Experiment, Plan
+from nic_ros.control.experiment.experiment import Experiment
 from nic_ros.errors import ConfigError
 
 PERIOD = 0.01
-
-
-def plan_of(**values):
-    """Return a plan, where a number stands for the one signal's."""
-    lists = ("u_min", "u_max", "rate_limit", "safe_command", "y_min", "y_max")
-    single = {n: (v,) for n, v in values.items() if n in lists and not isinstance(v, tuple)}
-    return Plan(**values | single)
 
 
 class Bench:
@@ -119,7 +113,9 @@ def test_outputs_that_waited_for_the_start_do_not_tighten_the_rate_limit(waiting
 
 
 def test_dwells_are_in_seconds():
-    commands = Bench(dwell_min=0.1, dwell_max=0.3).started().feed(990)
+    commands = (
+        Bench(u_min=0.0, dwell_min=0.1, dwell_max=0.3, duration=20.0).started().feed(1990)[500:]
+    )
     dwells = np.diff(np.flatnonzero(np.diff(commands)))
     assert 10 <= dwells.min() < 13
     assert 27 < dwells.max() <= 30
@@ -183,6 +179,9 @@ def test_a_silence_ends_it_at_the_timeout_and_one_bad_output_does_not():
         ({}, {"count": 3}, "still being measured"),
         ({}, {"count": 60, "period": 0.0}, "clock does not run"),
         ({"y_min": 1.0}, {"count": 30}, "below y_min"),
+        ({"u_max": math.inf}, {"count": 30}, "needs both u_min and u_max"),
+        ({"safe_command": "hold"}, {"count": 30, "y": 3.5}, "its servo would jump"),
+        ({"servo": None}, {"count": 30, "y": 1.5}, "to hold for a position servo, or to 0"),
         ({"sample_time": 0.015}, {"count": 100}, "100 Hz"),
         ({"frequency_max": 60.0}, {"count": 30}, "up to 50 Hz"),
     ],
@@ -202,7 +201,6 @@ def test_it_does_not_start_on_a_sensor_that_has_stopped():
 @pytest.mark.parametrize(
     ("plan", "message"),
     [
-        ({"excitation": "chirp", "u_min": 0.0}, "needs both u_min and u_max"),
         ({"u_min": 1.0, "u_max": 1.0}, "u_min"),
         ({"y_min": 2.0, "y_max": 1.0}, "y_min"),
         ({"dwell_min": 2.0, "dwell_max": 1.0}, "dwell_min"),
@@ -228,7 +226,8 @@ def test_several_signals_move_independently_each_within_its_own_bounds(excitatio
     commands = np.array(Bench(excitation=excitation, **THREE).started().feed(5900))
     assert (commands >= THREE["u_min"]).all() and (commands <= THREE["u_max"]).all()
     assert np.ptp(commands, axis=0) == pytest.approx([2, 5, 1], rel=0.1)
-    assert np.abs(np.corrcoef(commands.T) - np.eye(3)).max() < 0.25
+    grown = commands[1500:]  # until then, all grow together
+    assert np.abs(np.corrcoef(grown.T) - np.eye(3)).max() < 0.25
 
 
 def test_every_output_is_guarded_and_every_sensor_must_live():

@@ -43,6 +43,7 @@ def test_the_bag_gives_the_data_that_the_loop_carried_in_simulated_time(ros, str
         excitation="steps",
         u_min=0,
         u_max=1,
+        safe_command=0,
         duration=200 * stride,
         sample_time=2 * stride,
         bag="bag",

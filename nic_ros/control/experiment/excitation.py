@@ -5,24 +5,45 @@ from __future__ import annotations
 import itertools
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 _STRATA = 8
 _TONES = 24
 _CREST = 2.2  # a multisine's peak over its RMS; the few samples beyond it are clipped
 
 
-def steps(shortest: float, longest: float, seed: int) -> Iterator[float]:
-    """Hold random levels for `shortest` to `longest` samples.
+def steps(
+    shortest: float, longest: float, seed: int, may_go_on: Callable[[float], bool] = lambda _: True
+) -> Iterator[float]:
+    """Hold random levels for `shortest` to `longest` samples, or until one may not go on.
 
     The dwell is log-uniform, so each time scale gets as many steps as any other. The levels
     come in shuffled rounds, one from each eighth of the range, so a short run covers it too.
+    The first round is quick: under one long step, steering would take any drift for its effect.
     """
     rng = random.Random(seed)
-    while True:
+    for ratio in itertools.chain(
+        [math.sqrt(longest / shortest)], itertools.repeat(longest / shortest)
+    ):
         for stratum in rng.sample(range(_STRATA), _STRATA):
-            dwell = shortest * (longest / shortest) ** rng.random()
-            yield from itertools.repeat((stratum + rng.random()) / _STRATA, max(1, round(dwell)))
+            dwell = shortest * ratio ** rng.random()
+            level = (stratum + rng.random()) / _STRATA
+            if may_go_on(level):
+                yield from itertools.repeat(level, least := max(1, round(shortest)))
+                yield from itertools.takewhile(may_go_on, [level] * (round(dwell) - least))
+
+
+def sweep(start: float, margin: float, samples: float, seed: int) -> Iterator[float]:
+    """Glide from `start` to random levels that keep a `margin` from 0 and 1, from rest to rest.
+
+    The whole way from 0 to 1 takes `samples`. As for any mass, a quarter of it takes half as long.
+    """
+    for level in steps(1, 1, seed):
+        goal = margin + level * (1 - 2 * margin)
+        length = math.ceil(samples * math.sqrt(abs(goal - start))) + 1
+        for t in range(length):
+            yield start + (goal - start) * (1 - math.cos(math.pi * t / length)) / 2
+        start = goal
 
 
 def multisine(lowest: float, highest: float, seed: int, offset: float = 0.0) -> Iterator[float]:

@@ -1,6 +1,6 @@
 """Keeping excited outputs off their limits before there is a model.
 
-The test signal starts small and grows. Meanwhile a rough linear fit learns how the outputs
+While the test signal is still small, a rough linear fit learns how the outputs
 respond, sign included. A command that it expects to take an output near a limit gives way
 to the nearest one that does not.
 """
@@ -12,9 +12,6 @@ import numpy as np
 from nic_ros.model.polynomial import Array
 
 _CLEAR = 0.65  # of the way from the middle to a limit; the rest is left for the fit's errors
-_FIRST_REACH = 0.05  # of the way from the resting command to the test signal
-_GROWING = 0.25  # of the experiment
-_RETREAT = 0.9  # the reach shrinks by this factor whenever the output comes near a limit
 _STEERING_REACH = 3  # steering may use this many times the test signal's reach
 _CANDIDATES = np.linspace(0, 1, 65)
 
@@ -53,7 +50,7 @@ class Forecast:
         self._state = self._transition @ self._state
         self._state[self._y] = y - self._y0
         self._count += 1
-        if self._count >= len(self._state) and self._count % _REFIT_EVERY == 0:
+        if self._count >= 2 * len(self._state) and self._count % _REFIT_EVERY == 0:
             self._refit()
 
     def outputs(self, u: Array, index: int, choices: Array) -> tuple[Array, Array]:
@@ -66,6 +63,12 @@ class Forecast:
         later = np.concatenate([np.zeros_like(response[:_HELD]), response[:-_HELD]])
         down, up = (later * (end - choices) for end in (choices.min(), choices.max()))
         return held + np.minimum(down, up), held + np.maximum(down, up)
+
+    def static_gain(self) -> float:
+        """Return how far the first output settles for a unit of the first command."""
+        row, outputs = self._transition[0], self._y.stop
+        leak = 1 - row[: self._u.start : outputs].sum()
+        return float(row[self._u.start : -1 : len(self._u0)].sum() / leak) if leak > 0 else np.inf
 
     def _refit(self) -> None:
         size, scale = len(self._state), np.sqrt(np.diag(self._moments))
@@ -90,18 +93,21 @@ class Steering:
         self._high = middle + _CLEAR * (y_max - middle)
         # An excess counts as a share of the output's room, so that its units do not matter.
         self._weights = np.maximum(np.minimum(y_max - middle, middle - y_min), 1e-12) ** -2.0
-        self._rest, self._reach, self._growth = rest, _FIRST_REACH, 1 / (_GROWING * samples)
+        self._rest = rest
         self._forecast = Forecast(rest, y)
         self._block: list[Array] = []
         self._block_size = max(1, round(samples / _STEPS))
         self._near = False
 
-    def commands(self, levels: Array, y: Array, last: Array) -> Array:
-        """Choose one command after the other, starting from the last ones."""
-        self._learn(y, last)
-        wishes = self._rest + self._reach * (levels - self._rest)
-        reach, u = min(_STEERING_REACH * self._reach, 1.0), last.copy()
-        for index, (wish, rest) in enumerate(zip(wishes, self._rest, strict=True)):
+    def commands(self, wishes: Array, last: Array, free: list[int], reach: float) -> Array:
+        """Choose the `free` commands one after the other, starting from the last ones.
+
+        `reach` is the share of its full size that the test signal has now.
+        """
+        reach, u = min(_STEERING_REACH * reach, 1.0), wishes.copy()
+        u[free] = last[free]
+        for index in free:
+            wish, rest = wishes[index], self._rest[index]
             choices = np.append(wish, rest + reach * (_CANDIDATES - rest))
             least, greatest = self._forecast.outputs(u, index, choices)
             excess = np.square(np.maximum(least - self._high, self._low - greatest).clip(0))
@@ -109,13 +115,11 @@ class Steering:
             u[index] = choices[order[0]]
         return u
 
-    def _learn(self, y: Array, last: Array) -> None:
+    def learn(self, y: Array, last: Array) -> bool:
+        """Take in the outputs after the last commands. Say whether one has just come too near."""
         self._block.append(np.append(last, y))
         if len(self._block) == self._block_size:
             self._forecast.update(*np.split(np.mean(self._block, axis=0), [len(last)]))
             self._block.clear()
-        near = bool(((y < self._low) | (y > self._high)).any())
-        if near and not self._near:
-            self._reach = max(self._reach * _RETREAT, _FIRST_REACH)
-        self._near = near
-        self._reach = min(self._reach + self._growth, 1.0)
+        was_near, self._near = self._near, bool(((y < self._low) | (y > self._high)).any())
+        return self._near and not was_near

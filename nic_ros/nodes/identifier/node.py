@@ -14,11 +14,13 @@ from std_srvs.srv import Trigger
 
 from nic_ros.data.bag.writer import check_bag_name
 from nic_ros.data.signals import Signal
+from nic_ros.data.urdf import joint_signal
 from nic_ros.destinations import check_destinations
 from nic_ros.errors import ConfigError, NicError
 from nic_ros.export.model_files import check_model_files
 from nic_ros.export.parameters import hand_over, parameters_path
 from nic_ros.nodes.common.base import NicNode
+from nic_ros.nodes.common.description import Description
 from nic_ros.nodes.common.diagnostics import ERROR, OK, WARN, Diagnostics
 from nic_ros.nodes.common.parameters import as_list, one_or_list
 from nic_ros.nodes.common.rclpy_internals import Answer, answer_later
@@ -30,7 +32,8 @@ from nic_ros.nodes.identifier.fit import (
     fit_arguments,
     machine_settings,
 )
-from nic_ros.nodes.identifier.parameters import PARAMETERS, plan_from
+from nic_ros.nodes.identifier.parameters import PARAMETERS
+from nic_ros.nodes.identifier.planning import planned
 from nic_ros.nodes.identifier.recorder import Recorder
 from nic_ros.nodes.topics.ports import signals_in
 
@@ -38,6 +41,7 @@ _TICK = 0.02
 _REPORT_PERIOD = 0.5
 _REMINDER = 10.0  # seconds between warnings in the log
 _LINGER = 0.1  # seconds for the last status to leave
+_DISCOVERY = 1.5  # seconds within which a robot's description is expected to be found
 _START_PATIENCE = 4.0  # seconds that ~/start waits for the topics before it refuses
 
 
@@ -48,6 +52,8 @@ class IdentifierNode(NicNode):
         super().__init__("nic_identifier", PARAMETERS)
         self._recorder: Recorder | None = None
         self._fit: Fit | None = None
+        self._description: Description | None = None
+        self._discovered_by = time.monotonic() + _DISCOVERY
         self._requests: list[tuple[Answer, float]] = []  # calls of ~/start, with their deadlines
         self._quiet_until = time.monotonic() + _START_PATIENCE  # discovery takes a moment
         self._diagnostics = Diagnostics(self)
@@ -78,22 +84,47 @@ class IdentifierNode(NicNode):
             self.get_logger().info(f"Interrupted{f': {fault}' if fault else '.'} {self._remedy()}")
 
     def _prepare_experiment(self, model: Path, bag: Path) -> None:
-        plan = plan_from(self.values)
+        self._planned = planned(self.values, self.given, {})
+        plan = self._planned.plan
         check_bag_name(bag)
         check_destinations([bag / "recording.db3"], [])
         if bag.resolve() in (model.resolve(), *model.resolve().parents):
             raise ConfigError(f"model_file cannot be in the bag {bag}. Move one of them.")
-        safe = self.given.get("safe_command", one_or_list(plan.safe_command))
+        safe = self.given.get("safe_command", one_or_list([u.safe for u in plan.signals]))
         self.declare(bag=str(bag), safe_command=safe)
-        self._recorder = Recorder(self, plan, bag)
+        self._recorder = Recorder(self, self._planned, bag)
+        if any(map(joint_signal, signals_in("output", self.values["output"]))):
+            self._description = Description(self, self._on_description)
         answer_later(self.create_service(Trigger, "~/start", self._on_start_now), self._on_start)
         self.create_service(Trigger, "~/stop", self._on_stop)
         what = "listen" if plan.passive else f"send {plan.excitation}"
         if not plan.passive:
-            what += f" from {self.values['u_min']} to {self.values['u_max']} (safe command {safe})"
+            if "u_min" in self.given and "u_max" in self.given:
+                what += f" from {self.values['u_min']} to {self.values['u_max']}"
+            what += f" (safe command {safe})"
         call = f"ros2 service call {self.get_fully_qualified_name()}/start std_srvs/srv/Trigger"
         when = "It starts by itself." if self.values["autostart"] else f"To start: {call}"
         self.get_logger().info(f"Ready to {what} for {plan.duration:g} s. {when}")
+
+    def _on_description(self) -> None:
+        assert self._recorder and self._description
+        old, new = self._planned, planned(self.values, self.given, self._description.joints)
+        self._planned, experiment = new, self._recorder.experiment
+        if new.plan == old.plan:
+            return
+        if experiment.started_at is None:
+            self._recorder.follow(new)
+        else:
+            experiment.stop("robot_description has brought new limits. Run the node again.")
+        if new.taken:
+            self.get_logger().info(f"Limits from robot_description: {'; '.join(new.taken)}.")
+
+    def _obstacle(self, recorder: Recorder) -> str | None:
+        description = None if recorder.experiment.plan.passive else self._description
+        early = time.monotonic() < self._discovered_by
+        if description and not description.joints and (early or description.awaited):
+            return "robot_description, with the joints' limits, may still come. Try again."
+        return recorder.obstacle()
 
     def _on_start(self, _request: Any, answer: Answer) -> None:
         self._requests.append((answer, time.monotonic() + _START_PATIENCE))
@@ -101,7 +132,7 @@ class IdentifierNode(NicNode):
     def _on_start_now(self, request: Any, response: Any) -> Any:
         """Answer ~/start with what is known now, where rclpy lets no answer wait."""
         assert self._recorder
-        obstacle = self._recorder.obstacle()
+        obstacle = self._obstacle(self._recorder)
         if not obstacle:
             self._on_start(request, lambda _response: None)
         response.success, response.message = not obstacle, obstacle or "starting"
@@ -136,7 +167,7 @@ class IdentifierNode(NicNode):
         begun = recorder.experiment.started_at is not None
         if not (self._requests or (self.values["autostart"] and not begun)):
             return
-        if obstacle := recorder.obstacle():
+        if obstacle := self._obstacle(recorder):
             self._answer_requests(obstacle, math.inf if begun else time.monotonic())
             return
         try:
@@ -164,7 +195,8 @@ class IdentifierNode(NicNode):
             role: [self._as_recorded(signal) for signal in signals_in(role, self.values[role])]
             for role in ("command", "output", "measured")
         }
-        return fit_arguments(self._bags, signals, self.values)
+        wrap = self._planned.wrap if self._recorder else self.values["wrap"]
+        return fit_arguments(self._bags, signals, self.values | {"wrap": wrap})
 
     def _as_recorded(self, signal: Signal) -> str:
         """Return a signal with the name that its topic would have live, if that is a valid one."""
@@ -217,7 +249,7 @@ class IdentifierNode(NicNode):
             progress = recorder.experiment.progress
             state, problem, message = "recording", recorder.warning(), f"Recording: {progress:.0%}."
         else:
-            state, problem, message = "waiting", recorder.obstacle(), "Waiting for ~/start."
+            state, problem, message = "waiting", self._obstacle(recorder), "Waiting for ~/start."
         if problem:
             message = f"{state.capitalize()}: {problem}"
             if time.monotonic() > self._quiet_until:

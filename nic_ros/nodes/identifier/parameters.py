@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
-from nic_ros.control.experiment.experiment import EXCITATIONS, Plan
-from nic_ros.control.supervision.rules import HOLD, check_order
-from nic_ros.errors import ConfigError
+from nic_ros.control.experiment.plan import EXCITATIONS
 from nic_ros.nodes.common import loop_parameters as loop
-from nic_ros.nodes.common.parameters import Spec, for_each
+from nic_ros.nodes.common.parameters import Spec
 from nic_ros.nodes.topics.ports import signals_in
 
 _WEEK = 7 * 24 * 3600
@@ -52,12 +49,22 @@ PARAMETERS = (
     ),
     Spec("autostart", bool, False, "Start as soon as the output arrives, without ~/start."),
     Spec("duration", float, 60.0, "The experiment's length in seconds.", low=0.001, high=_WEEK),
-    loop.numbers("u_min", -math.inf, "The least command. Needed for every excitation but passive."),
+    loop.numbers(
+        "u_min",
+        -math.inf,
+        "The least command. An excitation needs it, unless robot_description gives it.",
+    ),
     loop.numbers("u_max", math.inf, "The greatest command. Needed with u_min."),
     loop.RATE_LIMIT,
     loop.SAFE_COMMAND,
     loop.Y_MIN,
     loop.Y_MAX,
+    Spec(
+        "stop_if_unresponsive",
+        bool,
+        True,
+        "Stop if an output that has moved stands still under the excitation.",
+    ),
     _seconds(
         "output_timeout",
         "Seconds without an output that stop the excitation. 0: 5 samples, and at least 0.5 s.",
@@ -90,34 +97,3 @@ def excited_role(values: Mapping[str, Any]) -> str:
     """Return the parameter that names what the bounds and the safe command are for."""
     excited, commands = (signals_in(role, values[role]) for role in ("excited", "command"))
     return "excited" if excited and excited != commands else "command"
-
-
-def plan_from(values: Mapping[str, Any]) -> Plan:
-    """Return the experiment that the parameters describe, or raise ConfigError."""
-    if values["excited"] and values["excitation"] == "passive":
-        raise ConfigError(
-            "excited is set, but the excitation is passive. Choose one, such as steps."
-        )
-    role = excited_role(values)
-    signals, outputs = (signals_in(name, values[name]) for name in (role, "output"))
-    plan = {field.name: values[field.name] for field in fields(Plan)}
-    what = "command" if role == "command" else "excited signal"
-    for name in ("u_min", "u_max", "rate_limit"):
-        plan[name] = for_each(name, plan[name], len(signals), what)
-    for name in ("y_min", "y_max"):
-        plan[name] = for_each(name, plan[name], len(outputs), "output")
-    for_each("wrap", values["wrap"], len(outputs), "output")  # now, and not after the recording
-    if values["method"] == "paper" and (
-        outputs[1:] or values["measured"] or signals_in("command", values["command"])[1:]
-    ):
-        raise ConfigError("method paper fits one command and one output. Use auto.")
-    check_order("u", plan["u_min"], plan["u_max"])
-    passive = values["excitation"] == "passive"  # then nothing is sent, so nothing is at stake
-    plan["safe_command"] = loop.safe_commands(
-        HOLD if passive and values["safe_command"] is None else values["safe_command"],
-        list(map(str, signals)),
-        list(map(str, outputs)),
-        zip(plan["u_min"], plan["u_max"], strict=True),
-        [None] * len(signals),
-    )
-    return Plan(**plan)

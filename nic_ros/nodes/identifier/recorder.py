@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 from rclpy.serialization import serialize_message
 
-from nic_ros.control.experiment.experiment import Experiment, Plan
+from nic_ros.control.experiment.experiment import Experiment
 from nic_ros.control.supervision.inputs import Readings
 from nic_ros.control.supervision.rules import Commands
 from nic_ros.data.bag.writer import BagWriter, definition_of
@@ -18,25 +19,30 @@ from nic_ros.data.signals import Signal
 from nic_ros.errors import ConfigError
 from nic_ros.nodes.common.base import NicNode
 from nic_ros.nodes.identifier.parameters import excited_role
+from nic_ros.nodes.identifier.planning import Planned
 from nic_ros.nodes.topics.commander import Commander, Envelope, Outlet
 from nic_ros.nodes.topics.link import Link
 from nic_ros.nodes.topics.listener import Listener
 from nic_ros.nodes.topics.messages import fit_signal, message_class
-from nic_ros.nodes.topics.ports import check_roles, ports_of, resolved
+from nic_ros.nodes.topics.ports import check_roles, ports_of, resolve, resolved
+
+_UNBOUNDED = 1e9  # stands for a bound that the robot's description has yet to give
 
 
 class Recorder:
     """Answers outputs with the experiment's signals, listens to other commands, and records all."""
 
-    def __init__(self, node: NicNode, plan: Plan, bag: Path) -> None:
+    def __init__(self, node: NicNode, planned: Planned, bag: Path) -> None:
+        plan = planned.plan
         role = "" if plan.passive else excited_role(node.values)
         check_roles(node, role, ("output", "measured", *["command"] * (not role)))
         if role == "excited":
             check_roles(node, "", ("command", "output", "measured"))
         sensed = [str(signal) for name in ("output", "measured") for signal in resolved(node, name)]
-        self.experiment = Experiment(plan, sensed)
         self.outputs = self.commands = 0  # recorded so far
         self._node, self._path = node, bag
+        self._sensed, self._output_count = sensed, len(resolved(node, "output"))
+        self.follow(planned)
         self._bag: BagWriter | None = None
         self._handed_back = False
         self._epoch = time.time_ns() - time.monotonic_ns()
@@ -44,12 +50,29 @@ class Recorder:
         for index, port in enumerate(ports_of(node, "output", "measured")):
             callback = functools.partial(self._on_sensed, index)
             self._sensors.append(Listener(node, port, len(sensed), callback))
-        envelopes = list(map(Envelope, plan.u_min, plan.u_max, plan.safe_command))
+        envelopes = [
+            Envelope(
+                -_UNBOUNDED if math.isinf(u.low) else u.low,
+                _UNBOUNDED if math.isinf(u.high) else u.high,
+                u.safe,
+            )
+            for u in plan.signals
+        ]
         self._commander = Commander(node, role, envelopes) if role else None
         self._outlets: Sequence[Outlet] = self._commander.outlets if self._commander else []
         self._heard: list[Listener] = []  # the commands that others send
         self._unheard: set[str] = set()
         self._listen_to_commands(resolved(node, role) if role else [])
+
+    def follow(self, planned: Planned) -> None:
+        """Take a plan, before the start."""
+        positions = [
+            Signal(resolve(self._node, "output", y.topic), y.field) for y in planned.positions
+        ]
+        self._positions = [(y.topic, y.reader()) for y in positions]
+        names = self._sensed.copy()
+        names[self._output_count : self._output_count] = map(str, positions)
+        self.experiment = Experiment(planned.plan, names)
 
     def now(self) -> float:
         return (
@@ -85,6 +108,11 @@ class Recorder:
         """Return what is spoiling a running experiment, if anything is."""
         if self.experiment.is_silent(self.now()):
             return f"{self.experiment.stalest} is silent."
+        for name in self.experiment.likely_servos:
+            return (
+                f"{name} settles at its command, so it is moved gently, as a position servo. If it "
+                "is one, set safe_command to hold. If not, set it to a number, for larger steps."
+            )
         for outlet in self._outlets:
             if rivals := outlet.rivals():
                 return (
@@ -154,7 +182,8 @@ class Recorder:
 
     def _broken_links(self) -> Iterator[str]:
         for sensor in self._sensors:
-            place = self.experiment.missing
+            missing = self.experiment.missing
+            place = self._sensed.index(missing) if missing in self._sensed else None
             awaited = place is not None and place in sensor.port.places
             if not sensor.connected:
                 yield sensor.problem or _continued(sensor.why_alone())
@@ -166,6 +195,12 @@ class Recorder:
 
     def _on_sensed(self, index: int, readings: Readings, message: Any, newer: int) -> None:
         stamp, running = self._stamp(), self.experiment.running
+        if self._positions:
+            heard, count = self._sensors[index].topic, self._output_count
+            positions = [
+                read(message) if topic == heard else None for topic, read in self._positions
+            ]
+            readings = [*readings[:count], *positions, *readings[count:]]
         commands = self.experiment.on_sensed(readings, self.now(), newer)
         sent = self._send(commands, safe=False) if commands else []
         if running:
