@@ -69,6 +69,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 def add_recordings(parser: argparse.ArgumentParser, *, from_model: bool) -> None:
     """Add what `load_recordings` reads. With `from_model`, a model gives the defaults."""
     models = " (default: the model's)" if from_model else ""
+    found = models or " (default: from the recording)"
     add = parser.add_argument
     add("data", nargs="+", type=Path, metavar="DATA", help="tables or bags of one plant")
     for flag, role, a in (("-u", "command", "a"), ("-y", "output", "an")):
@@ -76,11 +77,11 @@ def add_recordings(parser: argparse.ArgumentParser, *, from_model: bool) -> None
         add(flag, dest=role, action="append", required=not from_model, metavar="SIGNAL", help=text)
     text = f"other signals that the model may read, such as a load or a second sensor{models}"
     add("--measured", action="extend", nargs="+", metavar="SIGNAL", help=text)
-    text = f"seconds between samples{models or ' (default: from the recording)'}"
+    text = f"seconds between samples{found}"
     add("--sample-time", type=positive, metavar="S", help=text)
     text = (
         "the output is an angle that wraps with this period, such as 2pi or 360; once for all "
-        f"outputs, or once for each, with none for one that does not wrap{models}"
+        f"outputs, or once for each, with none for one that does not wrap{found}"
     )
     add("--wrap", action="append", type=period, metavar="PERIOD", help=text)
     text = "1 if each row holds a command and the output that it caused (default: 0)"
@@ -119,7 +120,7 @@ def load_recordings(
         measured=measured,
         sample_time=args.sample_time or sample_time,
         time=args.time,
-        wrap=args.wrap or (wraps if any(wraps) else None),
+        wrap=args.wrap or (wraps if any(wraps) else [None] if wraps else None),
         shift=args.shift,
         command_timeout=args.command_timeout,
         msg_dirs=args.msg_dir,

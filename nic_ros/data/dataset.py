@@ -50,7 +50,8 @@ class Dataset:
         """Make a data set from `u` (N, m), `y` (N, p) and `measured` (N, q). A NaN is a gap.
 
         One signal may be a plain sequence. `wrap` is the period of outputs that are angles which
-        wrap, such as 2 pi or 360: one for all, or one or None for each.
+        wrap, such as 2 pi or 360: one for all, or one or None for each. By default the outputs
+        themselves may show one.
         """
         us, ys = _signals("u", u, least=1), _signals("y", y, least=1)
         ds = np.empty((len(ys), 0)) if measured is None else _signals("measured", measured, least=0)
@@ -63,7 +64,11 @@ class Dataset:
         sample_time = positive("sample_time", sample_time)
         outputs = with_wraps(_numbered("y", ys), wrap)
         finite = np.isfinite(np.hstack([us, ys, ds])).all(axis=1)
-        ys[finite], notes = unwrapped(ys[finite], outputs)
+        notes: list[str] = []
+        if wrap is None:
+            outputs = with_found_wraps(outputs, [[y] for y in ys.T], notes)
+        ys[finite], hints = unwrapped(ys[finite], outputs)
+        notes += hints
         if not finite.all():
             notes.append(f"Left out {np.sum(~finite)} samples that are not finite numbers.")
         segments = tuple(
@@ -130,6 +135,31 @@ def with_wraps(outputs: Sequence[Channel], wrap: Wrap) -> tuple[Channel, ...]:
         replace(output, wrap=None if period is None else positive("wrap", period))
         for output, period in zip(outputs, periods, strict=False)
     )
+
+
+def with_found_wraps(
+    outputs: Sequence[Channel], runs: Sequence[Sequence[Array]], notes: list[str]
+) -> tuple[Channel, ...]:
+    """Return the outputs, with a period for each whose values plainly wrap in one of its runs."""
+    periods = [next(filter(None, map(_plain_period, own)), None) for own in runs]
+    notes += [
+        f"Took {output.name} as an angle that wraps at {period:.6g}. If not, pass --wrap none."
+        for output, period in zip(outputs, periods, strict=True)
+        if period
+    ]
+    return with_wraps(outputs, periods)
+
+
+def _plain_period(y: Array) -> float | None:
+    """Return a turn if, less that, each jump is a step like the others, and one is no spike."""
+    y = y[np.isfinite(y)]
+    if not (found := _whole_turns(y)):
+        return None
+    steps, turn = np.abs(np.diff(y)), found[0]
+    jumps = steps > turn / 2
+    lasting = jumps & (np.convolve(jumps, np.ones(7))[3:-3] == 1)
+    usual = np.percentile(steps[~jumps], 99) if not jumps.all() else 0
+    return turn if lasting.any() and np.abs(turn - steps[jumps]).max() < 2 * usual else None
 
 
 def unwrapped(y: Array, outputs: Sequence[Channel]) -> tuple[Array, list[str]]:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from nic_ros.data.bag.reader import is_bag
 from nic_ros.data.bag.signals import read_bag
-from nic_ros.data.dataset import Dataset, Segment, Wrap, positive, with_wraps
+from nic_ros.data.dataset import Dataset, Segment, Wrap, positive, with_found_wraps, with_wraps
 from nic_ros.data.recording import Recording, Roles, reading
 from nic_ros.data.sampling.alignment import SAME_SAMPLE_TIME, Sampling, sample
 from nic_ros.data.signals import expanded
@@ -123,7 +123,11 @@ def _names(role: str, given: Names, columns: Collection[str], least: int) -> tup
 def _combined(recordings: list[tuple[str, Recording]], settings: Sampling, wrap: Wrap) -> Dataset:
     """Sample each recording on its own, at one sample time, and put them end to end."""
     channels = recordings[0][1].channels
-    channels = replace(channels, outputs=with_wraps(channels.outputs, wrap))
+    outputs, found = with_wraps(channels.outputs, wrap), list[str]()
+    if wrap is None:
+        runs = [[y.values for y in run.outputs] for _, each in recordings for run in each.runs]
+        outputs = with_found_wraps(outputs, list(zip(*runs, strict=True)), found)
+    channels = replace(channels, outputs=outputs)
 
     def sampled(settings: Sampling) -> list[tuple[str, Dataset]]:
         parts = []
@@ -144,7 +148,7 @@ def _combined(recordings: list[tuple[str, Recording]], settings: Sampling, wrap:
     return replace(
         max((part for _, part in parts), key=len),
         segments=_end_to_end([part for _, part in parts]),
-        notes=tuple(dict.fromkeys(f"{source}: {n}" if several else n for source, n in notes)),
+        notes=(*dict.fromkeys(f"{source}: {n}" if several else n for source, n in notes), *found),
     )
 
 

@@ -6,12 +6,15 @@ All but the bags are of the lag y[t+1] = 0.9 y[t] + 0.1 u[t].
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from support.commands import nic
 from support.models import Variable
 
 from nic_ros import Model
+from nic_ros.cli.arguments import load_recordings
+from nic_ros.cli.main import build_parser
 from nic_ros.report.equation import multiplied_out
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -51,9 +54,18 @@ def pole_and_gain(model, column=0):
         ("serial_labels.txt -u pwm -y rpm --sample-time 0.02", 0.02),
     ],
 )
-def test_each_way_to_save_the_lag_gives_its_model(fit, line, sample_time):
-    model, _ = fit(line)
-    assert model.sample_time == pytest.approx(sample_time, rel=0.01)
+def test_each_way_to_save_the_lag_gives_its_data(line, sample_time, monkeypatch):
+    monkeypatch.chdir(CASES)
+    data = load_recordings(build_parser().parse_args(["identify", *line.split()]))
+    assert data.sample_time == pytest.approx(sample_time, rel=0.01)
+    (segment,) = data.segments
+    u, y = segment.u[:, 0], segment.y[:, 0]
+    fitted = np.linalg.lstsq(np.transpose([y[:-1], u[:-1]]), y[1:], rcond=None)[0]
+    assert fitted == pytest.approx([0.9, 0.1], rel=0.02)
+
+
+def test_the_lag_gives_its_model(fit):
+    model, _ = fit("clean.csv -u u -y y")
     assert pole_and_gain(model) == pytest.approx((0.9, 1), rel=0.01)
     assert (Variable("u", 0),) in model.equations[0].terms
 

@@ -165,7 +165,7 @@ def test_nothing_but_a_model_is_overwritten(data, model, tmp_path):
 
 
 @pytest.mark.parametrize(("rig", "published"), [("cascaded_tanks", 0.413), ("silverbox", 0.00064)])
-def test_a_free_run_beats_the_published_one(shared_data, rig, published):
+def test_a_free_run_beats_the_published_one(shared_data, no_report, rig, published):
     tables = shared_data / "tables"
     assert nic("identify", tables / f"{rig}.csv", *SIGNALS).code == 0
     scores = nic("validate", "model.yaml", tables / f"{rig}_test.csv", "--json").json()

@@ -280,3 +280,12 @@ def test_images_on_another_topic_cost_no_memory(tmp_path, storage):
         assert tracemalloc.get_traced_memory()[1] < 20 * pixels.nbytes
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("storage", ["sqlite3", "mcap"])
+@pytest.mark.parametrize("back", [0.11, 1.7])
+def test_a_clock_that_steps_back_gives_two_stretches(tmp_path, storage, back):
+    events = [(t - back * (i >= 340), *rest) for i, (t, *rest) in enumerate(exchange())]
+    data = load(write_bag(tmp_path / "bag", events, storage))
+    assert [list(part.y[:, 0]) for part in data.segments] == [[*range(170)], [*range(170, 300)]]
+    assert all(np.array_equal(part.u, -part.y) for part in data.segments)

@@ -86,3 +86,18 @@ def test_the_number_of_signals_is_limited():
         Dataset.from_arrays(most, most, 1, measured=more)
     with pytest.raises(DataError, match="measured has 49 samples and y 50"):
         Dataset.from_arrays(most, most, 1, measured=most[1:])
+
+
+@pytest.mark.parametrize("turn", [2 * np.pi, 360])
+def test_an_angle_that_plainly_wraps_is_unwrapped_unless_that_is_declined(turn):
+    angle = 2 * turn * np.sin(np.arange(500) / 80)
+    data = Dataset.from_arrays(angle, angle % turn, 1)
+    assert data.outputs[0].wrap == turn
+    np.testing.assert_allclose(data.segments[0].y[:, 0], angle, atol=1e-9)
+    assert Dataset.from_arrays(angle, angle % turn, 1, wrap=[None]).outputs[0].wrap is None
+
+
+def test_two_levels_or_dropouts_are_no_wrap():
+    t = np.arange(500)
+    for y in (3 * np.sign(np.sin(t / 9 + 1)), (350 + 9 * np.sin(t)) * (t % 50 != 25)):
+        assert Dataset.from_arrays(t, y, 1).outputs[0].wrap is None

@@ -285,3 +285,8 @@ def test_a_table_past_the_limit_is_refused_unread(tmp_path):
     (tmp_path / "long.csv").write_text("1,2\n" * (LINE_LIMIT + 1))
     with pytest.raises(DataError, match="2,000,001 lines"):
         load_dataset(tmp_path / "long.csv", "1", "2")
+
+
+def test_an_angle_that_wraps_needs_no_option(load):
+    data = load("t,u,y\n" + "".join(f"{i / 50},1,{7 * i % 360}\n" for i in range(200)))
+    assert (data.outputs[0].wrap, data.segments[0].y[-1, 0]) == (360, 7 * 199)

@@ -13,6 +13,7 @@ from typing import Any
 from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection
 from rosbags.rosbag2.storage_mcap import McapReader
+from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 from rosbags.typesys.store import Typestore
 
 from nic_ros.data.bag import cdr
@@ -36,6 +37,23 @@ def open_bag(path: Path, msg_dirs: Sequence[Path] = ()) -> Iterator[Bag]:
     """Open a bag's folder, or one file of it."""
     with contextlib.ExitStack() as stack:
         yield Bag(path.parent if path.name == "metadata.yaml" else path, msg_dirs, stack)
+
+
+def _as_written(reader: Any, chosen: list[Connection]) -> Iterator[tuple[Connection, int, bytes]]:
+    """Sorting by time would shuffle what was recorded before and after a clock stepped back."""
+    storage: Any = getattr(reader, "storage", None)
+    if isinstance(storage, McapReader):
+        yield from storage.messages_scan(chosen)  # which needs no index, and holds one chunk
+    elif isinstance(storage, Sqlite3Reader) and storage.dbconn:
+        by_id = {connection.id: connection for connection in chosen}
+        ids = ",".join(map(str, by_id))
+        query = (
+            f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({ids}) ORDER BY id"
+        )
+        rows: Any = storage.dbconn.execute(query)
+        yield from ((by_id[topic], time, raw) for topic, time, raw in rows)
+    else:
+        yield from reader.messages(chosen)
 
 
 class Bag:
@@ -73,11 +91,8 @@ class Bag:
         count = 0
         for reader in self._readers:
             if chosen := [c for c in reader.connections if c.topic in topics]:
-                storage = getattr(reader, "storage", None)
-                # A scan needs no index and no order, and holds one chunk at a time.
-                read = storage.messages_scan if isinstance(storage, McapReader) else reader.messages
                 try:
-                    for message in read(chosen):
+                    for message in _as_written(reader, chosen):
                         count += 1
                         yield message
                 except Exception as error:  # damage surfaces as an error of any kind

@@ -17,6 +17,7 @@ from nic_ros.model.channel import Channel
 from nic_ros.model.polynomial import Array
 
 _CLOCK = "/clock"
+_JITTER, _GAP = 10**6, 10**9  # nanoseconds
 _REAL_TIME = 0.02  # a clock whose speed is within this share of the recorder's is no simulator's
 
 
@@ -111,8 +112,12 @@ def _collector(bag: Bag, text: str) -> _Collector:
 
 def _collect(bag: Bag, collectors: Sequence[_Collector]) -> int:
     """Hand each message to those who want it, and return the first one's receive time."""
-    origin = None
-    for connection, time, raw in bag.messages({c.signal.topic for c in collectors}):
+    origin, offset, latest = None, 0, dict[str, int]()
+    for connection, written, raw in bag.messages({c.signal.topic for c in collectors}):
+        if (back := latest.get(connection.topic, 0) - written - offset) > _JITTER:
+            bag.notes.append("The recorder's clock steps back: took that as a gap.")
+            offset += back + _GAP
+        latest[connection.topic] = time = written + offset
         origin = time if origin is None else origin
         message = bag.decode(connection, raw)
         for collector in collectors:

@@ -88,7 +88,12 @@ PARAMETERS = (
     ),
     Spec("frequency_max", float, 0.0, "The highest, in Hz. 0: one cycle in 4 samples.", low=0),
     Spec("seed", int, 0, "The seed of the steps and of the multisine's phases.", low=0),
-    loop.numbers("wrap", 0.0, "The period of an output that is an angle. 0: none.", low=0),
+    loop.numbers(
+        "wrap",
+        0.0,
+        "The period of an output that is an angle. 0: as the recording shows.",
+        low=0,
+    ),
     Spec("method", str, "auto", "As for nic identify.", words=("auto", "paper")),
 )
 
