@@ -140,6 +140,10 @@ def _is_for(model: Model, text: str, values: Mapping[str, Any]) -> bool:
 def _update(path: Path, model: Model, values: Mapping[str, Any]) -> list[str]:
     """Point a kept file to the model, and say what else in it no longer fits."""
     text, notes = _read(path), []
+    try:
+        parse_yaml(path.read_bytes(), str(path))
+    except YamlError as error:
+        return [f"{error} Mend it, or nic_controller will not start."]
     written, wanted = _settings_in(text), values["model_file"]
     if len(_signals(written.get("measured"))) != len(model.measured):
         names = ", ".join(part.channel.name for part in model.measured) or "none"

@@ -102,6 +102,13 @@ def test_a_file_that_was_moved_or_saved_by_another_program_runs_the_new_model():
     }
 
 
+def test_a_broken_file_is_kept_and_its_fault_is_named():
+    write_parameters(ON_TOPICS, MODEL_FILE)
+    PARAMS_FILE.write_text(broken := PARAMS_FILE.read_text().replace("    mu:", "\tmu:"))
+    assert "not valid YAML at line" in write_parameters(ON_TOPICS, MODEL_FILE)[-1]
+    assert PARAMS_FILE.read_text() == broken
+
+
 def test_the_settings_of_another_machine_are_put_aside():
     write_parameters(ON_TOPICS, MODEL_FILE)
     edited = edit_for_a_robot()
