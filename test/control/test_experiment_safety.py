@@ -90,6 +90,10 @@ def test_a_servo_that_is_held_is_left_where_it_stands():
     assert experiment.safe_commands == pytest.approx((y[-1],), abs=0.002)
 
 
+def test_wild_readings_do_not_make_the_others_look_still():
+    assert excite(WHEEL, fault="wild", at=600).experiment.fault is None
+
+
 def test_the_stop_can_be_turned_off():
     assert not excite(WHEEL, 700, "held", 300, stop_if_unresponsive=False).experiment.fault
 

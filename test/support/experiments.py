@@ -35,7 +35,10 @@ class Run(NamedTuple):
 
 
 def excite(plant, samples=1500, fault=None, at=math.inf, **values):
-    """Run an experiment to its end. From the sample `at` on, it is "frozen", "held" or "cut"."""
+    """Run an experiment to its end. From the sample `at` on, it is "frozen", "held" or "cut".
+
+    A "wild" sensor reads 65535 three times.
+    """
     ((low, high),), rig = plant.limits, plant.open(values.get("seed", 0))
     defaults = {"excitation": "steps", "u_min": low, "u_max": high, "safe_command": rig.rest[0]}
     plan = plan_of(duration=samples * plant.sample_time, **defaults | values)
@@ -44,6 +47,8 @@ def excite(plant, samples=1500, fault=None, at=math.inf, **values):
         now, faulty = now + plant.sample_time, fault if len(rows) >= at else None
         if faulty != "frozen":
             sensed = rig.measure()[:1]
+        if faulty == "wild" and len(rows) < at + 3:
+            sensed = [65535.0]
         if command := experiment.on_sensed(sensed, now):
             rows.append((*command, rig.truth()[0]))
         if faulty != "held":

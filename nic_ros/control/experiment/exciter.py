@@ -85,10 +85,10 @@ class Exciter:
 
     @property
     def safe(self) -> Commands:
-        """A servo that has stalled is left where it stands, so that it does not jump once free."""
-        held = self._last.copy()
-        if self.stalled is not None and self.stalled in self._sweeps:
-            held[self.stalled] = self._y[self.stalled]
+        """After a stall, servos are left where they stand, so that none jumps once it is free."""
+        held, servos = self._last.copy(), [i for i in self._sweeps if i < len(self._y)]
+        if self.stalled is not None:
+            held[servos] = self._y[servos]
         pairs = zip(self._plan.signals, held.clip(self._low, self._high).tolist(), strict=True)
         return tuple(u if signal.safe == HOLD else float(signal.safe) for signal, u in pairs)
 

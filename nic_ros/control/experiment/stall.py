@@ -8,12 +8,15 @@ or a coarse sensor give spells from the start, so a stall is a dose far above al
 from __future__ import annotations
 
 import math
+import statistics
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
 from nic_ros.model.polynomial import Array
 
+_MEDIAN_OF = 7  # readings, so that a few wild ones do not widen the range
 _NOISE_BAND = 8  # standard deviations: two noisy readings never differ by more
 _RANGE_BAND = 0.01  # of the output's range so far, so that a coast down ends
 _TURN = 3  # bands by which an output must come back, to have turned
@@ -35,6 +38,7 @@ class Stall:
         self._noise_band, self._resolution = _NOISE_BAND * float(noise), math.inf
         self._last = self._anchor = self._low = self._high = self._extreme = resting[-1]
         self._direction, self._turns = 0.0, 0
+        self._recent = deque(resting, maxlen=_MEDIAN_OF)
         self._least_dose, self._largest_dose = _LEAST_STEPS * slowest / 12, 0.0  # as if uniform
         self._share = 1 / (1 + _SMOOTHING * slowest)
         self._smooth: Array | None = None
@@ -48,6 +52,8 @@ class Stall:
 
     def take(self, y: float, u: Array) -> bool:
         """Take an output and the commands, and say whether it has stalled."""
+        self._recent.append(y)
+        y = statistics.median_low(self._recent)
         if y != self._last:
             self._resolution = min(self._resolution, abs(y - self._last))
         self._last, self._low, self._high = y, min(self._low, y), max(self._high, y)
