@@ -12,12 +12,11 @@ from nic_ros.errors import ConfigError
 from nic_ros.identification.fit.equations import fitted
 from nic_ros.identification.fit.paper import check_structure
 from nic_ros.identification.options import Options, Progress
-from nic_ros.identification.preprocess.mishap import before_mishap
 from nic_ros.identification.preprocess.oversampling import well_sampled
+from nic_ros.identification.preprocess.runaway import before_runaway
 from nic_ros.identification.preprocess.scaling import Scaled
-from nic_ros.identification.structure.dead_zone import without_dead_zones
 from nic_ros.identification.structure.excitation import is_brief, rate_limits
-from nic_ros.identification.structure.survey import Survey
+from nic_ros.identification.structure.search import Selected, search
 from nic_ros.identification.tuning.closed_loop import loop_fault
 from nic_ros.identification.tuning.operating_points import OperatingRange, centred, operating_range
 from nic_ros.identification.tuning.steps import Steps
@@ -72,40 +71,28 @@ def identify(
     report: Progress = progress or (lambda stage, share: None)
 
     report("Looking for glitches", 0.0)
-    data, mishap = before_mishap(data) if method == "auto" else (data, None)
+    data, runaway = before_runaway(data) if method == "auto" else (data, None)
     factor, scaled = well_sampled(data, options)
     limits = _limits(data, scaled, u_min, u_max)
 
-    report("Screening structures", 0.05)
-    survey = surveyed(scaled, len(data.outputs), options)
+    report("Choosing the terms", 0.05)
+    # What is pinned holds for the model. The best equations stand for the plant in its checks.
+    best = search(scaled, len(data.outputs), Options(method=method))
+    pinned = method == "auto" and (order or command_lags or degree)
+    chosen = search(scaled, len(data.outputs), options) if pinned else best
 
-    chosen = survey.within(options) if method == "auto" else survey
-    better = None if chosen is survey and method == "auto" else survey
+    report("Solving the linear programs", 0.3)
+    model = fitted(data, factor, chosen, limits, options, report)
 
-    def judged(chosen: Survey, report: Progress) -> Model:
-        report("Solving the linear programs", 0.3)
-        model = fitted(data, factor, chosen, limits, options, report)
+    report("Tuning for the margins", 0.45 if method == "auto" else 0.8)
+    better = best if pinned or method == "paper" else None
+    model, operations, outcomes = _tuned(model, chosen, better, options)
 
-        report("Tuning for the margins", 0.45 if method == "auto" else 0.8)
-        model, operations, outcomes = _tuned(model, chosen, better, options)
-
-        report("Judging the model", 0.85)
-        model = with_figures(model, survey.scaled, operations)
-        return replace(model, verdict=judge(model, survey, mishap, operations, outcomes, options))
-
-    refitted = chosen.for_free_runs(options) if method == "auto" else chosen
-    model = judged(refitted, report)
-    # A better free run is not worth a refusal.
-    if refitted is not chosen and not model.verdict.ok:
-        plain = judged(chosen, lambda stage, share: report("Trying the plain fit", 0.9))
-        model = plain if plain.verdict.ok else model
+    report("Judging the model", 0.85)
+    model = with_figures(model, chosen.scaled, operations)
+    verdict = judge(model, best, runaway, operations, outcomes, options)
     report("Done", 1.0)
-    return model
-
-
-def surveyed(scaled: Scaled, outputs: int, options: Options) -> Survey:
-    survey = Survey.of(scaled, outputs)
-    return without_dead_zones(survey) if options.method == "auto" else survey
+    return replace(model, verdict=verdict)
 
 
 def _check(data: Dataset, options: Options) -> None:
@@ -138,7 +125,7 @@ def _limits(data: Dataset, scaled: Scaled, u_min: Setting, u_max: Setting) -> li
 
 
 def _tuned(
-    model: Model, chosen: Survey, better: Survey | None, options: Options
+    model: Model, chosen: Selected, better: Selected | None, options: Options
 ) -> tuple[Model, list[OperatingRange], list[Outcome]]:
     """Return the model, and for each block where it can stand and how its loop came out.
 
@@ -157,13 +144,9 @@ def _tuned(
         )
         if options.method == "auto":
             equations = equations_of(model)
-            doubts = {
-                i: uncertainty_of(i, equations[i], u, y, chosen.best[i].free_run is not None)
-                for i in block.sensors
-            }
+            doubts = {i: uncertainty_of(i, equations[i], u, y) for i in block.sensors}
             slews = rate_limits(u[:, block.commands])
-            rivals = {} if better else chosen.rivals(block.sensors)
-            evidence = Evidence(operation.points, truth, doubts, slews, is_brief(u), rivals)
+            evidence = Evidence(operation.points, truth, doubts, slews, is_brief(u), {})
             model, outcomes[n] = tune(model, n, evidence, options)
         else:
             outcomes[n] = Outcome(

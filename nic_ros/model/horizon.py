@@ -18,7 +18,15 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence
 
-from nic_ros.model.polynomial import MAX_SHIFT, Polynomial, Term, Variable, product
+from nic_ros.model.polynomial import (
+    MAX_SHIFT,
+    Polynomial,
+    Term,
+    Variable,
+    has_shape,
+    moved,
+    samples_in,
+)
 from nic_ros.model.settings import Block, Objective, Series
 
 Equations = Mapping[int, Polynomial]  # by the sensor's column
@@ -54,13 +62,16 @@ def weighted(
             # A future output is no input to L: the shares have its effect already.
             moves = variable.signal == "y" and variable.column in equations
             part = series[: 1 - variable.shift] if moves else series
-            for (moved,), share in _advanced((variable,), part, equations, 0):
-                linear[moved] += slope * share
+            for later, share in _advanced((variable,), part, equations, 0):
+                linear[samples_in(later)[0]] += slope * share
         for term, coefficient in equation.curved_part().items():
             moves_on = _advanced(term, series, equations, block.rollout_steps)
             for moved_term, share in _settling(moves_on, series, block.transients):
-                curved[moved_term] += coefficient * share
-                clamped.update(moved_term if equation.slopes else ())
+                if not _saturates_ahead(moved_term):
+                    curved[moved_term] += coefficient * share
+                    clamped.update(
+                        v for v in moved_term if equation.slopes and isinstance(v, Variable)
+                    )
     return Polynomial.of_parts(linear, curved, clamped, equations.values())
 
 
@@ -93,13 +104,19 @@ def settled(column: int) -> Variable:
     return Variable("y", MAX_SHIFT, column)
 
 
+def _saturates_ahead(term: Term) -> bool:
+    """The command to be chosen is taken to act in full. A servo then limits it by itself."""
+    return has_shape(term, "excess") and any(v[:2] == ("u", 0) for v in samples_in(term))
+
+
 def _settling(
     advanced: list[tuple[Term, float]], shares: Series, transients: Container[int]
 ) -> list[tuple[Term, float]]:
     """Return the same terms, with the transient states back at their rest where all is held."""
     *near, (held, share) = advanced or [((), 0.0)]
-    passing = {v: settled(v.column) for v in held if v.signal == "y" and v.column in transients}
-    far = product(*(passing.get(v, v) for v in held))
+    far = moved(
+        held, lambda v: settled(v.column) if v.signal == "y" and v.column in transients else v
+    )
     if far == held:
         return advanced
     return [*near, (held, shares[len(near)]), (far, share - shares[len(near)])]
@@ -109,12 +126,11 @@ def _advanced(
     term: Term, shares: Series, moving: Container[int], rollout_steps: int
 ) -> list[tuple[Term, float]]:
     """Return the term at t, t+1, ..., with unknown samples held, and each one's share."""
-    newest = {v: rollout_steps if v.signal == "y" and v.column in moving else 0 for v in term}
-    last = min(max((newest[v] - v.shift for v in term), default=0), len(shares) - 1)
-    return [
-        (
-            product(*(v._replace(shift=min(v.shift + j, newest[v])) for v in term)),
-            shares[j] if j < last else sum(shares[last:]),
-        )
-        for j in range(last + 1)
-    ]
+    read = samples_in(term)
+    newest = {v: rollout_steps if v.signal == "y" and v.column in moving else 0 for v in read}
+    last = min(max((newest[v] - v.shift for v in read), default=0), len(shares) - 1)
+
+    def after(j: int) -> Term:
+        return moved(term, lambda v: v._replace(shift=min(v.shift + j, newest[v])))
+
+    return [(after(j), shares[j] if j < last else sum(shares[last:])) for j in range(last + 1)]

@@ -1,4 +1,4 @@
-"""Sparse polynomials in samples of the commands u and the sensors y: polynomial NARX models.
+"""Polynomial NARX models: in samples of the commands u and the sensors y, and in their features.
 
 The sensors are the outputs, followed by the measured signals. An array of signals has a row for
 each sample and a column for each signal; one signal may also be a vector.
@@ -8,14 +8,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections import Counter, defaultdict
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from nic_ros.model.factors import WAVES, Feature
+from nic_ros.model.factors import Variable as Variable
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -24,29 +27,9 @@ MAX_DEGREE = 8
 MAX_SHIFT = 100  # samples that a term may reach back, and the longest horizon
 
 
-class Variable(NamedTuple):
-    """The sample at t + shift of one command or sensor."""
-
-    signal: str  # "y" or "u"
-    shift: int
-    column: int = 0
-
-    def label(self, name: str) -> str:
-        return f"{name}[t{self.shift:+d}]".replace("t+0]", "t]")
-
-    @property
-    def identifier(self) -> str:
-        """y0_2 for the first sensor at t-2, and y0_next2 at t+2."""
-        return f"{self.signal}{self.column}_{'next' if self.shift > 0 else ''}{abs(self.shift)}"
-
-    def of(self, u: Array, y: Array, rows: Indices) -> Array:
-        """Return its value at each time t in `rows`."""
-        values = u if self.signal == "u" else y
-        return (values if values.ndim == 1 else values[:, self.column])[rows + self.shift]
-
-
-# A product of variables, sorted, with a power as repeats. The empty product is the constant.
-Term = tuple[Variable, ...]
+Factor = Variable | Feature
+# A product of factors, sorted, with a power as repeats. The empty product is the constant.
+Term = tuple[Factor, ...]
 
 
 def outputs(count: int, column: int = 0) -> list[Variable]:
@@ -59,9 +42,28 @@ def commands(count: int, column: int = 0) -> list[Variable]:
     return [Variable("u", -lag, column) for lag in range(count)]
 
 
-def product(*factors: Variable) -> Term:
+def product(*factors: Factor) -> Term:
     """Return the term of these factors: outputs first, newest first."""
     return tuple(sorted(factors, reverse=True))
+
+
+def samples_in(term: Term) -> list[Variable]:
+    """Return the samples that a term reads, by themselves or through a feature."""
+    return [v for f in term for v in ([f] if isinstance(f, Variable) else dict(f.weights))]
+
+
+def moved(term: Term, move: Callable[[Variable], Variable]) -> Term:
+    """Return the same term of other samples."""
+    return product(*(move(f) if isinstance(f, Variable) else f.moved(move) for f in term))
+
+
+def has_shape(term: Term, *shapes: str) -> bool:
+    return any(isinstance(f, Feature) and f.shape in shapes for f in term)
+
+
+def lone_sample(term: Term) -> Variable | None:
+    """Return the sample of a linear term."""
+    return term[0] if len(term) == 1 and isinstance(term[0], Variable) else None
 
 
 def full_basis(variables: Sequence[Variable], degree: int) -> list[Term]:
@@ -75,7 +77,8 @@ def full_basis(variables: Sequence[Variable], degree: int) -> list[Term]:
 
 def reach(terms: Iterable[Term], signal: str) -> int:
     """Return how many samples of `signal`, from t backward, the terms need."""
-    return max((1 - v.shift for term in terms for v in term if v.signal == signal), default=0)
+    read = (v for term in terms for v in samples_in(term))
+    return max((1 - v.shift for v in read if v.signal == signal), default=0)
 
 
 def usable_rows(u: Array, y: Array, past: int, ahead: int) -> Indices:
@@ -88,11 +91,13 @@ def usable_rows(u: Array, y: Array, past: int, ahead: int) -> Indices:
 
 def design_matrix(terms: Sequence[Term], u: Array, y: Array, rows: Indices) -> Array:
     """Return Phi, of shape (rows, terms): each term at each time t in `rows`."""
-    samples = {v: v.of(u, y, rows) for v in {v for term in terms for v in term}}
+    factors = {f for term in terms for f in term}
+    samples = {v: v.of(u, y, rows) for v in set(samples_in(tuple(factors)))}
+    values = {f: samples[f] if isinstance(f, Variable) else f.at(samples) for f in factors}
     matrix = np.ones((len(rows), len(terms)), order="F")
     for column, term in zip(matrix.T, terms, strict=True):
-        for variable in term:
-            column *= samples[variable]
+        for factor in term:
+            column *= values[factor]
     return matrix
 
 
@@ -101,9 +106,9 @@ class Polynomial:
     """A sum of terms, on variables scaled so that the recorded range is [-1, 1].
 
     Beyond that range a polynomial is wild. So a variable that has a slope in `slopes` is clamped
-    to the range inside the terms, and what is cut off counts linearly, with that slope. It is as
-    wild at speeds beyond those recorded. So an older sample of a sensor that has an entry in
-    `fastest` is clamped to within that much a sample of the newer one.
+    to the range where it is a factor, and what is cut off counts linearly, with that slope. Speeds
+    are bounded by the feature `clip`, or else by `fastest`: an older sample of a sensor that has
+    an entry there is clamped to within that much a sample of the newer one.
     """
 
     terms: tuple[Term, ...]
@@ -161,7 +166,12 @@ class Polynomial:
 
     @cached_property
     def variables(self) -> list[Variable]:
-        return sorted({v for term in self.terms for v in term} | dict(self.slopes).keys())[::-1]
+        read = {v for term in self.terms for v in samples_in(term)}
+        return sorted(read | dict(self.slopes).keys(), reverse=True)
+
+    @cached_property
+    def features(self) -> list[Feature]:
+        return list(dict.fromkeys(f for t in self.terms for f in t if isinstance(f, Feature)))
 
     @cached_property
     def tethers(self) -> dict[Variable, tuple[Variable, float]]:
@@ -177,66 +187,115 @@ class Polynomial:
         return zip(self.terms, self.coefficients, strict=True)
 
     def linear_part(self) -> dict[Variable, float]:
-        """Return each variable's slope: the one in `slopes`, or else its linear coefficient."""
-        return {term[0]: c for term, c in self.items() if len(term) == 1} | dict(self.slopes)
+        """Return each variable's slope: the one in `slopes`, or else its linear coefficient.
+
+        Waves, friction and saturation are bounded, and add nothing to it.
+        """
+        return self._linear_terms() | dict(self.slopes)
 
     def curved_part(self) -> Polynomial:
         """Return what the terms add to the linear part, inside the recorded range."""
-        rest = {term: c for term, c in self.items() if len(term) != 1}
-        own = {term[0]: c for term, c in self.items() if len(term) == 1}
+        rest, own = {t: c for t, c in self.items() if not lone_sample(t)}, self._linear_terms()
         rest |= {(v,): own.get(v, 0.0) - slope for v, slope in self.slopes}
         return Polynomial.sparse(rest, rest.values())
 
     def drift(self, column: int) -> Polynomial:
-        """Return y[t+1] - y[t] for the sensor whose equation this is, where all has been steady."""
+        """Return y[t+1] - y[t] for the sensor whose equation this is, where all has been steady.
+
+        A servo that stands still is taken to have some of its drive to spare.
+        """
         linear = defaultdict[Variable, float](float, {Variable("y", 0, column): -1.0})
         for variable, slope in self.linear_part().items():
             linear[variable._replace(shift=0)] += slope
         curved: defaultdict[Term, float] = defaultdict(float)
         for term, coefficient in self.curved_part().items():
-            curved[product(*(v._replace(shift=0) for v in term))] += coefficient
+            if not has_shape(term, "excess"):
+                curved[moved(term, lambda v: v._replace(shift=0))] += coefficient
         return Polynomial.of_parts(linear, curved, {v._replace(shift=0) for v, _ in self.slopes})
 
     def tangent(self, at: Mapping[Variable, float]) -> dict[Variable, float]:
         """Return each variable's slope at a point."""
         slopes, curved = self.linear_part(), self.curved_part()
-        inner = {v: min(max(at[v], -1.0), 1.0) for v, _ in self.slopes}
-        point = {**at, **inner}
-        for variable in curved.variables:
-            if point[variable] == at[variable]:
-                terms = curved.derivative({variable}).items()
-                local = sum(c * math.prod(point[v] for v in term) for term, c in terms)
-                slopes[variable] = slopes.get(variable, 0.0) + local
+        inner = {**at, **{v: min(max(at[v], -1.0), 1.0) for v, _ in self.slopes}}
+        for v in curved.variables:
+            local = curved.derivative({v}, clamped=inner[v] != at[v])
+            slopes[v] = slopes.get(v, 0.0) + float(local._sum(at, inner))
         return slopes
 
-    def derivative(self, variables: Container[Variable]) -> Polynomial:
-        """Return the terms' rate of change as all of `variables` rise together."""
+    def derivative(self, variables: Container[Factor], clamped: bool = False) -> Polynomial:
+        """Return the terms' rate of change as all of `variables` rise together.
+
+        If they are `clamped`, they act through features alone.
+        """
         sums: defaultdict[Term, float] = defaultdict(float)
         for term, coefficient in self.items():
-            for i, variable in enumerate(term):
-                if variable in variables:
-                    sums[term[:i] + term[i + 1 :]] += coefficient
+            for i, factor in enumerate(term):
+                if factor in variables:
+                    sums[term[:i] + term[i + 1 :]] += coefficient * (not clamped)
+                elif isinstance(factor, Feature):
+                    rate = coefficient * sum(w for v, w in factor.weights if v in variables)
+                    for inner, share in factor.derivative().items() if rate else ():
+                        sums[product(*term[:i], *inner, *term[i + 1 :])] += rate * share
         return Polynomial.sparse(sums, sums.values())
 
     def tamed(self, u: Array, y: Array, rows: Indices) -> Polynomial:
-        """Return it with each nonlinear variable's mean slope over `rows` as its slope beyond."""
-        curved = sorted({v for term in self.terms if len(term) > 1 for v in term}, reverse=True)
-        means = (float(self.derivative({v}).evaluate(u, y, rows).mean()) for v in curved)
-        sensors = Counter(v.column for v in curved if v.signal == "y")
-        changes = np.abs(np.diff(y.reshape(len(y), -1), axis=0))
-        fastest = ((i, float(np.nanmax(changes[:, i]))) for i in sorted(sensors) if sensors[i] > 1)
-        return replace(self, slopes=tuple(zip(curved, means, strict=True)), fastest=tuple(fastest))
+        """Return it with its mean slopes over `rows` beyond the recorded levels and speeds.
+
+        Waves of a sensor on whose level nothing else depends just go on.
+        """
+        bent, sums = Polynomial(self.terms, self.coefficients), defaultdict(float, self.items())
+
+        def mean_slope(factor: Factor, times: Term = ()) -> float:
+            found = ((t, t.index(factor), c) for t, c in bent.items() if factor in t)
+            parts = {(*t[:n], *t[n + 1 :], *times): c * t.count(factor) for t, n, c in found}
+            return float(Polynomial.sparse(parts, parts.values()).evaluate(u, y, rows).mean())
+
+        slopes = {f: mean_slope(f) for t in self.terms for f in t if isinstance(f, Variable)}
+        curved = {f for t in self.terms for f in t if len(t) > 1 and isinstance(f, Variable)}
+        for feature in self.features:
+            if feature.shape == "clip":
+                mean = mean_slope(feature)
+                sums[(feature,)] -= mean
+                sums[(feature,)] *= any(feature in t and len(t) > 1 for t in self.terms)
+                for v, weight in feature.weights:
+                    sums[(v,)] += mean * weight
+                    slopes[v] = slopes.get(v, 0.0) + mean * weight
+            elif feature.shape in WAVES:
+                ((inner, sign),) = feature.derivative().items()
+                for v, weight in feature.weights:
+                    if self.reads_level(v.column):
+                        slopes[v] = slopes.get(v, 0.0) + sign * weight * mean_slope(feature, inner)
+                        curved.add(v)
+        beyond = tuple((v, slopes[v]) for v in sorted(curved, reverse=True))
+        return replace(Polynomial.sparse(sums, sums.values()), slopes=beyond, fastest=self.fastest)
+
+    def reads_level(self, column: int) -> bool:
+        """Tell whether a sensor acts otherwise than by its changes and its waves."""
+        own = [
+            (v, c) for v, c in self._linear_terms().items() if (v.signal, v.column) == ("y", column)
+        ]
+        total = sum(c for _, c in own)  # 1 in the sensor's own equation, which carries it forward
+        factors = {f for t in self.terms for f in t if len(t) > 1 and isinstance(f, Variable)}
+        factors.update(v for f in self.features if f.shape == "excess" for v, _ in f.weights)
+        curved = any((v.signal, v.column) == ("y", column) for v in factors)
+        return curved or min(abs(total), abs(total - 1)) > 1e-12
 
     def evaluate(self, u: Array, y: Array, rows: Indices) -> Array:
         """Return the value at each time t in `rows` of the scaled signals."""
-        samples = {v: v.of(u, y, rows) for v in self.variables}
-        total = np.zeros(len(rows))
+        whole = {v: v.of(u, y, rows) for v in self.variables}
+        inner, total = dict(whole), np.zeros(len(rows))
         for variable, slope in sorted(self.slopes, reverse=True):
             newer, reach = self.tethers.get(variable, (None, 1.0))
-            centre = samples[newer] if newer else 0.0
-            clamped = np.clip(np.clip(samples[variable], -1.0, 1.0), centre - reach, centre + reach)
-            total += slope * (samples[variable] - clamped)
-            samples[variable] = clamped
-        for term, coefficient in self.items():
-            total += math.prod((samples[v] for v in term), start=np.float64(coefficient))
-        return total
+            centre = inner[newer] if newer else 0.0
+            inner[variable] = whole[variable].clip(-1.0, 1.0).clip(centre - reach, centre + reach)
+            total += slope * (whole[variable] - inner[variable])
+        return np.asarray(total + self._sum(whole, inner))
+
+    def _sum(self, whole: Mapping[Variable, Any], inner: Mapping[Variable, Any]) -> Any:
+        """Return the sum of the terms. Features read the `whole` samples."""
+        values: dict[Factor, Any] = {f: f.at(whole) for f in self.features}
+        values.update(inner.items())
+        return sum(math.prod((values[f] for f in term), start=c) for term, c in self.items())
+
+    def _linear_terms(self) -> dict[Variable, float]:
+        return {v: c for term, c in self.items() if (v := lone_sample(term))}

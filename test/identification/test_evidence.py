@@ -11,9 +11,8 @@ from support.plants import LAG, assert_settles, discrete_plant, error_of, law
 
 import nic_ros
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back
-from nic_ros.identification.structure.probes import Probes, is_tame
-from nic_ros.identification.structure.survey import Survey
-from nic_ros.model.polynomial import Polynomial, Variable
+from nic_ros.identification.structure.probes import Probes
+from nic_ros.model.polynomial import Variable
 from nic_ros.simulation.closed_loop import driven, follow, record
 from nic_ros.simulation.references import random_levels
 from nic_ros.simulation.rig import Change
@@ -80,20 +79,19 @@ def test_a_smooth_drive_gives_the_true_latency_and_no_slopes_that_cancel(delay):
     assert model.equations[0].linear_part() == pytest.approx(true, rel=0.1)
 
 
-def test_slopes_that_cancel_under_a_smooth_command_are_wild():
+def test_slopes_that_cancel_under_a_smooth_command_are_large_on_the_probes():
     u = joystick(2000)
     probes, taps = Probes(u, u, np.arange(2, 1999), 3), [(Variable("u", -n),) for n in range(3)]
-    assert probes.wildness(taps, np.array([1.0, 1.0, 1.0])) < 1.5
-    assert probes.wildness(taps, np.array([6.0, -8.0, 3.0])) > 10
+    assert probes.size(taps, np.array([6.0, -8.0, 3.0])) > 10 * probes.size(taps, np.full(3, 1 / 3))
 
 
 @pytest.mark.parametrize("gentle", [False, True])
 def test_the_square_of_a_servos_error_is_wild_if_the_command_stayed_near_the_output(gentle):
     u, y, _ = driven(LAG, joystick(1500)) if gentle else record(LAG, 1500)
     terms = [(), (Y0,), (U0,), (Y0, Y0), (Y0, U0), (U0, U0)]
-    *_, yy, yu, uu = Probes(u, y, np.arange(5, 1499), 2).tables(terms, linear=3)
-    assert is_tame(uu, np.array([yy, yu]), np.array([-1.0, 2.0])) != gentle
-    assert is_tame(uu, np.array([yy, yu]), np.zeros(2))
+    is_tame, others = Probes(u, y, np.arange(5, 1499), 2).tameness(terms, 3), np.array([3, 4])
+    assert is_tame(5, others, np.array([-1.0, 2.0])) != gentle
+    assert is_tame(5, others, np.zeros(2))
 
 
 def test_a_servo_that_was_moved_gently_takes_a_large_step():
@@ -175,27 +173,8 @@ def test_noise_and_loads_under_a_pid_do_not_pass_for_the_plant(seed):
     assert fault is None if accepted else "made under feedback" in fault
 
 
-def test_a_loop_is_slowed_until_it_also_holds_on_a_longer_equation_that_fits_better(monkeypatch):
-    recording = verdicts.GROUPS["driven"](9514)
-    model = recording.identify()
-    assert_settles(recording.plant, model, Change(gain=1.5), adapt=False)
-    monkeypatch.setattr(Survey, "rivals", lambda *_: {})
-    bold = recording.identify()
-    assert bold.equations == model.equations
-    with pytest.raises(AssertionError):
-        assert_settles(recording.plant, bold, Change(gain=1.5), adapt=False)
-
-
 def test_a_law_that_is_stable_for_small_commands_only_is_slowed():
     recording = verdicts.GROUPS["driven"](10013)  # a late integrator behind a saturating actuator
     model, weaker = recording.identify(), verdicts.Day(1 / 1.5)
     assert model.verdict.ok
     assert verdicts.quiet_fault(recording.plant, model, "trajectory", weaker, adapt=True) is None
-
-
-def test_a_longer_equation_that_no_loop_can_hold_too_is_named(monkeypatch):
-    reversed_lag = Polynomial.sparse([(Y0,), (U0,)], [1.05, -0.2])
-    monkeypatch.setattr(Survey, "rivals", lambda *_: {0: reversed_lag})
-    (reason,) = fitted(*record(LAG, 800)[:2]).verdict.reasons
-    assert "A longer equation fits the recording better" in reason
-    assert "Record for longer" in reason

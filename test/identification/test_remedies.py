@@ -82,6 +82,11 @@ CASES = {
         lambda: fit(*under_a_pi(np.zeros(N))),
         lambda: fit(*under_a_pi(np.repeat(0.5 * U[:: N // 40], N // 40))),
     ),
+    "echo": (
+        "no measurement: it only repeats the command.*from a sensor",
+        lambda: fit(U[1:], U[:-1].astype(np.float32)),
+        plain,
+    ),
     "same row": (
         r"--shift 1.*pair u\[1:\] with y\[:-1\]",
         lambda: fit(U[:-1], lag(U)[1:]),

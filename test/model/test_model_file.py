@@ -34,7 +34,7 @@ def keys_of(node):
     """Yield every key of a document but the terms' own."""
     for key, child in node.items() if isinstance(node, dict) else enumerate(node):
         yield key
-        if isinstance(child, dict | list) and key not in ("terms", "slopes", "fastest"):
+        if isinstance(child, dict | list) and key not in ("terms", "features", "slopes", "fastest"):
             yield from keys_of(child)
 
 

@@ -5,6 +5,7 @@ import pytest
 from support.models import U0, Y0, linear_model, polynomial_model
 
 from nic_ros.model.channel import Channel, Range
+from nic_ros.model.factors import Feature
 from nic_ros.model.polynomial import Variable, commands, full_basis, outputs
 from nic_ros.report.equation import equations
 
@@ -54,11 +55,22 @@ def test_a_long_equation_keeps_its_largest_terms_and_the_commands():
     ]
 
 
-def test_a_power_of_the_change_is_one_term():
-    y1 = Variable("y", -1)
-    cube = {(Y0, Y0, Y0): -8.0, (Y0, Y0, y1): 24.0, (Y0, y1, y1): -24.0, (y1, y1, y1): 8.0}
-    model = polynomial_model({(Y0,): 1.0, (U0,): 0.05} | cube, y_range=Range(-1, 3))
-    assert equations(model)[1:] == ["  + 1 * y[t]", "  + 0.1 * u[t]", "  - 2 * (y[t] - y[t-1])^3"]
+def test_features_print_in_the_users_units():
+    y1, u1 = Variable("y", -1), Variable("u", -1)
+    speed, sign = (Feature.of(shape, {Y0: 20.0, y1: -20.0}) for shape in ("clip", "tanh"))
+    sine, excess = (
+        Feature.of("sin", {y1: 2.0}, 1.0),
+        Feature.of("excess", {u1: 5.0, Y0: -10.0}, -5.0),
+    )
+    terms = {(Y0,): 1.0, (speed,) * 3: -0.1, (sine,): -0.004, (sign,): -0.002, (excess,): -0.001}
+    assert equations(polynomial_model(terms, y_range=Range(-1, 3)))[1:] == [
+        "  + 1 * y[t]",
+        "  - 200 * (y[t] - y[t-1])^3",
+        "  - 0.008 * sin(y[t-1])",
+        "  - 0.004 * tanh((y[t] - y[t-1]) / 0.1)",
+        "  - 0.002 * excess((u[t-1] - y[t]) / 0.2)",
+        "where excess(x) = x - clip(x, -1, 1)",
+    ]
 
 
 def test_a_model_with_no_term_is_0():

@@ -6,6 +6,10 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
+from nic_ros.identification.fit.algorithm import Tuning
+from nic_ros.identification.fit.neighbours import Neighbours
+from nic_ros.identification.fit.noise import estimate_noise_bound
+from nic_ros.identification.fit.regression import Regression
 from nic_ros.model.polynomial import commands, design_matrix, full_basis, outputs, usable_rows
 
 
@@ -77,3 +81,11 @@ def _optimum(costs, matrix, ceiling, bounds):
     result = linprog(costs, A_ub=matrix, b_ub=ceiling, bounds=bounds, method="highs")
     assert result.status == 0, result.message
     return result.fun
+
+
+def fit_basis(phi, target, ys, us, epsilon=None, rho=None):
+    """Run steps 2, 3 and 5 of Algorithm 1."""
+    regression = Regression(phi, target)
+    if epsilon is None:
+        epsilon = estimate_noise_bound(regression.least_errors, np.hstack([ys, us]))
+    return Tuning(regression, Neighbours(ys, us), epsilon, rho).sparse_fit()

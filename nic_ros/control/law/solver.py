@@ -79,7 +79,7 @@ def residual_of(
     """Return the polynomial in its `free` variables, of which no term has two."""
     groups: defaultdict[tuple[Variable | None, int], list[tuple[Term, float]]] = defaultdict(list)
     for term, coefficient in polynomial.curved_part().items():
-        own = [v for v in term if v in free]
+        own = [v for v in free for _ in range(term.count(v))]
         rest = tuple(v for v in term if v not in free)
         groups[own[0] if own else None, len(own)].append((rest, coefficient))
     linear, beyond = polynomial.linear_part(), dict(polynomial.slopes)

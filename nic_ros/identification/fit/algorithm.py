@@ -8,7 +8,6 @@ import numpy as np
 
 from nic_ros.identification.fit.constraints import NO_PAIRS, Limits, violated
 from nic_ros.identification.fit.neighbours import Neighbours
-from nic_ros.identification.fit.noise import estimate_noise_bound
 from nic_ros.identification.fit.programs import Optimum, least_limits, minimax, sparsest
 from nic_ros.identification.fit.regression import RESOLUTION, Regression
 from nic_ros.model.polynomial import Array
@@ -36,27 +35,6 @@ class Fit:
         return Limits.of(self.eta, self.gamma_y, self.epsilon, self.rho)
 
 
-def fit_basis(
-    phi: Array,
-    target: Array,
-    outputs: Array,
-    commands: Array,
-    epsilon: float | None = None,
-    rho: float | None = None,
-    weights: Array | None = None,
-) -> Fit:
-    """Return the coefficients of least l1 norm under (a) and (b), at the least gamma_y.
-
-    `phi` is (rows, terms). `outputs` and `commands`, (rows, lags), are the regressors that define
-    distances and neighbours. `epsilon` is estimated if None. `rho` is raised until gamma_y < 1 if
-    None. `weights`, one for each term, scale the l1 norm.
-    """
-    regression = Regression(phi, target)
-    if epsilon is None:
-        epsilon = estimate_noise_bound(regression.least_errors, np.hstack([outputs, commands]))
-    return Tuning(regression, Neighbours(outputs, commands), epsilon, rho).sparse_fit(weights)
-
-
 class Tuning:
     """eta, rho and the least gamma_y of a basis: all that comes before the l1 program."""
 
@@ -78,12 +56,17 @@ class Tuning:
             self.rho = rho or FIRST_RHO
             self._raise_epsilon()
 
-    def sparse_fit(self, weights: Array | None = None) -> Fit:
+    def feasible_fit(self) -> Fit:
+        """Return some coefficients that meet (a) and (b)."""
+        constants = self.eta, self.gamma_y * _ROOM, self.rho, self.epsilon
+        return Fit(self._witness.coefficients, *constants, self._neighbours)
+
+    def sparse_fit(self) -> Fit:
         """Solve the l1 program. If the solver fails, the fit is feasible, though not sparse."""
         gamma_y = self.gamma_y * _ROOM
         limits = Limits.of(self.eta, gamma_y, self.epsilon, self.rho)
         problem = self._regression, self._neighbours, limits
-        best = sparsest(*problem, weights, self._witness.binding) or self._witness
+        best = sparsest(*problem, None, self._witness.binding) or self._witness
         if self.eta <= RESOLUTION:
             # On exact data, the band that the solver needs lets in terms of the band's own size.
             best = sparsest(*problem, 1 / (np.abs(best.coefficients) + 1e-3)) or best

@@ -1,4 +1,4 @@
-"""From a survey to a model with its equations, and with the paper's law."""
+"""From the chosen terms to a model with its equations, and with the paper's law."""
 
 from __future__ import annotations
 
@@ -12,11 +12,10 @@ from nic_ros.identification.fit.auto import fit_auto
 from nic_ros.identification.fit.paper import PaperFit, fit_paper
 from nic_ros.identification.options import Options, Progress
 from nic_ros.identification.preprocess.scaling import Scaled
-from nic_ros.identification.structure.basis import spread_rows
 from nic_ros.identification.structure.blocks import blocks_of
-from nic_ros.identification.structure.differences import expanded
 from nic_ros.identification.structure.forecast import Equation, usual_size
-from nic_ros.identification.structure.survey import Survey
+from nic_ros.identification.structure.rows import spread_rows
+from nic_ros.identification.structure.search import Selected
 from nic_ros.model.channel import Range
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
@@ -26,18 +25,18 @@ from nic_ros.model.signals import Command, Sensor
 def fitted(
     data: Dataset,
     factor: int,
-    survey: Survey,
+    selected: Selected,
     limits: list[Range],
     options: Options,
     report: Progress,
 ) -> Model:
-    scaled, sensors = survey.scaled, []
+    scaled, sensors = selected.scaled, []
     for i, channel in enumerate((*data.outputs, *data.measured)):
         sensor = Sensor(
             channel=channel, recorded=scaled.y_ranges[i], rails=scaled.rails[i], equation=None
         )
         sensors.append(
-            _with_equation(sensor, survey, i, options, report) if i in survey.best else sensor
+            _with_equation(sensor, selected, i, options, report) if i in selected.fits else sensor
         )
     described = zip(data.commands, scaled.u_ranges, limits, scaled.dead_zones, strict=True)
     model = Model(
@@ -57,9 +56,9 @@ def fitted(
 
 
 def _with_equation(
-    sensor: Sensor, survey: Survey, i: int, options: Options, report: Progress
+    sensor: Sensor, selected: Selected, i: int, options: Options, report: Progress
 ) -> Sensor:
-    u, y, half = survey.scaled.u, survey.scaled.y, sensor.recorded.half
+    u, y, half = selected.scaled.u, selected.scaled.y, sensor.recorded.half
     epsilon = None if options.noise_bound is None else options.noise_bound / half
     fit: Fit | PaperFit
     if options.method == "paper":
@@ -74,12 +73,8 @@ def _with_equation(
         )
         equation = Equation(fit.polynomial)
     else:
-        screened = survey.best[i]
-        fit = fit_auto(u, y, i, screened, epsilon, options.rho)
-        polynomial = expanded(screened.terms, fit.coefficients.tolist())
-        equation = screened.equation._replace(
-            polynomial=polynomial.tamed(u, y, spread_rows(u, y, polynomial.past))
-        )
+        fit = fit_auto(u, y, selected.fits[i], epsilon, options.rho)
+        equation = selected.fits[i]._replace(coefficients=fit.coefficients).equation(u, y)
     rows = spread_rows(u, y, equation.polynomial.past)
     return replace(
         sensor,

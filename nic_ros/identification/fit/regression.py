@@ -17,14 +17,12 @@ class Regression:
     Every beta is `best + axes @ z`. The columns of `phi @ axes` are orthogonal, and each has an
     RMS of 1, so the mean squared error is its least value plus |z|^2. Directions that the data
     cannot tell apart have no axis.
-
-    `besides` is a further table of the terms and a target, whose squared errors add to that mean.
     """
 
-    def __init__(self, phi: Array, target: Array, besides: Array | None = None) -> None:
+    def __init__(self, phi: Array, target: Array) -> None:
         self.phi, self.target = phi, target
         root = np.sqrt(1.0 / max(len(target), 1))
-        triangle = np.zeros((0, phi.shape[1] + 1)) if besides is None else besides
+        triangle = np.zeros((0, phi.shape[1] + 1))
         for start in range(0, len(target), _BLOCK):  # a QR by blocks never copies the whole of phi
             rows = slice(start, start + _BLOCK)
             block = np.column_stack([phi[rows], target[rows]]) * root

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from nic_ros.data.dataset import true_runs
-from nic_ros.identification.structure.basis import Inputs, Structure, longest_past
 from nic_ros.identification.structure.coupling import couplings
-from nic_ros.identification.structure.screening import Screen
+from nic_ros.identification.structure.dictionary import Structure
+from nic_ros.identification.structure.rows import longest_past
+from nic_ros.identification.structure.selection import Selection
 from nic_ros.model.polynomial import Array, Indices, usable_rows
 
 _ROUNDS = 6  # large spikes hide small ones
@@ -42,16 +43,15 @@ def _normalised(values: Array) -> Array:
     return np.asarray((values - (low + high)) / np.where(high > low, high - low, 1.0))
 
 
-def _worst_glitches(u: Array, sensed: Array, inputs: Inputs) -> Indices:
+def _worst_glitches(u: Array, sensed: Array, structure: Structure) -> Indices:
     # The other sensors stay out of it, so that their glitches are not blamed on this one.
-    y, inputs = sensed[:, inputs.column], inputs._replace(column=0, sensors=())
-    past = longest_past(u, y, Structure(4, 3).past(inputs))
-    structure = Structure(min(past, 4), 3)
-    if structure.past(inputs) > past:
-        structure = structure._replace(command_lags=past)
+    y = sensed[:, structure.column]
+    structure = structure._replace(column=0, sensors=(), order=4, degree=3)
+    if (past := longest_past(u, y, structure.past)) < structure.past:
+        structure = structure._replace(order=min(past, 4), command_lags=past)
     rows = usable_rows(u, y, past, 1)
     signed = np.zeros(len(y) + _BURST)
-    rough = Screen(u, y[:, None], inputs, structure).rough_fit(structure)
+    rough = Selection(u, y[:, None], np.zeros(1), past).rough(structure)
     signed[rows + 1] = rough.evaluate(u, y, rows) - y[rows + 1]
     errors = np.abs(signed[: len(y)])
     limit = max(_RARE * float(np.quantile(errors[rows + 1], 0.95)), _SMALLEST)

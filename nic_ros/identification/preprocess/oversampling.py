@@ -9,12 +9,14 @@ from scipy.signal import correlate, lfilter
 
 from nic_ros.data.dataset import Dataset
 from nic_ros.identification.options import Options
-from nic_ros.identification.preprocess.scaling import Scaled, scale
-from nic_ros.identification.structure.basis import Inputs, Structure, longest_past
+from nic_ros.identification.preprocess.scaling import FEWEST_SAMPLES, Scaled, scale
 from nic_ros.identification.structure.coupling import MAX_LATENCY, couplings
+from nic_ros.identification.structure.dictionary import Structure
 from nic_ros.identification.structure.excitation import is_smooth
 from nic_ros.identification.structure.forecast import Equation, rms
-from nic_ros.identification.structure.screening import Screen
+from nic_ros.identification.structure.noise_filter import errors_of
+from nic_ros.identification.structure.rows import longest_past
+from nic_ros.identification.structure.selection import Selection
 from nic_ros.model.polynomial import Array, Polynomial, commands, outputs
 
 OVERSAMPLED, FAR_OVERSAMPLED = 80, 250  # samples that a typical move takes
@@ -46,19 +48,19 @@ def oversampling(u: Array, y: Array) -> int:
     return min(_factor(u, y[:, [inputs.column]], inputs) for inputs in couplings(u, y))
 
 
-def _factor(u: Array, y: Array, inputs: Inputs) -> int:
+def _factor(u: Array, y: Array, inputs: Structure) -> int:
     waits = [wait for command in u.T if (wait := _wait(command, y[:, 0])) is not None]
     if waits and min(waits) > MAX_LATENCY:
         return math.ceil(2 * min(waits) / MAX_LATENCY)
-    inputs = Inputs(0, inputs.latencies or dict.fromkeys(range(u.shape[1]), 0))
+    inputs = Structure(0, inputs.latencies or dict.fromkeys(range(u.shape[1]), 0))
     latency = min(inputs.latencies.values())
     past = longest_past(u, y, _LAGS + max(inputs.latencies.values()), len(inputs.latencies))
-    structure = Structure(min(past, _LAGS), 1, past)
-    screen = Screen(u, y, inputs, structure)
-    line = screen.rough_fit(structure)
+    structure = inputs._replace(order=min(past, _LAGS), degree=1, command_lags=past)
+    selection = Selection(u, y, np.zeros(1), past)
+    line = selection.rough(structure)
     sizes = np.max([np.abs(_step_response(line, j)) for j in inputs.latencies], axis=0)
     samples = int(np.argmax(sizes >= min(MOVE, 0.63 * sizes.max()))) + 1
-    noise = rms(Equation(line).innovations(0, u, y, screen.rows))
+    noise = rms(Equation(line).innovations(0, u, y, selection.rows))
     if samples > FAR_OVERSAMPLED or (
         samples > OVERSAMPLED and not _is_prompt(sizes, noise, latency)
     ):
@@ -88,7 +90,15 @@ def _wait(u: Array, y: Array) -> int | None:
     """Return how long the output takes to react to a change of the command, if that is clear."""
     if is_smooth(u):
         return None  # it blurs its own echo
-    pushes, moves = np.nan_to_num(np.diff(u)), np.nan_to_num(np.diff(y))
-    echo = np.abs(correlate(moves, pushes, method="fft")[len(pushes) - 1 :][:_LONGEST_WAIT])
-    chance = np.linalg.norm(pushes) * np.std(moves)
-    return int(np.argmax(echo > echo.max() / 3)) if echo.max() > _CLEAR * chance else None
+    for block in (1, 4, 16):  # under noise, a slow output shows it only in longer means
+        count = len(u) // block
+        us, ys = (np.mean(v[: count * block].reshape(count, block), axis=1) for v in (u, y))
+        pushes, moves = np.nan_to_num(np.diff(us)), np.nan_to_num(np.diff(ys))
+        if count < FEWEST_SAMPLES:
+            break
+        if block > 1:  # take out what a move carries on from the last
+            moves = errors_of(np.column_stack([np.append(0.0, moves[:-1]), moves]))
+        echo = np.abs(correlate(moves, pushes, method="fft")[len(pushes) - 1 :][:_LONGEST_WAIT])
+        if echo.max() > _CLEAR * np.linalg.norm(pushes) * np.std(moves):
+            return block * int(np.argmax(echo > echo.max() / 3))
+    return None

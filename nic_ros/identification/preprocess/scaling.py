@@ -11,6 +11,7 @@ import numpy as np
 from nic_ros.data.dataset import Dataset, true_runs
 from nic_ros.errors import FitError
 from nic_ros.identification.preprocess.glitches import find_glitches
+from nic_ros.identification.preprocess.idling import without_idling
 from nic_ros.model.channel import Range
 from nic_ros.model.polynomial import Array, usable_rows
 from nic_ros.model.signals import DeadZone
@@ -21,7 +22,7 @@ _LARGEST, _SMALLEST = 1e100, 1e-100  # so that squares stay finite and above 0
 
 
 class Scaled(NamedTuple):
-    """`u` is (N, m), and `y` is (N, p + q). NaN marks a gap, a glitch, or a sensor on a rail."""
+    """`u` is (N, m), and `y` is (N, p + q). NaN marks a gap, a glitch, a rail or a long idle."""
 
     u: Array  # the effective commands
     y: Array
@@ -31,6 +32,12 @@ class Scaled(NamedTuple):
     rails: tuple[tuple[float, ...], ...]  # for each sensor, the values at which it saturates
     railed_y: Array  # y, with the samples on a rail
     dead_zones: tuple[DeadZone, ...]  # in the commands' units
+    wraps: tuple[float | None, ...]  # each sensor's period, where the user gave one
+
+    @property
+    def zeros(self) -> Array:
+        """Each sensor's 0, scaled."""
+        return np.array([-span.centre / span.half for span in self.y_ranges])
 
     def rail_bounds(self, i: int) -> tuple[float, float]:
         return rail_bounds(self.y_ranges[i], self.rails[i])
@@ -77,9 +84,11 @@ def scale(data: Dataset) -> Scaled:
     off_rails = np.where(np.column_stack(list(map(np.isin, y.T, rails))), np.nan, y)
     if len(usable_rows(u, off_rails, 1, 1)) < FEWEST_SAMPLES:
         off_rails, rails = y, [()] * len(rails)
-    scaled = scaled_columns(u, u_ranges), scaled_columns(off_rails, y_ranges)
+    us = scaled_columns(u, u_ranges)
+    scaled = us, without_idling(us, scaled_columns(off_rails, y_ranges))
     whole, zones = scaled_columns(y, y_ranges), (DeadZone(),) * len(u_ranges)
-    return Scaled(*scaled, u_ranges, y_ranges, glitches, tuple(rails), whole, zones)
+    wraps = tuple(channel.wrap for channel in (*data.outputs, *data.measured))
+    return Scaled(*scaled, u_ranges, y_ranges, glitches, tuple(rails), whole, zones, wraps)
 
 
 def scaled_columns(values: Array, ranges: Sequence[Range]) -> Array:

@@ -7,19 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nic_ros.identification.structure.basis import Inputs, longest_past, spread_rows
-from nic_ros.identification.structure.forecast import whitened
-from nic_ros.identification.structure.screening import Candidate
+from nic_ros.identification.structure.dictionary import Structure
+from nic_ros.identification.structure.rows import FEW_ROWS, longest_past, spread_rows
 from nic_ros.model.polynomial import Array, Variable, commands, design_matrix, outputs
 
 MAX_LATENCY = 30
 _SENSOR_LAGS = 6
-_MOST_ROWS = 4000
 _WINDOW = 4  # lags of a command that are enough to show its effect
 _FIRST_LAG = 12.0  # the chi-square that a lag must reach to end the latency
 _ACTS = 40.0  # and that a whole signal must reach, beyond what its lags get by luck
-_WORTH = 0.04  # and for each row, what one must reach to be worth a second search
-_RIDGE = 1e-10
 
 
 class _Table(NamedTuple):
@@ -34,7 +30,7 @@ class _Table(NamedTuple):
 
     def given(self, known: Sequence[int], asked: Sequence[int]) -> Array:
         """Return the Gram matrix of what the `known` columns leave of the `asked` ones."""
-        inner = self.gram[np.ix_(known, known)] + _RIDGE * self.rows * np.eye(len(known))
+        inner = self.gram[np.ix_(known, known)] + 1e-10 * self.rows * np.eye(len(known))
         cross = self.gram[np.ix_(known, asked)]
         return np.asarray(self.gram[np.ix_(asked, asked)] - cross.T @ np.linalg.solve(inner, cross))
 
@@ -42,11 +38,26 @@ class _Table(NamedTuple):
         return self.rows * float(np.log(abs(self.given(known, [target])[0, 0]) / self.rows + 1e-12))
 
 
-def couplings(u: Array, y: Array) -> list[Inputs]:
+def modelled(u: Array, y: Array, outputs: int) -> list[Structure]:
+    """Return what acts on each output, and on each measured signal that the commands move.
+
+    The other measured signals are disturbances, which are fed forward and not predicted. A sensor
+    on which nothing seems to act is offered every command, and the verdict then decides.
+    """
+    found = couplings(u, y)
+    moved = {own.column for own in found if own.latencies}
+    for _ in found:
+        moved |= {own.column for own in found if moved.intersection(own.sensors)}
+    kept = (found[i] for i in sorted(moved | set(range(outputs))))
+    every = dict.fromkeys(range(u.shape[1]), 0)
+    return [own if own.latencies or own.sensors else own._replace(latencies=every) for own in kept]
+
+
+def couplings(u: Array, y: Array) -> list[Structure]:
     """Return what acts on each sensor, as long linear models show it."""
     count = u.shape[1] + y.shape[1] - 1
     past = longest_past(u, y, MAX_LATENCY + _WINDOW, signals=count)
-    rows = spread_rows(u, y, past, most=_MOST_ROWS)
+    rows = spread_rows(u, y, past, FEW_ROWS)
     us = [commands(past, j) for j in range(u.shape[1])]
     ys = [outputs(min(past, _SENSOR_LAGS), i) for i in range(y.shape[1])]
     following = [Variable("y", 1, i) for i in range(y.shape[1])]
@@ -59,29 +70,6 @@ def couplings(u: Array, y: Array) -> list[Inputs]:
         _acting(table, i, {j: found[i] for j, found in enumerate(latencies)}, us, ys)
         for i in range(y.shape[1])
     ]
-
-
-def with_missed_commands(inputs: Inputs, fit: Candidate, u: Array, y: Array) -> Inputs:
-    """Add the commands that explain what an equation leaves, by a score test.
-
-    A linear model's errors are mostly the curves that it lacks, and a weak coupling hides in those.
-    """
-    others = [j for j in range(u.shape[1]) if j not in inputs.latencies]
-    if not (others and inputs.latencies):
-        return inputs
-    past = longest_past(u, y, max(inputs.latencies.values()) + _SENSOR_LAGS, signals=len(others))
-    rows = spread_rows(u, y, max(past, fit.structure.past(inputs)), most=_MOST_ROWS)
-    target, latencies = Variable("y", 1, inputs.column), dict(inputs.latencies)
-    for j in others:
-        lags = commands(past, j)
-        terms = [*((v,) for v in (*lags, target)), *fit.terms]
-        matrix = whitened(design_matrix(terms, u, y, rows), fit.equation.noise_filter)
-        whole = _Table(matrix.T @ matrix, {}, len(rows))
-        left = _Table(whole.given(range(past + 1, len(terms)), range(past + 1)), {}, len(rows))
-        evidence = left.misfit([], past) - left.misfit(range(past), past) - 2 * past
-        if evidence > max(_ACTS, _WORTH * len(rows)):
-            latencies[j] = _latency(left, past, past)
-    return inputs._replace(latencies=dict(sorted(latencies.items())))
 
 
 def _latencies(
@@ -113,7 +101,7 @@ def _acting(
     latencies: dict[int, int],
     us: list[list[Variable]],
     ys: list[list[Variable]],
-) -> Inputs:
+) -> Structure:
     """Drop the signals that explain least, for as long as luck could explain as much."""
     groups = {("u", j): us[j][first : first + _SENSOR_LAGS + 1] for j, first in latencies.items()}
     groups |= {("y", k): lags for k, lags in enumerate(ys) if k != i}
@@ -130,4 +118,4 @@ def _acting(
             break
         del groups[weakest]
     acting = {j: latencies[j] for signal, j in groups if signal == "u"}
-    return Inputs(i, acting, tuple(k for signal, k in groups if signal == "y"))
+    return Structure(i, acting, tuple(k for signal, k in groups if signal == "y"))

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from nic_ros.identification.structure.basis import longest_past, spread_rows
 from nic_ros.identification.structure.noise_filter import errors_of
+from nic_ros.identification.structure.rows import FEW_ROWS, longest_past, spread_rows
 from nic_ros.model.polynomial import Array, commands, design_matrix, outputs
 
 FEW_STEPS = 5.0  # times its range that a command must travel, to show more than a straight line
@@ -13,7 +13,6 @@ FEEDBACK = 0.2  # the share of what its own past leaves of a command, which the 
 _HELD = 0.4  # of its changes are about the largest, if a command was under a rate limit
 _EVIDENCE = 50.0  # a chi-square
 _SENSOR_LAGS, _OWN_LAGS = 5, 40  # with few of its own, a sensor could stand in for the older ones
-_MOST_ROWS = 3000
 
 
 def is_brief(u: Array) -> bool:
@@ -43,7 +42,7 @@ def is_fed_back(u: Array, y: Array, j: int) -> bool:
     past = longest_past(u, y, _OWN_LAGS, y.shape[1])
     sensed = [(v,) for i in range(y.shape[1]) for v in outputs(min(_SENSOR_LAGS, past), i)]
     own = [(v,) for v in reversed(commands(past, j))]
-    table = design_matrix([*sensed, (), *own], u, y, spread_rows(u, y, past, _MOST_ROWS))
+    table = design_matrix([*sensed, (), *own], u, y, spread_rows(u, y, past, FEW_ROWS))
     sizes = np.abs(errors_of(table))
     usual = table[sizes <= np.quantile(sizes, 0.9)]
     both, alone = (np.var(errors_of(part)) + 1e-12 for part in (usual, usual[:, len(sensed) :]))

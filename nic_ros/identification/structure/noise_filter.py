@@ -9,8 +9,6 @@ filter then has a pole near 1 too.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.linalg import toeplitz
 
@@ -26,24 +24,27 @@ _STEP_LENGTHS = (1.0, 0.5, 0.2)
 def least_squares(table: Array) -> Array:
     """Return the coefficients with which the other columns best explain the last."""
     gram = table.T @ table
-    sizes = np.sqrt(np.diag(gram)[:-1]) + 1e-300
+    sizes = np.sqrt(np.abs(np.diag(gram)[:-1])) + 1e-150
     normal = gram[:-1, :-1] / np.outer(sizes, sizes)
-    return np.asarray(np.linalg.lstsq(normal, gram[:-1, -1] / sizes, rcond=1e-14)[0] / sizes)
+    return np.asarray(
+        np.linalg.solve(normal + 1e-13 * np.eye(len(sizes)), gram[:-1, -1] / sizes) / sizes
+    )
 
 
 def errors_of(table: Array) -> Array:
     return np.asarray(table[:, -1] - table[:, :-1] @ least_squares(table))
 
 
-def first_guess(table: Array, own: Sequence[int], lower: NoiseFilter) -> NoiseFilter:
+def first_guess(table: Array, order: int, lower: NoiseFilter) -> NoiseFilter:
     """Return the better of a lower order's filter and that of a noise in the sensor alone.
 
-    `table` is a linear regression, whose `own` columns are the sensor's y[t], y[t-1], ...
+    `table` is a linear regression, whose first `order` columns are the sensor's y[t], y[t-1], ...
     """
-    count = len(own) + bool(lower.drift)
-    padded = refined(table, lower._replace(taps=(*lower.taps, *[0.0] * count)[:count]), 2)
-    poles = np.append(1.0, -least_squares(whitened(table, padded))[own])
-    taps = _invertible(np.convolve(poles, [1.0, -lower.drift])[1 : count + 1])
+    count = order + 1
+    taps = invertible(np.append(lower.taps, np.zeros(count))[:count])
+    padded = refined(table, lower._replace(taps=tuple(taps.tolist())), 2)
+    poles = np.append(1.0, -least_squares(whitened(table, padded))[:order])
+    taps = invertible(np.convolve(poles, [1.0, -lower.drift])[1 : count + 1])
     guesses = padded, refined(table, lower._replace(taps=tuple(taps.tolist())), 2)
     return min(guesses, key=lambda guess: np.std(errors_of(whitened(table, guess))))
 
@@ -57,7 +58,7 @@ def refined(table: Array, noise_filter: NoiseFilter, rounds: int) -> NoiseFilter
         slopes = np.column_stack([filtered[:, :-1], tap_slopes(errors, noise_filter)])
         step = least_squares(np.column_stack([slopes, errors]))[-len(taps) :]
         for length in _STEP_LENGTHS:
-            trial = noise_filter._replace(taps=tuple(_invertible(taps + length * step).tolist()))
+            trial = noise_filter._replace(taps=tuple(invertible(taps + length * step).tolist()))
             trial_table = whitened(table, trial)
             trial_errors = errors_of(trial_table)
             if (gain := errors @ errors - trial_errors @ trial_errors) > 0:
@@ -76,8 +77,8 @@ def tap_slopes(errors: Array, noise_filter: NoiseFilter) -> Array:
     return np.asarray(toeplitz(twice, np.zeros(lags + 1))[:, 1:])
 
 
-def _invertible(taps: Array) -> Array:
+def invertible(taps: Array, largest: float = LARGEST_ROOT) -> Array:
     roots = np.roots([1.0, *taps])
     sizes = np.maximum(np.abs(roots), 1e-12)
-    allowed = np.minimum(np.minimum(sizes, 1 / sizes), LARGEST_ROOT)
+    allowed = np.minimum(np.minimum(sizes, 1 / sizes), largest)
     return np.asarray(np.poly(roots * allowed / sizes).real[1:])

@@ -12,7 +12,7 @@ from nic_ros.model.polynomial import Array, Indices
 
 MOST_COLUMNS = 60
 _COLLINEAR = 1e-9  # the share of a column that must be new for it to enter
-_NOISE_FLOOR = 3e-5  # no sensor is better than this, on a range of 2
+NOISE_FLOOR = 3e-5  # no sensor is better than this, on a range of 2
 _MOST_MOVES = 300
 
 
@@ -40,7 +40,7 @@ def stepwise(
         error = max(swept[-1, -1], 0.0)
         # A swept column's pivot is negative, so one formula serves for adding and for dropping.
         after = np.maximum(error - swept[-1, movable] ** 2 / pivots[movable], 0.0)
-        floor = rows * _NOISE_FLOOR**2
+        floor = rows * NOISE_FLOOR**2
         gains = rows * np.log((error + floor) / (after + floor))
         gains += np.where(inside[movable], prices[movable], -np.abs(prices[movable]))
         members = np.flatnonzero(inside)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from nic_ros.control.law.history import lags
 from nic_ros.identification.tuning.operating_points import OperatingPoint
 from nic_ros.model.horizon import weighted
-from nic_ros.model.polynomial import Array, Polynomial, Variable, commands, outputs
+from nic_ros.model.polynomial import Array, Polynomial, Variable, commands, outputs, samples_in
 from nic_ros.model.settings import Block
 
 Complex = NDArray[np.complex128]
@@ -81,8 +81,8 @@ class Linearised:
             for n, i in enumerate(self.equations):
                 parts[point, n, :, self.disturbances[n]] = 1.0
                 for j in range(count):
-                    for (v,), slope in weighted(local, {i: (*[0.0] * j, 1.0)}, block).items():
-                        parts[point, n, j] += slope * rows.get(v, 0.0)
+                    for term, slope in weighted(local, {i: (*[0.0] * j, 1.0)}, block).items():
+                        parts[point, n, j] += slope * rows.get(samples_in(term)[0], 0.0)
         return parts
 
     def _rolled_out(self, point: int) -> dict[Variable, Array]:

@@ -16,14 +16,12 @@ from numpy.typing import NDArray
 from scipy.signal import correlate
 from scipy.signal.windows import parzen
 
-from nic_ros.identification.structure.basis import spread_rows
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back, is_smooth
 from nic_ros.identification.structure.forecast import Equation, whitened
-from nic_ros.identification.structure.free_run import SAMPLES, FreeRun
 from nic_ros.identification.structure.noise_filter import tap_slopes
+from nic_ros.identification.structure.rows import spread_rows
 from nic_ros.model.polynomial import Array, Variable, design_matrix
 from nic_ros.model.settings import Block
-from nic_ros.model.signals import NoiseFilter
 
 DEVIATIONS = 2.5  # of the slopes, that are allowed for
 LATENCY_UNDER_FEEDBACK = 2  # samples by which that may be off, and not only 1
@@ -46,13 +44,8 @@ class Uncertainty(NamedTuple):
     unexplained: Mapping[int, Array]  # a further variance of each command's effect, by frequency
 
 
-def uncertainty_of(
-    i: int, equation: Equation, u: Array, y: Array, ran_free: bool = False
-) -> Uncertainty:
-    """Regress the equation's errors on its variables, and on newer and older commands.
-
-    A free run tells more of the slow slopes, and counts too if the fit `ran_free`.
-    """
+def uncertainty_of(i: int, equation: Equation, u: Array, y: Array) -> Uncertainty:
+    """Regress the equation's errors on its variables, and on newer and older commands."""
     own = equation.polynomial.variables
     commands = {v.column for v in own if v.signal == "u"}
     # A rough command is then largely an answer to noise, whose colour can pass for the plant.
@@ -73,14 +66,6 @@ def uncertainty_of(
     usual, spread = _spreads([table])
     if is_brief(u):
         return Uncertainty(variables, [usual], _unexplained(i, equation, u, y))
-    if ran_free:
-        run = FreeRun(equation._replace(noise_filter=NoiseFilter()), i, u[:SAMPLES], y[:SAMPLES])
-        if run.is_sound:
-            weight = np.linalg.norm(table[:, -1]) / np.linalg.norm(run.errors)
-            _, both = _spreads(
-                [table, weight * np.column_stack([run.sensitivities(terms), run.errors])]
-            )
-            return Uncertainty(variables, [spread, both], {})
     return Uncertainty(variables, [spread], {})
 
 

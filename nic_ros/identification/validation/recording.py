@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from nic_ros.identification.options import Options
-from nic_ros.identification.structure.basis import Inputs, spread_rows
-from nic_ros.identification.structure.choice import best_candidate
+from nic_ros.identification.structure.dictionary import Structure
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back
 from nic_ros.identification.structure.forecast import Equation, forecast, rms
 from nic_ros.identification.structure.noise_filter import errors_of, least_squares
-from nic_ros.identification.structure.survey import Survey
+from nic_ros.identification.structure.rows import spread_rows
+from nic_ros.identification.structure.search import Selected, best_equation
 from nic_ros.identification.validation.scoring import equations_of, refit_early
+from nic_ros.identification.validation.shape import TOO_LARGE, unexplained_load
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import Block
 from nic_ros.model.signals import Command, Sensor
 
+UNEXPLAINED = "The model does not explain the recording"
 SAME_ROW = 0.6  # the correlation of an output's surprises with the command's changes in its row
 ONE_TONE = 0.95  # the share of a command's power at one frequency
 LEAST_OWN = 0.08  # the share of a command's spread that the other commands must leave unexplained
@@ -29,6 +33,7 @@ MOST_DRIFT = 0.3  # the same over DRIFT_WINDOW, if it is also far above the fitt
 MOST_DECAY = 3.0  # held-out error over fitted error
 DRIFT_WINDOW = 15
 FEWEST_RESPONSES = 6  # of the loop's response times, in a recording of a few steps
+_ECHO_LAGS = 5
 _MOST_SAMPLES = 12_000
 
 
@@ -40,12 +45,32 @@ def called(kind: str, signals: Sequence[Command | Sensor], *columns: int) -> str
     return f"the {kind}s {', '.join(others)} and {last}" if others else f"the {kind} {last}"
 
 
+def sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
 def independence(model: Model, u: Array) -> Iterator[str]:
     if together := _moved_together(u[~np.isnan(u).any(axis=1)]):
         yield (
             f"In the recording, {called('command', model.commands, *together)} moved together, so "
             "their effects cannot be told apart. Record again, and move each one by itself too."
         )
+
+
+def echo(model: Model, u: Array, y: Array) -> Iterator[str]:
+    """Look for an output that only ever repeats one of the last few commands."""
+    for (j, command), (i, output) in product(enumerate(model.commands), enumerate(model.outputs)):
+        sent, sensed = command.recorded.unscaled(u[:, j]), output.recorded.unscaled(y[:, i])
+        recent = sliding_window_view(sent, _ECHO_LAGS)
+        moved = np.ptp(recent, axis=1) > 0
+        gaps = np.abs(recent - sensed[_ECHO_LAGS - 1 :, None])[moved].min(axis=1)
+        if moved.any() and np.mean(gaps < 1e-6 * command.recorded.half) > 0.95:
+            name = called("output", model.outputs, i)
+            yield (
+                f"{sentence(name)} is no measurement: it only repeats "
+                f"{called('command', model.commands, j)}, as odometry does with open_loop: true. "
+                "Record a signal that comes from a sensor."
+            )
 
 
 def alignment(model: Model, u: Array, y: Array) -> Iterator[str]:
@@ -132,18 +157,18 @@ def drift(model: Model, u: Array, y: Array) -> Iterator[str]:
             )
 
 
-def authority(model: Model, survey: Survey) -> Iterator[str]:
+def authority(model: Model, selected: Selected) -> Iterator[str]:
     commands = "the command" + "s" * (len(model.commands) > 1)
-    u, y, columns = survey.scaled.u, survey.scaled.y, range(len(model.commands))
+    u, y, columns = selected.scaled.u, selected.scaled.y, range(len(model.commands))
     # After a lone step the output runs on by itself, so there only the doubt can tell.
     for i in range(0 if is_brief(u) else len(model.outputs)):
-        if (left := _unexplained(survey, i)) > MOST_UNEXPLAINED:
-            if any(is_fed_back(u, y, j) for j in columns):
+        if (left := _unexplained(selected, i)) > MOST_UNEXPLAINED:
+            if any(is_fed_back(u, y, j) or is_one_tone(u[:, j]) for j in columns):
                 yield doubtful(model, columns, u, y)
                 return
             name = called("output", model.outputs, i)
             yield (
-                f"{name[0].upper()}{name[1:]} seems unrelated to {commands}: knowing {commands} "
+                f"{sentence(name)} seems unrelated to {commands}: knowing {commands} "
                 f"takes only {max(1 - left, 0):.0%} off the prediction error. Check that these are "
                 "the right signals and that the actuator was on, or use larger commands."
             )
@@ -155,14 +180,11 @@ def authority(model: Model, survey: Survey) -> Iterator[str]:
         )
 
 
-def _unexplained(survey: Survey, i: int) -> float:
+def _unexplained(selected: Selected, i: int) -> float:
     """Return the error over that of a model without the commands, where they help most."""
-    u, y, best = survey.scaled.u, survey.scaled.y, survey.best[i]
-    disturbances = tuple(k for k in survey.inputs[i].sensors if k not in survey.best)
-    railed = survey.scaled.railed_y, survey.scaled.rail_bounds(i)
-    alone = best_candidate(
-        u, y, Inputs(i, {}, disturbances), Options(degree=min(best.structure.degree, 3)), railed
-    )
+    u, y, best = selected.scaled.u, selected.scaled.y, selected.fits[i]
+    disturbances = tuple(k for k in best.structure.sensors if k not in selected.fits)
+    alone = best_equation(selected.scaled, Structure(i, {}, disturbances), Options(degree=1))
     ratio = best.error / alone.error
     # Long windows are few, so one can gain by luck. Single steps must show the commands too.
     if not -2 * min(len(u), _MOST_SAMPLES) * np.log(ratio) > EVIDENCE:
@@ -175,17 +197,28 @@ def _unexplained(survey: Survey, i: int) -> float:
 
     if ratio < MOST_UNEXPLAINED:
         return ratio
-    return min(ratio, *(error(best.equation, n) / error(alone.equation, n) for n in (10, 100)))
+    return min(
+        ratio, *(error(best.equation(u, y), n) / error(alone.equation(u, y), n) for n in (10, 100))
+    )
 
 
-def prediction(model: Model, y: Array) -> Iterator[str]:
+def prediction(model: Model, u: Array, y: Array) -> Iterator[str]:
     for i, output in enumerate(model.outputs):
-        if (
-            not (share := output.rmse / output.recorded.half / float(np.nanstd(y[:, i])))
-            < MOST_ERROR
-        ):
+        name = called("output", model.outputs, i)
+        share = output.rmse / output.recorded.half / float(np.nanstd(y[:, i]))
+        if not share < MOST_ERROR:
             yield (
-                f"The model predicts held-out data poorly: its error is {share:.0%} of "
-                f"{called('output', model.outputs, i)}'s spread. Record for longer and with larger "
-                "commands, against less noise, and leave the order and the degree to the search."
+                f"{UNEXPLAINED}: its held-out error is {share:.0%} of {name}'s spread. Record for "
+                "longer and with larger commands, against less noise, and leave the order and the "
+                "degree to the search."
             )
+        elif (load := unexplained_load(model, i, equations_of(model)[i], u, y)) > TOO_LARGE:
+            yield f"{UNEXPLAINED}: {wrong_shape(name, load)}"
+
+
+def wrong_shape(output: str, load: float) -> str:
+    return (
+        f"its errors still depend on where {output} is, like a load of {load:.0%} of the command's "
+        "reach. Leave the degree to the search, give an angle's period with --wrap, or record a "
+        "part of the range."
+    )

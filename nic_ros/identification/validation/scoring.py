@@ -12,6 +12,7 @@ import numpy as np
 from nic_ros.data.dataset import Dataset
 from nic_ros.errors import DataError
 from nic_ros.identification.fit.regression import Regression
+from nic_ros.identification.preprocess.idling import without_idling
 from nic_ros.identification.preprocess.scaling import rail_bounds, scaled_columns, without_glitches
 from nic_ros.identification.structure.forecast import Equation, forecast, rms, whitened
 from nic_ros.model.model import Model
@@ -70,6 +71,7 @@ def held_out(model: Model, time: Array, u: Array, y: Array) -> Validation:
     y = y.copy()
     for values, sensor in zip(y.T, model.sensors, strict=True):
         values[np.isin(values, sensor.recorded.scaled(np.array(sensor.rails)))] = np.nan
+    y = without_idling(u, y)
     early, end = refit_early(equations_of(model), u, y)
     return score(model, early, time[end], u[end], y[end])
 

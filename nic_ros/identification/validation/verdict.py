@@ -8,12 +8,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nic_ros.identification.options import Options
-from nic_ros.identification.preprocess.mishap import Mishap
-from nic_ros.identification.structure.survey import Survey
+from nic_ros.identification.preprocess.runaway import Runaway
+from nic_ros.identification.structure.excitation import is_fed_back
+from nic_ros.identification.structure.search import Selected
 from nic_ros.identification.tuning.closed_loop import OUT_OF_REACH, Fault
-from nic_ros.identification.tuning.linear import Linearised
 from nic_ros.identification.tuning.operating_points import OperatingRange
-from nic_ros.identification.tuning.response import Response
 from nic_ros.identification.tuning.tuner import Outcome, asked
 from nic_ros.identification.validation import recording
 from nic_ros.identification.validation.recording import called
@@ -26,10 +25,8 @@ from nic_ros.simulation.rig import Change
 
 NARROWEST = 0.15  # of the recorded outputs, the share that steady commands must be able to hold
 CLEAR = 60.0  # or else how wide that part is, in deviations of the noise
-LEAST_APART = (
-    0.03  # the weakest direction of the outputs that the commands reach, over the strongest
-)
-_SLOW = np.array([0.002, 0.01])  # radians a sample, at which that is judged
+LEAST_APART = 0.03  # of the outputs' range: how far slow commands take them in every direction
+_SLOW = np.exp(0.003j)
 _ASK_FOR_THOSE = "Ask for those with gain_margin and delay_margin, if they are enough."
 _RECORD_MORE = "Record for longer, with sharp steps, both short and long, over the whole range."
 _SETTINGS = ("order", "command_lags", "degree", "rho", "mu_rate", "offset_gain", "decimation")
@@ -37,31 +34,36 @@ _SETTINGS = ("order", "command_lags", "degree", "rho", "mu_rate", "offset_gain",
 
 def judge(
     model: Model,
-    survey: Survey,
-    mishap: Mishap | None,
+    selected: Selected,
+    runaway: Runaway | None,
     operations: Sequence[OperatingRange],
     outcomes: Sequence[Outcome],
     options: Options,
 ) -> Verdict:
     """Return the verdict. A fault in the recording hides the faults that only follow from it."""
-    u, y = survey.scaled.u, survey.scaled.y
-    reasons = list(recording.independence(model, u)) or list(recording.alignment(model, u, y))
+    u, y = selected.scaled.u, selected.scaled.y
+    reasons = list(recording.independence(model, u)) or list(recording.echo(model, u, y))
+    reasons = reasons or list(recording.alignment(model, u, y))
     reasons = reasons or list(recording.drift(model, u, y))
     reasons = (
-        reasons or [*recording.authority(model, survey)] or [*_latency(model, survey, options)]
+        reasons or [*recording.authority(model, selected)] or [*_latency(model, selected, options)]
     )
     if not reasons:
-        reasons += recording.prediction(model, y)
+        reasons += recording.prediction(model, u, y)
+        reasons += _conditions(model) if reasons else ()
+    if not reasons:
         for block, operation, outcome in zip(model.blocks, operations, outcomes, strict=True):
             found = list(_loop(model, block, operation, outcome, options))
             # A model of one tone can be anything at other frequencies, unstable too.
             guessed = found and any(recording.is_one_tone(u[:, j]) for j in block.commands)
+            answered = any(is_fed_back(u, y, j) for j in block.commands)
+            guessed = guessed or (answered and not _can_stand(model, block, operation))
             if outcome.doubted or guessed or recording.is_too_short(block, u):
                 found = [recording.doubtful(model, block.commands, u, y)]
             reasons += found
         reasons += _conditions(model)
     reasons = reasons or list(_margins_reached(model, options))
-    warnings = list(warnings_of(model, survey, mishap, options))
+    warnings = list(warnings_of(model, selected, runaway, options))
     if not reasons and (faults := [outcome.fault for outcome in outcomes if outcome.fault]):
         warnings.append(_without_adaptation(faults[0]))
     if not reasons and not all(outcome.together for outcome in outcomes):
@@ -94,8 +96,10 @@ def _margins_reached(model: Model, options: Options) -> Iterator[str]:
         )
 
 
-def _latency(model: Model, survey: Survey, options: Options) -> Iterator[str]:
-    latency = min(min(inputs.latencies.values(), default=0) for inputs in survey.inputs.values())
+def _latency(model: Model, selected: Selected, options: Options) -> Iterator[str]:
+    latency = min(
+        min(fit.structure.latencies.values(), default=0) for fit in selected.fits.values()
+    )
     taps = [v for e in model.equations.values() for v in e.variables if v.signal == "u"]
     pinned = options.horizon or model.method == "paper"
     if pinned and (model.horizon <= latency or not any(-v.shift < model.horizon for v in taps)):
@@ -120,10 +124,7 @@ def _loop(
             "only move together. Track one of them, and give the others as measured signals."
         )
     elif not _can_stand(model, block, operation):
-        yield (
-            f"No steady command within the limits can hold {outputs} at the levels recorded. Widen "
-            "u_min and u_max, or record with longer steps, so that the lasting effect shows."
-        )
+        yield _cannot_stand(model, block, outputs)
     elif outcome.share != 1.0:
         yield _margins_missed(model, block, operation, outcome.share, options, of)
     elif (fault := outcome.fault) and fault.rival:
@@ -142,12 +143,32 @@ def _inseparable(model: Model, block: Block) -> list[int]:
     count = len(block.outputs)
     if not 1 < count <= len(block.commands):
         return []
-    plant = Response(Linearised(model.equations, block, []), _SLOW).plant[0, :, :count]
-    left, sizes, _ = np.linalg.svd(plant / (np.linalg.norm(plant, axis=2, keepdims=True) + 1e-300))
-    if (sizes[:, -1] / sizes[:, 0]).max() > LEAST_APART:
+    signals = [*(("y", i) for i in block.sensors), *(("u", j) for j in block.commands)]
+    slopes = np.zeros((len(block.sensors), len(signals)), complex)
+    for row, i in zip(slopes, block.sensors, strict=True):
+        for v, slope in model.equations[i].linear_part().items():
+            if (v.signal, v.column) in signals:
+                row[signals.index((v.signal, v.column))] += slope * _SLOW**v.shift
+    own, pushed = np.hsplit(slopes, [len(slopes)])
+    left, sizes, _ = np.linalg.svd(np.linalg.solve(_SLOW * np.eye(len(own)) - own, pushed)[:count])
+    if sizes[-1] > LEAST_APART * min(sizes[0], 1.0):
         return []
-    shares = np.abs(left[0, :, -1])
+    shares = np.abs(left[:, -1])
     return [i for i, share in zip(block.outputs, shares, strict=True) if share > 0.2 * shares.max()]
+
+
+def _cannot_stand(model: Model, block: Block, outputs: str) -> str:
+    """The limits are to blame only if they leave out much of what was recorded."""
+    spans = ((model.commands[j].limits, model.commands[j].sent) for j in block.commands)
+    if any(max(own.low - sent.low, sent.high - own.high) > sent.half / 4 for own, sent in spans):
+        return (
+            f"No steady command within the limits can hold {outputs} at the levels recorded. Widen "
+            "u_min and u_max toward the recorded commands."
+        )
+    return (
+        f"The recording shows no steady command that holds {outputs} at the levels recorded. "
+        "Record with longer steps, so that the lasting effect shows."
+    )
 
 
 def _can_stand(model: Model, block: Block, operation: OperatingRange) -> bool:

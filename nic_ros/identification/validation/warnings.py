@@ -7,11 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from nic_ros.identification.options import Options
-from nic_ros.identification.preprocess.mishap import Mishap
+from nic_ros.identification.preprocess.runaway import Runaway
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back
-from nic_ros.identification.structure.survey import Survey
+from nic_ros.identification.structure.search import Selected
 from nic_ros.identification.tuning.stiffening import STEEP, steepness
-from nic_ros.identification.validation.recording import called
+from nic_ros.identification.validation.recording import called, sentence, wrong_shape
+from nic_ros.identification.validation.scoring import equations_of
+from nic_ros.identification.validation.shape import NOTABLE, TOO_LARGE, unexplained_load
 from nic_ros.identification.validation.stability import sample_time_advice
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
@@ -20,11 +22,11 @@ FULL_BAND = 0.25  # cycles a sample: a command that reaches this shows all that 
 
 
 def warnings_of(
-    model: Model, survey: Survey, mishap: Mishap | None, options: Options
+    model: Model, selected: Selected, runaway: Runaway | None, options: Options
 ) -> Iterator[str]:
-    if mishap:
+    if runaway:
         yield (
-            f"Only the first {mishap.after:.3g} s were used. Then {mishap.sensor} left its range "
+            f"Only the first {runaway.after:.3g} s were used. Then {runaway.sensor} left its range "
             "and stayed far outside it, as when a machine tips over. A new recording would use "
             "all of its length."
         )
@@ -39,34 +41,31 @@ def warnings_of(
             f"its controller steps once in {model.decimation} outputs."
         )
     yield from _of_sensors(model, options)
-    for j, u in enumerate(survey.scaled.u.T):
+    yield from _of_shapes(model, selected.scaled.u, selected.scaled.y)
+    for j, u in enumerate(selected.scaled.u.T):
         yield from _of_command(model, j, u)
         if model.adapts and (steep := steepness(model, j, options.gain_margin)) > STEEP:
             yield (
-                f"{_sentence(called('command', model.commands, j))} acts {steep:.1f} times as "
+                f"{sentence(called('command', model.commands, j))} acts {steep:.1f} times as "
                 "strongly at the end of its range as on average. Without adaptation the loop is "
                 "calmer for that, and on a stronger machine a quick move may overshoot far. Leave "
                 f"adapt on, or keep limits within {1 / options.gain_margin:.0%} of the recorded "
                 "range."
             )
-    yield from _of_excitation(model, survey.scaled.u, survey.scaled.y)
+    yield from _of_excitation(model, selected.scaled.u, selected.scaled.y)
     for block in model.blocks:
         if len(block.commands) < len(block.outputs):
             yield (
                 f"There are fewer commands than {called('output', model.outputs, *block.outputs)}, "
                 "so the controller finds a best fit to their references, and errors remain."
             )
-    if model.method == "paper" and (advice := sample_time_advice(model, survey.scaled.y[:, 0])):
+    if model.method == "paper" and (advice := sample_time_advice(model, selected.scaled.y[:, 0])):
         yield advice
-
-
-def _sentence(text: str) -> str:
-    return text[0].upper() + text[1:]
 
 
 def _of_sensors(model: Model, options: Options) -> Iterator[str]:
     for i, output in enumerate(model.outputs):
-        name = _sentence(called("output", model.outputs, i))
+        name = sentence(called("output", model.outputs, i))
         for rail in output.rails:
             yield f"{name} saturates at {rail:g}. Those samples were left out: keep clear of it."
         if options.noise_bound and output.epsilon > 1.01 * options.noise_bound:
@@ -77,6 +76,17 @@ def _of_sensors(model: Model, options: Options) -> Iterator[str]:
     for i, sensor in enumerate(model.measured, len(model.outputs)):
         if i not in read:
             yield f"The measured signal {sensor.channel.name} acts on no output, so it is not used."
+
+
+def _of_shapes(model: Model, u: Array, y: Array) -> Iterator[str]:
+    for i in range(len(model.outputs)):
+        if (
+            NOTABLE
+            < (load := unexplained_load(model, i, equations_of(model)[i], u, y))
+            <= TOO_LARGE
+        ):
+            name = called("output", model.outputs, i)
+            yield f"The model's shape is rough: {wrong_shape(name, load)}"
 
 
 def _of_excitation(model: Model, u: Array, y: Array) -> Iterator[str]:
@@ -97,12 +107,12 @@ def _of_command(model: Model, j: int, u: Array) -> Iterator[str]:
     command, name = model.commands[j], called("command", model.commands, j)
     if model.method == "auto" and (reach := _bandwidth(u)) < FULL_BAND:
         yield (
-            f"{_sentence(name)} is smooth, and shows nothing above {reach / model.sample_time:.2g} "
+            f"{sentence(name)} is smooth, and shows nothing above {reach / model.sample_time:.2g} "
             "Hz, so the controller is cautious. A recording with sharp steps would track better."
         )
     if len(np.unique(u[~np.isnan(u)])) == 2 and not is_brief(u):
         yield (
-            f"{_sentence(name)} took two levels only, so the model assumes a straight line between "
+            f"{sentence(name)} took two levels only, so the model assumes a straight line between "
             "them."
         )
     sent, limits = command.sent, command.limits

@@ -9,10 +9,11 @@ from copy import copy
 from functools import lru_cache, partial
 from itertools import pairwise
 
-from nic_ros.model.arithmetic.expression import Value, total, where
+from nic_ros.model.arithmetic.expression import Value, clamped, function_of, total, where
 from nic_ros.model.arithmetic.program import Program
 from nic_ros.model.arithmetic.python import compiled
-from nic_ros.model.polynomial import Polynomial, Term, Variable
+from nic_ros.model.factors import Feature
+from nic_ros.model.polynomial import Factor, Polynomial, Term, Variable
 
 CLEARLY_OUT = 1.0001  # a command often sits on the edge, where rounding must not decide
 
@@ -24,6 +25,7 @@ class Samples:
         self._code, self._read = code, read
         self._whole: dict[Variable, Value] = {}
         self._clamped: dict[tuple[Variable, Value, float], Value] = {}
+        self._features: dict[Feature, Value] = {}
         self._moved: Callable[[Variable], Variable] = lambda variable: variable
 
     def view(self, moved: Callable[[Variable], Variable]) -> Samples:
@@ -50,6 +52,11 @@ class Samples:
             self._clamped[key] = self._code.let(f"{variable.identifier}_in", edged)
         return self._clamped[key]
 
+    def feature(self, feature: Feature) -> Value:
+        if (key := feature.moved(self._moved)) not in self._features:
+            self._features[key] = self._shaped(feature) if key.weights else float(key.at({}))
+        return self._features[key]
+
     def value(self, polynomial: Polynomial) -> Value:
         linear = total(slope * self.whole(v) for v, slope in polynomial.linear_part().items())
         return linear + self.horner(polynomial.curved_part().items(), polynomial)
@@ -57,12 +64,13 @@ class Samples:
     def slope(self, polynomial: Polynomial, variable: Variable) -> Value:
         """Return the derivative by one variable."""
         mean = polynomial.linear_part().get(variable, 0.0)
-        curved = polynomial.curved_part().derivative({variable})
-        local = mean + self.horner(curved.items(), polynomial)
+        curved = polynomial.curved_part()
+        local = mean + self.horner(curved.derivative({variable}).items(), polynomial)
         if variable not in dict(polynomial.slopes):
             return local
+        beyond = mean + self.horner(curved.derivative({variable}, True).items(), polynomial)
         x = self.whole(variable)
-        return where((x > CLEARLY_OUT) | (x < -CLEARLY_OUT), mean, local)
+        return where((x > CLEARLY_OUT) | (x < -CLEARLY_OUT), beyond, local)
 
     def horner(self, items: Iterable[tuple[Term, float]], of: Polynomial) -> Value:
         """Return the sum of some terms of a polynomial, with the commonest factors taken out."""
@@ -75,12 +83,28 @@ class Samples:
             ]
             inner = [(_without(term, common), c) for term, c in left if common in term]
             left = [item for item in left if common not in item[0]]
-            factor = self.clamped(common, of) if common in dict(of.slopes) else self.whole(common)
-            result = result + factor * self.horner(inner, of)
+            result = result + self._factor(common, of) * self.horner(inner, of)
         return result
 
+    def _factor(self, factor: Factor, of: Polynomial) -> Value:
+        if isinstance(factor, Feature):
+            return self.feature(factor)
+        return self.clamped(factor, of) if factor in dict(of.slopes) else self.whole(factor)
 
-def _without(term: Term, factor: Variable) -> Term:
+    def _shaped(self, feature: Feature) -> Value:
+        x = total(weight * self.whole(v) for v, weight in feature.weights) + feature.offset
+        if feature.shape in ("sin", "cos", "tanh"):
+            return self._code.let(f"{feature.shape}_of", function_of(feature.shape, x))
+        x = self._code.let("argument", x)
+        shapes = {
+            "clip": clamped(x, -1.0, 1.0),
+            "excess": x - clamped(x, -1.0, 1.0),
+            "within": where((x > CLEARLY_OUT) | (x < -CLEARLY_OUT), 0.0, 1.0),
+        }
+        return self._code.let(feature.shape, shapes[feature.shape])
+
+
+def _without(term: Term, factor: Factor) -> Term:
     at = term.index(factor)
     return term[:at] + term[at + 1 :]
 

@@ -7,9 +7,8 @@ from dataclasses import asdict
 from typing import Any
 
 from nic_ros.model.channel import Range
-from nic_ros.model.file.terms import Counts, label
+from nic_ros.model.file.terms import Counts, entries_of
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import Variable
 from nic_ros.model.settings import Block
 from nic_ros.model.signals import FIGURES, Command, Sensor
 
@@ -63,9 +62,7 @@ def _sensor(sensor: Sensor, counts: Counts) -> dict[str, Any]:
     if equation is None:
         return described | {"terms": None}
     return described | {
-        "terms": {label(term, counts): c for term, c in equation.items()},
-        "slopes": {label((v,), counts): slope for v, slope in equation.slopes},
-        "fastest": {label((Variable("y", 0, i),), counts): most for i, most in equation.fastest},
+        **entries_of(equation, counts),
         "noise_filter": sensor.noise_filter.taps,
         "drift": sensor.noise_filter.drift,
         "noise": sensor.noise,

@@ -20,12 +20,12 @@ STILL = 0.3  # and how little it moves there
 FEWEST_BEFORE, FEWEST_AFTER = 200, 30  # samples
 
 
-class Mishap(NamedTuple):
+class Runaway(NamedTuple):
     after: float  # seconds from the start
     sensor: str
 
 
-def before_mishap(data: Dataset) -> tuple[Dataset, Mishap | None]:
+def before_runaway(data: Dataset) -> tuple[Dataset, Runaway | None]:
     """Return the part of the data to learn from, and what ended it early, if anything."""
     (u, *sensed), times = data.joined(), data.times()
     whole = ~np.isnan(u).any(axis=1)
@@ -37,7 +37,7 @@ def before_mishap(data: Dataset) -> tuple[Dataset, Mishap | None]:
     if not found:
         return data, None
     time, name = min(found)
-    return _until(data, time), Mishap(time - times[0], name)
+    return _until(data, time), Runaway(time - times[0], name)
 
 
 def _departure(y: Array) -> int | None:

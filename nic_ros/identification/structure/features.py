@@ -1,0 +1,110 @@
+"""Finding the features to offer: a servo's saturation, periods, and dry friction.
+
+Each is sought in the errors of a line of the second order. The criterion then decides, as ever.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import minimize
+
+from nic_ros.identification.preprocess.scaling import Scaled
+from nic_ros.identification.structure.criterion import STATE_PRICE
+from nic_ros.identification.structure.dictionary import Structure, wave
+from nic_ros.identification.structure.periods import periods, whole_turns
+from nic_ros.identification.structure.projection import Projection
+from nic_ros.identification.structure.rows import FEW_ROWS, longest_past
+from nic_ros.identification.structure.selection import Candidate, Selection
+from nic_ros.identification.threads import side_by_side
+from nic_ros.model.factors import WAVES, Feature
+from nic_ros.model.polynomial import Array, Variable, outputs
+
+
+def with_features(scaled: Scaled, structures: Sequence[Structure]) -> list[Structure]:
+    """A sensor's features are found in its own equation. Those that it acts on get them too."""
+    each = side_by_side(lambda own: _features(scaled, own._replace(order=2)), structures)
+    found = {own.column: features for own, features in zip(structures, each, strict=True)}
+    turning = [i for i, own in found.items() if any(f.shape == "sin" for f in own)]
+    # A joint that feels nothing of its own angle may yet turn another's load.
+    for i in found.keys() - turning if turning else ():
+        found[i] += _angles(scaled, i, whole_turns(scaled, i)[:1])
+
+    def offered(own: Structure) -> Structure:
+        others = [f for k in own.sensors for f in found.get(k, ()) if f.shape != "excess"]
+        return own._replace(features=(*found[own.column], *others))
+
+    return list(map(offered, structures))
+
+
+def _features(scaled: Scaled, structure: Structure) -> list[Feature]:
+    if longest_past(scaled.u, scaled.y, structure.past, structure.signals) < structure.past:
+        return []
+    selection = Selection(scaled.u, scaled.y, scaled.zeros, structure.past, FEW_ROWS)
+    line = selection.line(structure)
+    slopes = line.equation(scaled.u, scaled.y).polynomial.linear_part()
+    taps = [v for j in structure.latencies for v in structure.taps(j)]
+    strongest = sorted(taps, key=lambda v: abs(slopes.get(v, 0.0)))[-1:]
+
+    def with_terms(features: Sequence[Feature]) -> Candidate:
+        terms = [*line.terms, *((f,) for f in features)]
+        return selection.fit(structure, terms, line.noise_filter, steps=4)
+
+    found = [f for tap in strongest for f in _saturation(selection, line, tap.column)]
+    cycles = [] if found else periods(selection, line, scaled, tuple(strongest))
+    angles = _angles(scaled, structure.column, cycles)
+    waves = [f._replace(shape=shape) for f in angles for shape in WAVES]
+    return [*found, *angles, *_friction(selection, with_terms(found + waves))]
+
+
+def _angles(scaled: Scaled, i: int, cycles: Sequence[float]) -> list[Feature]:
+    return [wave("sin", {Variable("y", 0, i): math.pi * c}, scaled.zeros) for c in cycles]
+
+
+def _friction(selection: Selection, fit: Candidate) -> list[Feature]:
+    """Return the smoothed sign of the speed, at the width above the noise that explains most."""
+    now, before = outputs(2, fit.structure.column)
+    fastest = np.nanmax(np.abs(np.diff(selection.y[:, now.column])))
+    widths = [width for width in fastest * np.geomspace(0.005, 0.16, 6) if width > 2 * fit.error]
+    signs = [Feature.of("tanh", {now: 1 / width, before: -1 / width}) for width in widths]
+    projection = Projection(selection, fit)
+    gains = {sign: projection.gain([(sign,)]) for sign in signs}
+    return sorted((f for f in signs if gains[f] > STATE_PRICE / 5), key=gains.__getitem__)[-1:]
+
+
+def _saturation(selection: Selection, fit: Candidate, j: int) -> list[Feature]:
+    """Return the excess of a servo's error over what its drive can answer, if that shows.
+
+    The error is the command less a line in the output and its speed.
+    """
+    signals, (now, before) = (selection.u, selection.y), outputs(2, fit.structure.column)
+    drift = fit.equation(*signals).polynomial.drift(now.column).linear_part()
+    pull, push = drift.get(now, 0.0), drift.get(Variable("u", 0, j), 0.0)
+    if not 0.2 * abs(push) < -pull < 5 * abs(push):  # the output does not settle at the command
+        return []
+    projection, taps = Projection(selection, fit), fit.structure.taps(j)[:2]
+
+    def excesses(parameters: Array) -> list[Feature]:
+        rate, slope, lead, offset = math.exp(-parameters[0]), *parameters[1:]
+        found = []
+        for age, tap in enumerate(taps):  # an older command met the output where it was then
+            ahead = rate * slope * (lead - age)
+            weights = {tap: rate, now: rate * slope + ahead, before: -ahead}
+            found.append(Feature.of("excess", weights, rate * offset))
+        return found
+
+    def loss(parameters: Array) -> float:
+        return -projection.gain([(f,) for f in excesses(parameters)])
+
+    rows = selection.rows
+    errors = taps[0].of(*signals, rows) + pull / push * now.of(*signals, rows)
+    centre = float(np.median(errors))
+    widths = (np.abs(errors - centre).max() + 1e-9) * np.geomspace(0.02, 0.7, 10)
+    start = min((np.array([math.log(w), pull / push, 0.5, -centre]) for w in widths), key=loss)
+    if -loss(start) < STATE_PRICE:
+        return []
+    simplex = np.vstack([start, start + np.diag([0.2, 0.03, 0.4, 0.02])])
+    options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-3, "maxfev": 300}
+    return excesses(minimize(loss, start, method="Nelder-Mead", options=options).x)

@@ -1,0 +1,36 @@
+"""Variable projection (Golub and Pereyra, 1973): a scan in which coefficients are free."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nic_ros.identification.structure.forecast import whitened
+from nic_ros.identification.structure.selection import Candidate, Selection
+from nic_ros.model.polynomial import Array, Term, design_matrix
+
+
+class Projection:
+    """What a fit leaves unexplained, and how much of that further terms would explain."""
+
+    def __init__(self, selection: Selection, fit: Candidate) -> None:
+        self._signals, self._filter = (selection.u, selection.y, selection.rows), fit.noise_filter
+        table = whitened(selection.table(fit.terms, fit.structure.column), fit.noise_filter)
+        self._plane = np.linalg.qr(table[:, :-1])[0]
+        self._errors = table[:, -1] - self._plane @ (self._plane.T @ table[:, -1])
+
+    def gain(self, terms: Sequence[Term]) -> float:
+        """Return what the terms take off the logarithm of the squared error."""
+        return float(self.gains([terms])[0])
+
+    def gains(self, groups: Sequence[Sequence[Term]]) -> Array:
+        """Return the same for each of some groups of one size."""
+        whole = design_matrix([term for group in groups for term in group], *self._signals)
+        whole = whitened(whole, self._filter).T
+        new = (whole - (whole @ self._plane) @ self._plane.T).reshape(len(groups), -1, len(whole.T))
+        ridge = (1e-9 * np.mean(whole**2) * len(whole.T) + 1e-30) * np.eye(new.shape[1])
+        pulls = (new @ self._errors)[..., None]
+        explained = (pulls * np.linalg.solve(new @ new.swapaxes(1, 2) + ridge, pulls)).sum((1, 2))
+        left = 1 - explained / (self._errors @ self._errors + 1e-30)
+        return np.asarray(-np.log(np.maximum(left, 1e-9)))

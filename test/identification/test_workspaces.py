@@ -1,0 +1,111 @@
+"""Machines that turn far, wheels that have run for hours, dry friction, and saturating servos."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from support.plants import assert_settles, discrete_plant, error_of, law, recorded
+
+import nic_ros
+from nic_ros.identification.options import Options
+from nic_ros.identification.preprocess.scaling import scale
+from nic_ros.identification.structure.search import search
+from nic_ros.simulation.closed_loop import follow, record
+
+
+def joint(load, span, friction=0.0):
+    """Return a motor under a soft PD loop, whose target steps within `span` radians of 0."""
+    return discrete_plant(
+        lambda x, u: [
+            x[1],
+            (u - load(x[0]) - 0.3 * x[1] - friction * math.tanh(x[1] / 0.05)) / 0.2,
+        ],
+        (0, 0),
+        (-10, 10),
+        (-0.9 * span, 0.9 * span),
+        noise=1e-4,
+        sample_time=0.02,
+        substeps=4,
+        hold=300,
+        dwell=(10, 100),
+        delay=1,
+        excite=lambda level, y, dy: [6 * (span * level[0] / 10 - y[0]) - 80 * dy[0]],
+    )
+
+
+WINDMILL = joint(lambda angle: 4 * math.sin(angle), 10, friction=0.3)
+WHEEL = joint(lambda angle: 0.0, 5)
+
+
+@cache
+def identified(plant_name):
+    return nic_ros.identify(recorded(globals()[plant_name], 2000), u_min=-10, u_max=10)
+
+
+def periods(u, y):
+    """Return those of the waves that the search takes, in the output's unit."""
+    selected = search(scale(nic_ros.Dataset.from_arrays(u, y, 0.02)), 1, Options())
+    equation, half = selected.equations[0].polynomial, selected.scaled.y_ranges[0].half
+    waves = [f for f in equation.features if f.shape in ("sin", "cos")]
+    assert not equation.reads_level(0)
+    return [2 * math.pi * half / abs(f.weights[0][1]) for f in waves]
+
+
+@pytest.mark.parametrize(
+    ("turn", "tolerance"), [(2 * math.pi, 1e-11), (360, 1e-11), (4096, 1e-11), (2797, 1e-3)]
+)
+def test_a_turn_is_found_in_any_unit_and_from_any_zero(turn, tolerance):
+    u, y, _ = record(WINDMILL, 2000)
+    assert max(periods(u, (y + 1) * turn / (2 * math.pi))) == pytest.approx(turn, rel=tolerance)
+
+
+def test_cogging_is_found_under_gravity():
+    u, y, _ = record(joint(lambda angle: 3 * math.sin(angle) + 0.5 * math.cos(12 * angle), 4), 2000)
+    assert {1, 12} <= {round(2 * math.pi / period, 9) for period in periods(u, y)}
+
+
+def test_a_spring_is_not_taken_for_an_angle():
+    data = recorded(joint(lambda angle: angle + 0.1 * angle**3, 4), 2000)
+    equation = search(scale(data), 1, Options()).equations[0].polynomial
+    assert equation.reads_level(0)
+    assert {f.shape for f in equation.features} <= {"clip"}
+
+
+def test_gravity_and_dry_friction_are_a_term_each_and_are_tracked_through():
+    model = identified("WINDMILL")
+    assert {"sin", "tanh"} <= {f.shape for f in model.equations[0].features}
+    assert len(model.equations[0].terms) < 12
+    assert error_of(WINDMILL, model) < 0.003
+
+
+@pytest.mark.parametrize("name", ["WHEEL", "WINDMILL"])
+def test_a_million_radians_away_it_starts_and_tracks_as_at_home(name):
+    def errors(start):
+        plant = replace(globals()[name], start=(start, 0.0))
+        r = start + np.append(np.zeros(50), 1 - np.cos(np.arange(300) / 40))[:, None]
+        run = follow(plant, law(nic_ros.Controller(identified(name))), r)
+        return np.abs(run.y - run.r)
+
+    home, far = errors(0.0), errors(2 * math.pi * 160_000)
+    assert far[:50].max() < 0.002
+    assert far.mean() < 1.2 * home.mean()
+
+
+def test_a_line_for_a_machine_that_turns_is_refused_for_its_shape():
+    (reason,) = nic_ros.identify(recorded(WINDMILL, 2000), degree=1).verdict.reasons
+    assert "does not explain the recording: its errors still depend on where the output" in reason
+
+
+def test_a_servos_drive_saturates_where_it_does():
+    def servo(x, u):
+        return [x[1], 180 * np.clip(5 * (u - x[0]), -1, 1) - 20 * x[1]]
+
+    plant = discrete_plant(servo, (0, 0), noise=4e-4, substeps=4, delay=1, dwell=(10, 80), hold=100)
+    model = nic_ros.identify(recorded(plant, 2000))
+    excess = next(f for f in model.equations[0].features if f.shape == "excess")
+    rate = next(weight for v, weight in excess.weights if v.signal == "u")
+    assert model.commands[0].recorded.half / rate == pytest.approx(0.2, rel=0.1)
+    assert error_of(plant, model) < 0.05
+    assert_settles(plant, model)
