@@ -1,4 +1,4 @@
-"""By how much a goal of 10,000 points, and its feedback, delay the commands of six joints at 500 Hz.
+"""How much a goal of 10,000 points and its feedback delay the commands of six joints at 500 Hz.
 
 Long and short goals take turns, so that both meet the same computer. Each turn gives its longest
 round trip from an output to its command. Exits 1 if a long goal adds a sample to their median.

@@ -95,7 +95,7 @@ def _after_refusal(report: Path) -> str:
 
 
 def _fields(model: Model) -> dict[str, Any]:
-    from nic_ros.model.model import squeezed
+    from nic_ros.model.description import squeezed
 
     return {
         "ok": model.verdict.ok,

@@ -35,7 +35,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nic_ros.model.model import Model, squeezed
+    from nic_ros.model.description import squeezed
+    from nic_ros.model.model import Model
     from nic_ros.report.studies import closed_loops, rms_errors
     from nic_ros.report.summary import aligned, loop_table, verdict_lines
     from nic_ros.report.wording import amount, columns, with_short_names

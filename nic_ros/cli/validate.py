@@ -38,7 +38,8 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nic_ros.identification.validation.scoring import validate
-    from nic_ros.model.model import Model, squeezed
+    from nic_ros.model.description import squeezed
+    from nic_ros.model.model import Model
     from nic_ros.report.summary import aligned, note_lines
     from nic_ros.report.wording import count, with_short_names
 

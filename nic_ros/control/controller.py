@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from nic_ros.control.loop import Loop, Numbers, Setting
 from nic_ros.errors import ConfigError
-from nic_ros.model.model import Model, squeezed
+from nic_ros.model.description import squeezed
+from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
 
 
@@ -26,7 +27,7 @@ class Controller:
 
         J(u) = (r - f(u))^2 / rho_y + (mu u^2 + mu_rate (u - last u)^2) / rho_u,
 
-    where f and r are weighted means over the model's horizon. docs/auto.md has the whole law.
+    where f and r are weighted means over the model's horizon. docs/law.md has the whole law.
     One signal is a float. Several are a sequence going in, and an array or a tuple coming out.
     """
 
@@ -40,12 +41,33 @@ class Controller:
         mu_rate: Setting = None,
         max_step: Setting = math.inf,
         adapt: bool | None = None,
+        y_min: Setting = None,
+        y_max: Setting = None,
+        max_speed: Setting = math.inf,
+        measured_min: Setting = None,
+        measured_max: Setting = None,
+        allow_unfit_model: bool = False,
     ) -> None:
         if not isinstance(model, Model):
             raise ConfigError("Controller needs a Model: get one from identify or Model.load.")
+        if not (model.verdict.ok or allow_unfit_model):
+            raise ConfigError(
+                f"the model is not fit to run. {' '.join(model.verdict.reasons)} To run it all "
+                "the same, pass allow_unfit_model=True."
+            )
         self.__setstate__(Loop(model))
         self.configure(
-            mu=mu, mu_rate=mu_rate, u_min=u_min, u_max=u_max, max_step=max_step, adapt=adapt
+            mu=mu,
+            mu_rate=mu_rate,
+            u_min=u_min,
+            u_max=u_max,
+            max_step=max_step,
+            adapt=adapt,
+            y_min=y_min,
+            y_max=y_max,
+            max_speed=max_speed,
+            measured_min=measured_min,
+            measured_max=measured_max,
         )
 
     def step(self, y: ArrayLike, r: ArrayLike, measured: ArrayLike | None = None) -> Any:
@@ -84,10 +106,25 @@ class Controller:
         u_max: Setting = None,
         max_step: Setting = None,
         adapt: bool | None = None,
+        y_min: Setting = None,
+        y_max: Setting = None,
+        max_speed: Setting = None,
+        measured_min: Setting = None,
+        measured_max: Setting = None,
     ) -> None:
         """Change the given settings: all of them, or none if one is refused."""
         self._loop.configure(
-            mu=mu, mu_rate=mu_rate, u_min=u_min, u_max=u_max, max_step=max_step, adapt=adapt
+            mu=mu,
+            mu_rate=mu_rate,
+            u_min=u_min,
+            u_max=u_max,
+            max_step=max_step,
+            adapt=adapt,
+            y_min=y_min,
+            y_max=y_max,
+            max_speed=max_speed,
+            measured_min=measured_min,
+            measured_max=measured_max,
         )
         if adapt and not self.adapt:
             text = (
@@ -126,6 +163,18 @@ class Controller:
         return self._loop.oscillating
 
     @property
+    def limiting(self) -> tuple[tuple[str, int], ...]:
+        return self._loop.limiting
+
+    @property
+    def unresponsive(self) -> bool:
+        return any(self._loop.unresponsive)
+
+    @property
+    def rejected(self) -> bool:
+        return any(self._loop.rejected)
+
+    @property
     def history_length(self) -> int:
         return self._loop.history_length
 
@@ -133,6 +182,8 @@ class Controller:
     u_min, u_max, saturated = map(_of_the_loop, ("u_min", "u_max", "saturated"))
     prediction, prediction_error = map(_of_the_loop, ("prediction", "prediction_error"))
     gain_estimate, delay_estimate = map(_of_the_loop, ("gain_estimate", "delay_estimate"))
+    y_min, y_max, max_speed = map(_of_the_loop, ("y_min", "y_max", "max_speed"))
+    measured_min, measured_max = map(_of_the_loop, ("measured_min", "measured_max"))
     outside = _of_the_loop("outside")
 
     def _sensed(self, y: ArrayLike, measured: ArrayLike | None) -> list[float]:

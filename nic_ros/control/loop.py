@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from nic_ros.control.law.actuator import SETTINGS
+from nic_ros.control.limits import LIMITS, check_limits, signals_of
 from nic_ros.control.preview import Preview
 from nic_ros.control.runner import BUILDING, runner_of
 from nic_ros.errors import ConfigError
@@ -49,6 +50,11 @@ class Loop:
     u_min: Numbers
     u_max: Numbers
     max_step: Numbers
+    y_min: Numbers
+    y_max: Numbers
+    max_speed: Numbers
+    measured_min: Numbers
+    measured_max: Numbers
 
     def __init__(self, model: Model, *, wait: bool = True) -> None:
         self.model, self._runner = model, runner_of(model, wait)
@@ -57,6 +63,7 @@ class Loop:
         self._sent = [f"sent{j}" for j in range(len(model.commands))]
         self._read_sent = attrgetter(*self._sent)
         self._foreseen: tuple[Array | None, list[float]] = None, []
+        self._levels = [f"b{n}_y{i}_0" * model.has_range(i) for i, n in self._homes()]
         self.adapt = False
         self.reset()
         self.configure(
@@ -66,6 +73,7 @@ class Loop:
             u_max=model.u_max,
             max_step=math.inf,
             adapt=model.adapts,
+            **LIMITS,
         )
 
     def step(
@@ -102,8 +110,7 @@ class Loop:
 
     def step_along(self, y: float, preview: Array) -> float:
         """Take the same step with less ado: for one sensor, one command and a vector of floats."""
-        leads = self.previews.leads(preview)
-        self.program.preview_and_advance(self.state, y, preview.item(0), *leads)
+        self.program.preview_and_advance(self.state, y, *self._digest(preview[:, None]))
         sent: float = self.state.sent0
         return sent
 
@@ -125,16 +132,19 @@ class Loop:
         self.program.forget(self.state)
 
     def configure(self, *, adapt: bool | None = None, **settings: Setting) -> None:
-        """Change any of SETTINGS, and `adapt`: all that are given, or none if one is refused."""
+        """Change the given SETTINGS, LIMITS and `adapt`: all, or none if one is refused."""
         count = len(self._sent)
-        changed = {n: one_each(n, v, count) for n, v in settings.items() if v is not None}
-        values = {name: changed.get(name) or getattr(self, name) for name in SETTINGS}
+        known = vars(self) | {n: self._each(n, v) for n, v in settings.items() if v is not None}
+        values, limits = ({name: known[name] for name in own} for own in (SETTINGS, LIMITS))
         if adapt is not None and not isinstance(adapt, bool | np.bool_):
             raise ConfigError(f"adapt must be true or false, not {adapt!r}.")
         rows = list(zip(*values.values(), strict=True))
         for command, row in zip(self.model.commands, rows, strict=True):
             _check(f" of {command.channel.name}" if count > 1 else "", *row)
-        vars(self).update(values)
+        check_limits(self.model, limits)
+        vars(self).update(values | limits)
+        lows, highs = self.y_min + self.measured_min, self.y_max + self.measured_max
+        self.program.limit(self.state, *lows, *highs, *self.max_speed)
         for j, row in enumerate(rows):
             getattr(self.program, f"tune{j}")(self.state, *row)
         if adapt is not None:
@@ -149,8 +159,8 @@ class Loop:
 
     def __getstate__(self) -> tuple[Model, dict[str, Any], dict[str, float]]:
         """Leave out the generated code, which cannot be pickled."""
-        settings = {name: getattr(self, name) for name in (*SETTINGS, "adapt")}
-        return self.model, settings, self._cells()
+        settings = {name: getattr(self, name) for name in (*SETTINGS, *LIMITS, "adapt")}
+        return self.model, settings, self.cells
 
     def __setstate__(self, saved: tuple[Model, dict[str, Any], dict[str, float]]) -> None:
         model, settings, cells = saved
@@ -180,7 +190,7 @@ class Loop:
     @property
     def outside(self) -> tuple[bool, ...]:
         """Whether each output is outside its recorded range."""
-        return tuple([abs(getattr(self.state, f"b{n}_y{i}_0")) > 1.0 for i, n in self._homes()])
+        return tuple([bool(name) and abs(getattr(self.state, name)) > 1.0 for name in self._levels])
 
     @property
     def saturated(self) -> tuple[bool, ...]:
@@ -203,20 +213,52 @@ class Loop:
     @property
     def backed_off(self) -> bool:
         """Whether an oscillation has made the loop calmer than its margins ask."""
-        return max(self._read("retreat", range(len(self.model.blocks)))) > 0.0
+        return min(self._read("level", range(len(self.model.blocks)))) < 0.0
 
     @property
     def oscillating(self) -> bool:
-        """Whether the commands swing widely, though the loop is as calm as it can be."""
-        return any(self._read("oscillating", range(len(self.model.blocks))))
+        """Whether the loop is in a limit cycle that backing off has not ended."""
+        return any(self._of_outputs("oscillating"))
+
+    @property
+    def unresponsive(self) -> tuple[bool, ...]:
+        """Whether each sensor has stopped answering the commands."""
+        return tuple(map(bool, self._read("unresponsive", range(len(self.model.sensors)))))
+
+    @property
+    def rejected(self) -> tuple[bool, ...]:
+        """Whether each sensor's last reading was not believed."""
+        return tuple(map(bool, self._read("rejected", range(len(self.model.sensors)))))
+
+    @property
+    def limiting(self) -> tuple[tuple[str, int], ...]:
+        """The limits that act, each as its setting's name and its sensor's column."""
+        if not self.state.governing:
+            return ()
+        found = [("max_speed", i) for i, acts in enumerate(self._of_outputs("speeding")) if acts]
+        for i, side in enumerate(self._read("limiting", range(len(self.model.sensors)))):
+            stem = "y" if i < len(self.model.outputs) else "measured"
+            found += [(f"{stem}_{'max' if side > 0 else 'min'}", i)] * bool(side)
+        return tuple(found)
+
+    def _each(self, name: str, given: Setting) -> Numbers:
+        if name not in LIMITS:
+            return one_each(name, given, len(self._sent))
+        count, of = signals_of(self.model, name)
+        numbers = one_each(name, given, count or 1, of) if count or np.asarray(given).size else ()
+        if not count and any(number != LIMITS[name] for number in numbers):
+            raise ConfigError(f"this model has no measured signal: leave {name} out.")
+        return numbers[:count]
 
     def _change_over(self) -> None:
         if (choice := self._runner.choice()).kind is not BUILDING:
-            cells, (self.program, self.step_kind) = self._cells(), choice
+            cells, (self.program, self.step_kind) = self.cells, choice
             self.state = self.program.State()
             self._take(cells)
 
-    def _cells(self) -> dict[str, float]:
+    @property
+    def cells(self) -> dict[str, float]:
+        """The whole state, by name."""
         return {name: getattr(self.state, name) for name in self._runner.cells}
 
     def _take(self, cells: dict[str, float]) -> None:
@@ -225,7 +267,8 @@ class Loop:
 
     def _digest(self, references: Sequence[Sequence[float]] | Array) -> list[float]:
         rows = np.asarray(references[: self.previews.length], float)
-        return [*rows[0].tolist(), *self.previews.leads(rows)]
+        last = zip(self._of_outputs("reference"), self.model.outputs, strict=True)
+        return self.previews.read(rows, [r * y.recorded.half + y.recorded.centre for r, y in last])
 
     def _homes(self) -> list[tuple[int, int]]:
         """Return each output's column with the number of its block."""

@@ -10,8 +10,9 @@ from pathlib import Path
 import jinja2
 
 from nic_ros.control.law.actuator import SNAP
+from nic_ros.control.law.reference import LONE
 from nic_ros.control.law.step import describe
-from nic_ros.control.preview import lead_weights
+from nic_ros.control.preview import head_starts, lead_weights
 from nic_ros.errors import ConfigError
 from nic_ros.export.c_printer import C, coefficient_count, folded
 from nic_ros.model.arithmetic.kernel.library import SOURCES
@@ -60,6 +61,8 @@ def c_header(model: Model, name: str, real: str = "double") -> str:
         cells={cell.operator for cell, _ in program.cells},
         printer=printer,
         leads=lead_weights(model),
+        head_starts=head_starts(model),
+        lone=LONE,
         size=coefficient_count(program),
     )
 

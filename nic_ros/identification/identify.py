@@ -15,7 +15,7 @@ from nic_ros.identification.options import Options, Progress
 from nic_ros.identification.preprocess.oversampling import well_sampled
 from nic_ros.identification.preprocess.runaway import before_runaway
 from nic_ros.identification.preprocess.scaling import Scaled
-from nic_ros.identification.structure.excitation import is_brief, rate_limits
+from nic_ros.identification.structure.excitation import is_brief
 from nic_ros.identification.structure.search import Selected, search
 from nic_ros.identification.tuning.closed_loop import loop_fault
 from nic_ros.identification.tuning.operating_points import OperatingRange, centred, operating_range
@@ -144,9 +144,8 @@ def _tuned(
         )
         if options.method == "auto":
             equations = equations_of(model)
-            doubts = {i: uncertainty_of(i, equations[i], u, y) for i in block.sensors}
-            slews = rate_limits(u[:, block.commands])
-            evidence = Evidence(operation.points, truth, doubts, slews, is_brief(u), {})
+            uncertainties = {i: uncertainty_of(i, equations[i], u, y) for i in block.sensors}
+            evidence = Evidence(operation.points, truth, uncertainties, is_brief(u))
             model, outcomes[n] = tune(model, n, evidence, options)
         else:
             outcomes[n] = Outcome(

@@ -1,4 +1,4 @@
-"""The settings of the control law. docs/auto.md explains them. Signals here are scaled."""
+"""The settings of the control law. docs/law.md explains them. Signals here are scaled."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 Series = tuple[float, ...]  # one number for each sample
 Matrix = tuple[Series, ...]
 MAX_DELAY = 8  # samples of added latency that adaptation can follow
-STREAM_PACES = (1.0, 0.75, 0.55, 0.4, 0.28, 0.18)
+STREAM_BANDWIDTHS = (1.0, 0.75, 0.55, 0.4, 0.28, 0.18)
 
 
 @dataclass(frozen=True)
@@ -24,87 +24,72 @@ class Objective:
     commands: Series = ()  # of the commands themselves, to hold spare ones in place
 
 
-@dataclass(frozen=True)
-class Law:
-    objectives: tuple[Objective, ...]  # one for each command of the block
-    rate_share: float = 1.0  # the share of mu_rate that applies
-
-    @property
-    def horizon(self) -> int:
-        return max(len(series) for o in self.objectives for series in o.shares + o.references)
-
-
 class Gains(NamedTuple):
     """What the observer adds for each unit of a prediction error."""
 
-    pace: float  # in (0, 1]: about the share of an error that goes in a sample
+    bandwidth: float  # in [0, 1]: about the share of an error that goes in a sample
     disturbance: float  # to the equation
     outputs: Series  # to y[t], y[t-1], ...
 
 
 @dataclass(frozen=True)
 class Observer:
-    """A gain schedule. The pace is `quiet` under noise, and rises to `robust` at a surprise.
+    """A gain schedule. The bandwidth is `quiet` under noise, and rises to `robust` at a change.
 
     Adaptation moves that ceiling between the first and the last of the gains.
     """
 
-    gains: tuple[Gains, ...] = (Gains(0.0, 0.0, (1.0,)),)  # by rising pace
+    gains: tuple[Gains, ...] = (Gains(0.0, 0.0, (1.0,)),)  # by rising bandwidth
     quiet: float = 0.0
     robust: float = 0.0
 
-    def at(self, pace: float) -> Gains:
-        """Return the gains at a pace, on a straight line between those on either side."""
-        paces = [gains.pace for gains in self.gains]
+    def at(self, bandwidth: float) -> Gains:
+        """Return the gains at a bandwidth, on a straight line between those on either side."""
+        knots = [gains.bandwidth for gains in self.gains]
         rows = zip(*((gains.disturbance, *gains.outputs) for gains in self.gains), strict=True)
-        disturbance, *outputs = (float(np.interp(pace, paces, row)) for row in rows)
-        return Gains(pace, disturbance, tuple(outputs))
-
-    def calmed(self, share: float) -> float:
-        """Return the pace that is this share of the way from the robust one to the calmest."""
-        return self.robust + share * (self.gains[0].pace - self.robust)
+        disturbance, *outputs = (float(np.interp(bandwidth, knots, row)) for row in rows)
+        return Gains(bandwidth, disturbance, tuple(outputs))
 
 
 @dataclass(frozen=True)
 class Adaptation:
     gain: float  # the estimate stays within this factor of 1
     delay: int  # and that of the added latency within so many samples
-    response: float  # samples that the loop takes to answer a disturbance
-    calm: float = 0.0  # while it is off, the observers' ceiling is `Observer.calmed` by this share
 
 
 @dataclass(frozen=True)
 class Recovery:
-    """The regulator of the shortfall. `control.law.linear_copy.variables_of` lists the state."""
+    """The reference model's gentle regulator. `model.linear.state_of` lists its state."""
 
-    gains: Matrix  # the commands' shortfall, from the state and from what is overlooked of it
+    gains: Matrix  # the commands, from the state and from what is overlooked of each output
     linear_zones: Series  # for each output: a shortfall beyond this counts by its square root
-    offsets: Matrix  # of the targets, from the state and the commands' shortfall
-    withheld: Matrix  # what the commands lack, from the misses of the targets
-    steady: Matrix  # the state at rest, for a unit of each output
 
 
 @dataclass(frozen=True)
 class Guide:
-    """A quick regulator of a nominal machine, where the margins leave the law too slow to track."""
+    """The reference model's quick regulator, where the margins leave the law too slow to track."""
 
-    gains: Matrix  # the commands, from the state of `Recovery`
+    gains: Matrix  # the commands, from the state
     references: tuple[Matrix, ...]  # and from each output's r[t+1], r[t+2], ..., less r[t+1]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Block:
-    """Commands and sensors that act on each other, and on no others. One loop is one block."""
+    """Commands and sensors that act on each other, and on no others. One loop is one block.
+
+    The defaults are the paper's law.
+    """
 
     commands: tuple[int, ...] = (0,)  # their columns
     outputs: tuple[int, ...] = (0,)
     states: tuple[int, ...] = ()  # the measured signals that have an equation
-    set_point: Law  # for references that come one at a time
-    tracking: Law  # for a preview. The two differ only in a model of version 1.
+    objectives: tuple[Objective, ...] = (Objective(((1.0,),), ((1.0,),)),)  # one for each command
+    rate_share: float = 1.0  # the share of mu_rate that applies to them
     rollout_steps: int = 0  # outputs that are run ahead, for the nonlinear terms of the horizon
     transients: tuple[int, ...] = ()  # the states that those terms do not hold past the rollout
     observers: tuple[Observer, ...] = (Observer(),)  # one for each sensor
-    # For each output, the roughness of a stream at which its filter has each of STREAM_PACES.
+    response: float = 5.0  # samples that the loop takes to answer a load: the law's unit of time
+    # For each output, the roughness of a stream at which its filter has each of STREAM_BANDWIDTHS.
     # Without these, each value of a stream is a set-point.
     roughness: tuple[Series, ...] = ()
     stream_degree: int = 2  # of the polynomial that a stream is taken for: 2 or 3
@@ -116,18 +101,25 @@ class Block:
     def sensors(self) -> tuple[int, ...]:
         return self.outputs + self.states
 
-    def lead_weights(self, law: Law) -> tuple[Matrix, ...]:
-        """Return what is fed forward of the coming references, by command and output."""
-        return self.guide.references if self.guide else tuple(o.references for o in law.objectives)
+    @property
+    def horizon(self) -> int:
+        return max(len(series) for o in self.objectives for series in o.shares + o.references)
 
+    @property
+    def lead_weights(self) -> tuple[Matrix, ...]:
+        """What is fed forward of the coming references, by command and output."""
+        return self.guide.references if self.guide else tuple(o.references for o in self.objectives)
 
-ONE_STEP = Law((Objective(shares=((1.0,),), references=((1.0,),)),))
-PAPER = Block(set_point=ONE_STEP, tracking=ONE_STEP)
+    def lag(self, output: int) -> float:
+        """Return how many samples past r[t+1] an output's reference is read, on average."""
+        own = (rows[self.outputs.index(output)] for rows in self.lead_weights)
+        sizes = np.abs(max(own, key=lambda weights: sum(map(abs, weights))))
+        return float(sizes @ np.arange(len(sizes)) / sizes.sum()) if sizes.any() else 0.0
 
 
 @dataclass(frozen=True)
 class Margins:
-    """Of the linearised loop without adaptation: the worst over the range. NaN if not known."""
+    """Of the linearised loop under one observer: the worst over the range. NaN if not known."""
 
     gain: float = math.nan  # a factor, up and down
     delay: float = math.nan  # samples of the recording

@@ -68,9 +68,7 @@ def latencies(model: Model) -> dict[int, list[int | None]]:
 def loop_shapes(model: Model, u: Array, y: Array) -> list[tuple[Block, LoopShape]]:
     """Return the frequency response of each block that can stand still, for scaled signals."""
     operations = ((block, operating_range(model, block, u, y)) for block in model.blocks)
-    return [
-        (b, Robustness(model, b, own.points).shapes()[0]) for b, own in operations if own.points
-    ]
+    return [(b, Robustness(model, b, own.points).shape()) for b, own in operations if own.points]
 
 
 def closed_loops(model: Model, plant: Plant, mu: Setting = 0.0) -> dict[str, Run]:

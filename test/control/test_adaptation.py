@@ -97,7 +97,7 @@ def test_learning_does_not_make_the_command_jump(name):
     # A sharper observer passes on more noise, which is no jump. So both get the robust one.
     (block,), model = model_of(name).blocks, model_of(name)
     (observer,) = block.observers
-    gains = tuple(own for own in observer.gains if own.pace <= observer.robust)
+    gains = tuple(own for own in observer.gains if own.bandwidth <= observer.robust)
     model = replace(model, blocks=(replace(block, observers=(replace(observer, gains=gains),)),))
     controllers = (Controller(model, adapt=adapt) for adapt in (True, False))
     on, off = (logged(name, R, change, controller=own)[100:] for own in controllers)
@@ -209,8 +209,6 @@ def test_a_reading_that_repeats_on_a_fast_move_is_taken_for_an_old_one(name):
 def test_a_quiet_start_earns_no_sharpness(name, seed):
     """At rest every prediction holds, also on a machine that has used up the margins."""
     plant, model, change = find_plant(name), identified(name), Change(gain=1.4, delay=1)
-    (block,) = model.blocks  # without adaptation it would be calmer than its margins need
-    model = replace(model, blocks=(replace(block, adaptation=replace(block.adaptation, calm=0)),))
     r = np.zeros((5 * plant.hold, 1))
     on, off = (
         follow(plant, law(Controller(model, adapt=adapt)), r, change=change, seed=seed)

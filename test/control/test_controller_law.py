@@ -42,8 +42,8 @@ def test_the_command_minimises_the_cost_in_the_users_units(mu, mu_rate):
 
 def test_a_preview_is_weighted_and_a_short_one_is_held():
     model = linear_model(a=0, b=1)
-    model = with_block(model, tracking=law_of(model, (0.2, 0.3, 0.5)))
-    assert Controller(model).step(0, [0.1, 0.2, 0.4, 9.0]) == pytest.approx(0.28)
+    model = with_block(model, objectives=law_of(model, (0.2, 0.3, 0.5)))
+    assert Controller(model).step(0, [0.1, 0.2, 0.4, 0.5, 9.0]) == pytest.approx(0.28)
     assert Controller(model).step(0, np.array([0.1, 0.2])) == pytest.approx(0.18)
     for set_point in (0.1, [0.1], np.float32(0.1), np.array(0.1), (0.1,)):
         assert Controller(model).step(0, set_point) == pytest.approx(0.1)

@@ -37,8 +37,8 @@ def auto_model(**changes):
     )
     model = with_block(
         model,
-        set_point=law_of(model, (0.2, 0.3, 0.5), damping=0.7),
-        tracking=law_of(model, (0.6, 0.3, -0.1, 0.2), damping=0.2, rate_share=0.3),
+        objectives=law_of(model, (0.6, 0.3, -0.1, 0.2), damping=0.2),
+        rate_share=0.3,
         rollout_steps=2,
     )
     return observing(model, quiet=0.1, robust=0.6, noise=0.01, smoothing=0.4)

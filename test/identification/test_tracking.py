@@ -34,7 +34,7 @@ def test_an_example_plant_is_accepted_and_tracked(name):
 
 def test_the_far_end_of_a_preview_does_not_jolt_the_command():
     (block,) = identified("balancer").blocks
-    ((weights,),) = block.lead_weights(block.tracking)
+    ((weights,),) = block.lead_weights
     assert np.abs(weights[len(weights) * 3 // 4 :]).max() < 0.3 * np.abs(weights).max()
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.machines import model_of
 
-from nic_ros import Controller
+from nic_ros import Controller, Model
 from nic_ros.errors import ModelError
 from nic_ros.model.file.fields import Fields
 from nic_ros.model.file.reading import model_in
@@ -42,7 +42,7 @@ def damaged(document, damage):
         parent[key] = damage(parent[key])
         try:
             if changed != document:
-                yield (*path, key), model_in(Fields(changed))
+                yield (*path, key), Model(**vars(model_in(Fields(changed))))
         except ModelError:
             continue
 

@@ -12,7 +12,7 @@ from nic_ros.model.arithmetic.python import compiled
 from nic_ros.model.factors import Feature
 from nic_ros.model.horizon import weighted
 from nic_ros.model.polynomial import Polynomial, Variable, product, samples_in
-from nic_ros.model.settings import PAPER
+from nic_ros.model.settings import Block
 
 Y1, U1 = Variable("y", -1), Variable("u", -1)
 SINE, COSINE = (Feature.of(shape, {Y0: 3.0}, 0.4) for shape in ("sin", "cos"))
@@ -60,7 +60,7 @@ def test_waves_and_speeds_are_the_same_a_million_turns_away():
 
 
 def test_a_prediction_stays_a_polynomial_in_the_command_to_be_chosen():
-    prediction = weighted({0: tamed(SERVO)}, {0: (1.0, 0.5, 0.25)}, PAPER)
+    prediction = weighted({0: tamed(SERVO)}, {0: (1.0, 0.5, 0.25)}, Block())
     assert EXCESS in prediction.features
     assert U0 not in samples_in(tuple(prediction.features))
 

@@ -63,7 +63,7 @@ def test_format_1_opens_whole_and_gives_nearly_the_releases_commands(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format_version: 1", "format_version: 3", "Upgrade nic_ros"),
+        ("format_version: 1", "format_version: 4", "Upgrade nic_ros"),
         ("sample_time: 0.02", "sample_time: 0", "sample_time must be above 0"),
         ("sample_time: 0.02", "", "sample_time is missing"),
         ("sample_time: 0.02", "sample_time: 0.02\nsample_time: 1", "repeated"),

@@ -62,7 +62,7 @@ def value(polynomial, ys, us):
 def held_prediction(equation, weights):
     """Return the predictor under a held command, and what a disturbance adds to it."""
     model = polynomial_model(equation)
-    (objective,) = law_of(model, weights).objectives
+    (objective,) = law_of(model, weights)
     return predictor(model.equations, model.blocks[0], objective), sum(objective.shares[0])
 
 

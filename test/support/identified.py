@@ -33,5 +33,5 @@ def identified(name):
 def _identify(name):
     low, high = zip(*find_plant(name).limits, strict=True)
     model = nic_ros.identify(recording(name), u_min=low, u_max=high)
-    assert model_in(Fields(document_of(model))) == model  # each kind of model must suit the file
+    assert vars(model_in(Fields(document_of(model)))) == vars(model)  # each must suit the file
     return model

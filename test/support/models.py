@@ -6,7 +6,7 @@ from nic_ros.model.channel import Channel, Range
 from nic_ros.model.horizon import shares_of
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Polynomial, Variable
-from nic_ros.model.settings import Block, Gains, Law, Objective, Observer
+from nic_ros.model.settings import Block, Gains, Objective, Observer
 from nic_ros.model.signals import Command, DeadZone, Sensor
 from nic_ros.model.verdict import Verdict
 
@@ -66,20 +66,18 @@ def with_block(model, **changes):
     return replace(model, blocks=tuple(replace(block, **changes) for block in model.blocks))
 
 
-def law_of(model, weights, damping=0.0, rate_share=1.0):
+def law_of(model, weights, damping=0.0):
     """Return the law that brings this weighted mean of y[t+1], y[t+2], ... to its reference."""
-    objective = Objective((shares_of(model.equations[0], weights),), (tuple(weights),), damping)
-    return Law((objective,), rate_share)
+    return (Objective((shares_of(model.equations[0], weights),), (tuple(weights),), damping),)
 
 
 def looking_ahead(model, weights, damping=0.0):
     """Return a model of one loop with that law for every kind of reference."""
-    law = law_of(model, weights, damping)
-    return replace(model, blocks=(Block(set_point=law, tracking=law),))
+    return replace(model, blocks=(Block(objectives=law_of(model, weights, damping)),))
 
 
 def observing(model, quiet, robust, noise, smoothing=0.0):
-    """Return a model of one loop with a disturbance observer of these paces."""
+    """Return a model of one loop with a disturbance observer of these bandwidths."""
     gains = Gains(0.0, 0.0, (1.0 - smoothing,)), Gains(robust, robust, (1.0,))
     observed = with_block(model, observers=(Observer(gains, quiet, robust),))
     return with_output(replace(observed, method="auto"), noise=noise)
@@ -89,7 +87,7 @@ def coupled_model(equations):
     """Return the one-step law on a {term: coefficient} for each output, with as many commands."""
     columns = tuple(range(len(equations)))
     rows = [tuple((float(i == j),) for i in columns) for j in columns]
-    law = Law(tuple(Objective(row, row) for row in rows))
+    law = tuple(Objective(row, row) for row in rows)
     observers = (Observer(),) * len(columns)
     return Model(
         method="paper",
@@ -105,11 +103,7 @@ def coupled_model(equations):
             )
             for i, e in enumerate(equations)
         ),
-        blocks=(
-            Block(
-                commands=columns, outputs=columns, set_point=law, tracking=law, observers=observers
-            ),
-        ),
+        blocks=(Block(commands=columns, outputs=columns, objectives=law, observers=observers),),
         verdict=Verdict(ok=True),
     )
 

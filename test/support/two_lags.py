@@ -1,11 +1,9 @@
 """A model of two commands, two outputs and perhaps a measured signal, with a plain law."""
 
-from dataclasses import replace
-
 from nic_ros.model.channel import Channel, Range
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Polynomial, Variable
-from nic_ros.model.settings import PAPER
+from nic_ros.model.settings import Block
 from nic_ros.model.signals import Command, Sensor
 from nic_ros.model.verdict import Verdict
 
@@ -30,6 +28,6 @@ def two_lags(measured=False, commands=None, outputs=None, sample_time=0.01):
         ),
         outputs=tuple(sensors),
         measured=(Sensor(channel=Channel("d"), recorded=UNIT, equation=None),) * measured,
-        blocks=(PAPER, replace(PAPER, commands=(1,), outputs=(1,))),
+        blocks=(Block(), Block(commands=(1,), outputs=(1,))),
         verdict=Verdict(ok=True),
     )

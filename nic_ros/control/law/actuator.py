@@ -6,13 +6,13 @@ import numpy as np
 
 from nic_ros.control.law.history import History
 from nic_ros.control.law.solver import Choice
-from nic_ros.model.arithmetic.expression import Value, clamped, smaller, where
+from nic_ros.model.arithmetic.expression import Condition, Value, clamped, smaller, where
 from nic_ros.model.arithmetic.program import Cell, Program
 from nic_ros.model.signals import Command
 
 SETTINGS = ("mu", "mu_rate", "u_min", "u_max", "max_step")
 MAX_PENALTY = 1e15  # keeps the scaled cost finite, also in a C float
-MAX_TIGHTNESS = 1e6  # and so does this for the measure of shaking
+MAX_TIGHTNESS = 1e6  # and so does this for the measures of activity
 SNAP = 1e-13  # of the scale: a command this near a bound is on it
 RAMP = 10.0  # compensation for each unit of effective command, so that one at rest does not flip
 
@@ -30,6 +30,7 @@ class Actuator:
         self.sent, self.resting = code.state(f"sent{j}"), code.state(f"resting{j}")
         # The part of the command that is there to cross the dead zone.
         self._crossing = code.state(f"crossing{j}") if command.dead_zone.half else 0.0
+        self.zone = 2 * command.dead_zone.half / self._half  # its scaled width
         self.zero = float(command.scaled(np.zeros(1))[0])
 
     def configure(self, mu: Value, mu_rate: Value, *bounds: Value) -> None:
@@ -57,6 +58,20 @@ class Actuator:
         if isinstance(self._crossing, Cell):
             self._crossing.set(self._taken_up(self.sent))
 
+    @property
+    def room(self) -> Value:
+        """Half the range between the limits, scaled."""
+        return (self._u_max - self._u_min) * (0.5 / self._half)
+
+    @property
+    def on_limit(self) -> Condition:
+        return (self.sent <= self._u_min) | (self.sent >= self._u_max)
+
+    @property
+    def limits(self) -> tuple[Value, Value]:
+        """`u_min` and `u_max` as the equations take them."""
+        return self.effective(self._u_min), self.effective(self._u_max)
+
     def reach(self) -> tuple[Value, Value]:
         """Return the least and the greatest command that may be sent now."""
         code = self._code
@@ -66,22 +81,47 @@ class Actuator:
             high.set(self.bounded(self.sent + self._max_step))
         return low, high
 
-    def choice(self, history: History, reach: tuple[Value, Value], rate_share: float) -> Choice:
-        low, high = (history.felt(self.column, self._scaled(bound)) for bound in reach)
-        return self._penalised(history, low, high, rate_share)
+    def within_drive(self, history: History, reach: tuple[Value, Value]) -> tuple[Value, Value]:
+        """Narrow a servo's reach to the targets that its drive answers without saturating.
 
-    def nominal_choice(self, history: History, rate_share: float) -> Choice:
+        A target further ahead would do no more, and the law would wind up on it.
+        """
+        excesses = [
+            (v, feature)
+            for equation in history.equations.values()
+            for feature in equation.features
+            for v, _ in feature.weights
+            if feature.shape == "excess" and (v.signal, v.column) == ("u", self.column)
+        ]
+        if not excesses:
+            return reach
+        tap, feature = max(excesses)
+        weights, rest = dict(feature.weights), feature.offset + 0.0 * self.sent
+        for v in sorted(weights.keys() - {tap}):  # the output goes on until the command arrives
+            now, before = history.ys[v.column][:2]
+            rest += weights[v] * (now + (v.shift - tap.shift) * (now - before))
+        rest, ends = self._code.let("rest", rest), []
+        for side in (-1.0, 1.0):
+            applied = side / abs(weights[tap]) - rest / weights[tap]
+            u = history.commanded(self.column, applied) * self._half + self._centre
+            ends.append(self._code.let("end", clamped(self._code.let("u", u), *reach)))
+        return ends[0], ends[1]
+
+    def choice(self, history: History, reach: tuple[Value, Value]) -> Choice:
+        low, high = (history.applied(self.column, self._scaled(bound)) for bound in reach)
+        return self._penalised(history, low, high)
+
+    def nominal_choice(self, history: History) -> Choice:
         """Return the choice of a loop around the model alone, which has no dead zone."""
         code = self._code
-        low, high = (code.let("bound", self.effective(u)) for u in (self._u_min, self._u_max))
+        low, high = (code.let("bound", end) for end in self.limits)
         last = code.let("last", clamped(history.us[self.column][0], low, high))
         step = code.let("step", self._max_step / self._half)
         least, most = (clamped(end, low, high) for end in (last - step, last + step))
-        return self._penalised(history, least, most, rate_share)
+        return self._penalised(history, least, most)
 
     def resting_choice(self) -> Choice:
-        low, high = map(self.effective, (self._u_min, self._u_max))
-        return Choice(low, high, self.zero, 0.0, self.zero)
+        return Choice(*self.limits, self.zero, 0.0, self.zero)
 
     def rest_at(self, effective: Value) -> None:
         u = effective * self._half + self._centre + self._crossing_for(effective)
@@ -101,18 +141,18 @@ class Actuator:
         (low, high), u = reach, self.sent
         u.set(where(u > high - self._snap, high, where(u > low + self._snap, u, low)))
 
-    def _penalised(self, history: History, low: Value, high: Value, rate_share: float) -> Choice:
+    def _penalised(self, history: History, low: Value, high: Value) -> Choice:
         """The two penalties are one, about a point between zero and the last command."""
         code, j = self._code, self.column
-        last = code.name("last", history.felt(j, history.us[j][0]))
+        last = code.name("last", history.applied(j, history.us[j][0]))
         weight, centre = (
-            code.variable("weight", rate_share * self._rate),
+            code.variable("weight", history.block.rate_share * self._rate),
             code.variable("centre", last),
         )
         with code.when(self._size > 0.0):
             size = code.let("size", self._size / (history.gain[j] * history.gain[j]))
             weight.add(size)
-            centre.add(size / weight * (history.felt(j, self.zero) - last))
+            centre.add(size / weight * (history.applied(j, self.zero) - last))
         return Choice(low, high, last, weight, centre)
 
     def _scaled(self, u: Value) -> Value:

@@ -1,235 +1,267 @@
-"""The functions of one block: measure, choose the commands, advance."""
+"""The wiring of one block: measure, steer, advance."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from nic_ros.control.law.actuator import Actuator
-from nic_ros.control.law.adaptation import Delay, Learner
-from nic_ros.control.law.caution import Caution
 from nic_ros.control.law.cost import best_commands, resting_commands
 from nic_ros.control.law.dead_zone import NominalLoop
+from nic_ros.control.law.estimator import Delay, Estimator
+from nic_ros.control.law.gate import ABSURD, Gate
 from nic_ros.control.law.history import History, fill, push
-from nic_ros.control.law.linear_copy import LinearCopy
-from nic_ros.control.law.observer import ABSURD, Disturbances, Filter, period_of, unwound
-from nic_ros.control.law.recovery import Shortfall
-from nic_ros.control.law.reference import References
-from nic_ros.model.arithmetic.expression import Value, differs, dot, every, inside, some, where
-from nic_ros.model.arithmetic.program import Cell, Function, Program
+from nic_ros.control.law.limit_cycle import Activity, LimitCycle
+from nic_ros.control.law.monitor import Monitor
+from nic_ros.control.law.observer import Disturbances, Filter, period_of, unwound
+from nic_ros.control.law.reference import Reference
+from nic_ros.control.law.reference_model import ReferenceModel
+from nic_ros.control.law.schedule import Bandwidth, Ceiling
+from nic_ros.control.law.stream_filter import extrapolated
+from nic_ros.model.arithmetic.expression import (
+    Value,
+    differs,
+    dot,
+    every,
+    inside,
+    remainder,
+    size_of,
+    some,
+    total,
+    where,
+)
+from nic_ros.model.arithmetic.program import Cell, Program
+from nic_ros.model.linear import LinearBlock
 from nic_ros.model.model import Model
-from nic_ros.model.settings import Law
 
 
 class BlockLaw:
-    """`sensed` always holds every sensor of the model, and `references` every output's."""
+    """`sensed` always holds every sensor of the model, and other arguments every output."""
 
     def __init__(
         self, code: Program, model: Model, number: int, actuators: Sequence[Actuator], adapt: Cell
     ) -> None:
-        block, self._name = model.blocks[number], str(number)
-        self._code, self._model, self._block, self._adapt = code, model, block, adapt
-        self._actuators = [actuators[j] for j in block.commands]
-        self._history = history = History(code, model, block, f"b{number}_")
-        self._usable = code.state(f"usable{number}", 1.0)
+        block, name = model.blocks[number], str(number)
+        self._code, self._model, self.block, self._adapt = code, model, block, adapt
+        self.actuators = [actuators[j] for j in block.commands]
+        self.history = history = History(code, model, block, f"b{number}_")
+        self.linear = LinearBlock(model.equations, block)
+        self.references = [Reference(code, model, block, i) for i in block.outputs]
+        self._usable = code.state(f"usable{name}", 1.0)  # whether this sample has all it needs
+        self._leads = code.states(f"lead{name}", len(block.commands))
+        self.previewed = code.state(f"previewed{name}")  # else the leads follow from the motion
+
         settings = block.adaptation
-        self._delay = Delay(code, f"delay{number}", settings.delay) if settings else None
+        self._delay = Delay(code, f"delay{name}", settings.delay) if settings else None
         self._delays: Sequence[Value] = self._delay.shares if self._delay else [1.0]
-        self._filters = [
+        self.filters = filters = [
             Filter(history, model, i, schedule, self._delays)
             for i, schedule in zip(block.sensors, block.observers, strict=True)
         ]
+        self._bandwidths = [Bandwidth(code, sensor) for sensor in filters]
         corrected = any(g.disturbance for o in block.observers for g in o.gains)
-        self._disturbances = Disturbances(history, self._filters) if corrected else None
-        self._learner = self._caution = None
-        if settings and self._delay:
-            self._learner = Learner(history, settings, self._delay, self._filters)
-            self._caution = Caution(code, self._name, settings, self._filters)
-        self._shortfall = Shortfall(history, self._name, block.recovery) if block.recovery else None
-        guided = block.guide and block.recovery
-        self._guide = LinearCopy(history, "guide", guided) if guided else None
-        late = self._delay.estimate if self._delay else 0.0
-        self._references = References(model, history, late, self._shortfall)
+        self._disturbances = Disturbances(history, filters) if corrected else None
+        self._estimator = self._ceiling = None
+        if settings and self._delay and self._disturbances:
+            self._estimator = Estimator(history, settings, self._delay, filters, self._disturbances)
+            self._ceiling = Ceiling(code, name, block.response, block.commands)
+
+        tracked = list(zip(filters, self.references, strict=False))
+        self._activity = Activity(code, name, self.actuators, block.response)
+        self._cycles = [LimitCycle(code, *pair, block.response) for pair in tracked]
+        aims = {reference.column: reference.position for reference in self.references}
+        self._monitors = [Monitor(model, f, aims.get(f.column), self.actuators) for f in filters]
+        self.reference_model = (
+            ReferenceModel(model, history, self.linear, name, block.recovery)
+            if block.recovery
+            else None
+        )
         zoned = any(model.commands[j].dead_zone.half for j in block.commands)
-        self._nominal = NominalLoop(model, history, f"nominal{number}_") if zoned else None
-        self._tracking = self._law("track", block.tracking)
-        same = block.set_point == block.tracking
-        self._set_point = self._tracking if same else self._law("approach", block.set_point)
+        self._nominal = NominalLoop(model, history, f"nominal{name}_") if zoned else None
 
     def rest(self, sensed: Sequence[Value]) -> None:
         levels = {
             i: self._code.name("level", unwound(sensed[i], period_of(self._model.sensors[i])))
-            for i in self._history.ys
+            for i in self.history.ys
         }
-        choices = [actuator.resting_choice() for actuator in self._actuators]
-        found = resting_commands(self._history, levels, choices)
-        for actuator, u in zip(self._actuators, found, strict=True):
+        choices = [actuator.resting_choice() for actuator in self.actuators]
+        found = resting_commands(self.history, levels, choices)
+        for actuator, u in zip(self.actuators, found, strict=True):
             actuator.rest_at(u)
 
     def start(self, sensed: Sequence[Value]) -> None:
         """Assume that the sensors and the last commands have long been steady."""
-        for sensor in self._filters:
+        for sensor in self.filters:
             sensor.start(sensed[sensor.column])
-        for i in self._history.disturbances:
-            fill(self._history.ys[i], sensed[i])
-        for actuator in self._actuators:
-            fill(self._history.us[actuator.column], self._code.let("u", actuator.scaled))
-        for stream, i in zip(self._references.streams, self._block.outputs, strict=False):
-            stream.last.set(sensed[i])
+        for i in self.history.disturbances:
+            fill(self.history.ys[i], sensed[i])
+        for actuator in self.actuators:
+            fill(self.history.us[actuator.column], self._code.let("u", actuator.scaled))
+        for reference in self.references:
+            reference.stand_at(sensed[reference.column])
 
-    def measure(self, sensed: Sequence[Value]) -> None:
-        code, learner, caution = self._code, self._learner, self._caution
-        self._usable.set(1.0)
-        for i in self._history.disturbances:
-            cells, plausible = self._history.ys[i], inside(sensed[i], ABSURD)
-            push(cells, where(plausible, sensed[i], cells[0]))
-            self._usable.set(where(plausible, self._usable, 0.0))
-        errors = [sensor.read(sensed[sensor.column], self._usable) for sensor in self._filters]
-        speeds = learner.speeds() if learner else []
+    def measure(self, sensed: Sequence[Value], gates: dict[int, Gate]) -> None:
+        """`gates` are those of the measured disturbances, whose `sensed` have passed them."""
+        code, estimator, ceiling = self._code, self._estimator, self._ceiling
+        for i in self.history.disturbances:
+            push(self.history.ys[i], sensed[i])
+        errors = [sensor.read(sensed[sensor.column]) for sensor in self.filters]
+        own = [*(f.gate for f in self.filters), *(gates[i] for i in self.history.disturbances)]
+        self._usable.set(where(total(gate.rejected for gate in own) > 0.0, 0.0, 1.0))
+        speeds = estimator.speeds() if estimator else []
         corrections = [
-            sensor.correct(error, caution.ceiling(sensor) if caution else sensor.schedule.robust)
-            for sensor, error in zip(self._filters, errors, strict=True)
+            sensor.correct(error, bandwidth.after(error, ceiling.level if ceiling else 0.0))
+            for sensor, bandwidth, error in zip(self.filters, self._bandwidths, errors, strict=True)
         ]
-        if self._disturbances is None:
-            return
-        owed = [code.variable("owed", c.disturbance * c.error) for c in corrections]
-        if learner and caution:
+        if self._disturbances:
+            self._disturbances.correct(corrections)
+        if estimator and ceiling:
             with code.when(self._adapt > 0.0):
-                for sensor, error in zip(self._filters, errors, strict=True):
-                    sensor.track_noise(error)
-                learner.learn(
-                    corrections,
-                    speeds,
-                    caution.excited,
-                    caution.trust,
-                    self._disturbances,
-                    owed,
-                )
-                caution.watch(errors, learner.stirred, learner.unsure())
-        self._disturbances.add(owed, [correction.size for correction in corrections])
+                estimator.learn(corrections, speeds, ceiling.calm)
+        beyond = code.let("beyond", total(monitor.note_excursion() for monitor in self._monitors))
+        for monitor, correction in zip(self._monitors, corrections, strict=True):
+            monitor.watch(correction, beyond > 0.0)
 
     def follow(self, references: Sequence[Value]) -> None:
-        """Choose the commands for references that come one at a time."""
-        own = [references[i] for i in self._block.outputs]
-        with self._code.when((self._usable > 0.0) & every(inside(r, float("inf")) for r in own)):
-            self._note(own, previewed=False)
-            code, law = self._code, self._block.set_point
-            leads = [code.variable("lead", 0.0) for _ in self._actuators]
-            with code.when(self._references.moving):
-                for cell, lead in zip(leads, self._references.stream_leads(law), strict=True):
-                    cell.set(lead)
-            self._aim(self._set_point, law, own, leads)
+        """Take references that come one at a time."""
+        self.previewed.set(0.0)
+        with self._code.when(every(inside(references[i], math.inf) for i in self.block.outputs)):
+            for reference in self.references:
+                reference.follow(references[reference.column])
         with self._code.otherwise():
-            self._hold()
+            self._go_without()
 
-    def preview(self, references: Sequence[Value], leads: Sequence[Sequence[Value]]) -> None:
-        """The same, where `leads` is what a preview adds to each target at each whole delay."""
-        own = [references[i] for i in self._block.outputs]
-        late = [self._code.variable("lead", dot(self._delays, row)) for row in leads]
-        finite = every(inside(value, float("inf")) for value in (*own, *late))
-        with self._code.when((self._usable > 0.0) & finite):
-            self._note(own, previewed=True)
-            for lead in late:
+    def preview(self, given: Sequence[Sequence[Value]], leads: Sequence[Sequence[Value]]) -> None:
+        """Take the arguments of each `Reference.preview`, and each lead at each whole delay."""
+        self.previewed.set(1.0)
+        for lead, row in zip(self._leads, leads, strict=True):
+            lead.set(dot(self._delays, row))
+        own = [value for i in self.block.outputs for value in given[i]]
+        with self._code.when(inside(total(map(size_of, (*own, *self._leads))), math.inf)):
+            for lead in self._leads:
                 lead.clamp(-ABSURD, ABSURD)
-            self._aim(self._tracking, self._block.tracking, own, late)
+            for reference in self.references:
+                reference.preview(*given[reference.column])
         with self._code.otherwise():
-            self._hold()
+            self._go_without()
+
+    def steer(self) -> None:
+        """Choose the commands, or hold them if a reading or a reference is missing."""
+        code = self._code
+        if self.reference_model:
+            self.reference_model.take(self.references)
+        reaches = [actuator.reach() for actuator in self.actuators]
+        with code.when(self._usable > 0.0):
+            self._invert(self._targets(), reaches)
+        with code.otherwise():
+            for actuator, reach in zip(self.actuators, reaches, strict=True):
+                actuator.keep_within(reach)
 
     def take_over(self, commands: Sequence[Value]) -> None:
         """Go on from commands that may not be ours."""
-        given = [(actuator, commands[actuator.column]) for actuator in self._actuators]
+        given = [(actuator, commands[actuator.column]) for actuator in self.actuators]
         with self._code.when(some(differs(actuator.sent, u) for actuator, u in given)):
             for actuator, u in given:
                 actuator.take_over(u)
-            if self._nominal:
-                self._nominal.forget()
-            if self._shortfall:
-                self._shortfall.forget()
-            if self._guide:
-                self._guide.forget()
-            for stream, i in zip(self._references.streams, self._block.outputs, strict=False):
-                stream.stand_at(self._history.ys[i][0])
+            for part in filter(None, (self._nominal, self.reference_model)):
+                part.forget()
+            for reference in self.references:
+                reference.stand_at(self.history.ys[reference.column][0])
+        for reference in self.references:
+            reference.stay()
 
     def advance(self) -> None:
         """Take the commands in force until the next sample, and predict that sample."""
-        for actuator in self._actuators:
-            push(self._history.us[actuator.column], actuator.scaled)
-        self._history.follow_means()
-        if settings := self._block.adaptation:
-            self._take_changes(settings.response)
-        samples = self._history.samples()
-        slopes = {sensor.column: sensor.predict(samples) for sensor in self._filters}
-        if self._learner:
+        for actuator in self.actuators:
+            push(self.history.us[actuator.column], actuator.scaled)
+        self.history.follow_means()
+        samples = self.history.samples()
+        slopes = {sensor.column: sensor.predict(samples) for sensor in self.filters}
+        changes = self._watch_commands()
+        if self._estimator and self._ceiling:
             with self._code.when(self._adapt > 0.0):
-                self._learner.take_commands(slopes)
+                self._estimator.take_commands(slopes)
+                self._estimator.take_references([r.rise + r.jump for r in self.references])
+                self._ceiling.take_commands(changes, [a.tightness for a in self.actuators])
+                noise = total(own.noise for own in self._bandwidths) * (1 / len(self.filters))
+                self._ceiling.update(noise, self._estimator.uncertainty())
 
     def stop_adapting(self) -> None:
-        if self._learner and self._caution and self._disturbances:
-            self._learner.forget(self._disturbances)
-            self._caution.forget()
-            for sensor in self._filters:
-                sensor.forget_noise()
+        if self._estimator and self._ceiling:
+            self._estimator.forget()
+            self._ceiling.forget()
 
-    def _take_changes(self, response: float) -> None:
-        spans = ((us, self._model.commands[j].reach) for j, us in self._history.us.items())
-        changes = [self._code.let("change", (us[0] - us[1]) * (1.0 / reach)) for us, reach in spans]
-        tightness = [actuator.tightness for actuator in self._actuators]
-        if self._caution:
-            self._caution.take_commands(changes, tightness)
-        if self._shortfall:
-            self._shortfall.take_slews(changes, tightness, response)
+    def _go_without(self) -> None:
+        self._usable.set(0.0)
+        for reference in self.references:
+            reference.stay()
 
-    def _note(self, references: Sequence[Value], previewed: bool) -> None:
-        changes, jumps = [], []
-        for stream, given in zip(self._references.streams, references, strict=False):
-            (r := self._code.variable("r", given)).clamp(-ABSURD, ABSURD)
-            changes.append(change := stream.change(r))
-            if self._caution:
-                self._caution.take_reference(change)
-            if previewed:
-                stream.set_aside(r)
-            jumps.append(0.0 if previewed else stream.take(r, change))
-        if self._shortfall and not previewed:
-            self._shortfall.take_jumps(jumps)
-        if self._guide:
-            self._guide.move_references([a - b for a, b in zip(changes, jumps, strict=True)])
-
-    def _aim(
-        self, function: Function, law: Law, references: list[Value], leads: Sequence[Value]
-    ) -> None:
-        standing = self._references.targets(law, references)
-        if self._guide and self._block.guide:
-            targets = [self._code.variable("target", target) for target in standing]
-            self._guide.follow(self._block.guide.gains, targets, leads)
-            self._code.do(function(*targets))
+    def _targets(self) -> list[Cell]:
+        code, block, aims = self._code, self.block, []
+        for r in self.references:  # each on the turn that its output is heading for
+            short = self.reference_model.of_output(r.column) if self.reference_model else 0.0
+            near = self.history.ys[r.column][0] - short
+            aim = near + remainder(r.position - near, r.period) if r.period else r.position
+            aims.append(code.name("aim", aim))
+        standing = (dot(map(math.fsum, o.references), aims) for o in block.objectives)
+        targets = [code.variable("target", target) for target in standing]
+        with code.when(self.previewed < 1.0):
+            self._lead_by_motion()
+        if self.reference_model:
+            self.reference_model.lead(targets, self._leads)
         else:
-            self._code.do(function(*(a + b for a, b in zip(standing, leads, strict=True))))
+            for target, lead in zip(targets, self._leads, strict=True):
+                target.add(lead)
+        return targets
 
-    def _hold(self) -> None:
-        for actuator in self._actuators:
-            actuator.keep_within(actuator.reach())
+    def _lead_by_motion(self) -> None:
+        """Read each reference's Taylor series with the weights of a preview."""
+        late = self._delay.estimate if self._delay else 0.0
+        series = [
+            [self._code.name("motion", x) for x in extrapolated([0.0, *r.motion], late)]
+            for r in self.references
+        ]
+        for lead, rows in zip(self._leads, self.block.lead_weights, strict=True):
+            lead.set(
+                total(
+                    x * math.fsum(w * ahead**n for ahead, w in enumerate(row)) / math.factorial(n)
+                    for row, motion in zip(rows, series, strict=True)
+                    for n, x in enumerate(motion)
+                )
+            )
 
-    def _law(self, name: str, law: Law) -> Function:
-        history, actuators = self._history, self._actuators
-        parameters = (f"target{n}" for n in range(len(actuators)))
-        comment = "Invert the model: choose the commands whose prediction meets the targets."
-        with self._code.function(name + self._name, parameters, comment) as function:
-            moves = self._shortfall.regulate(function.parameters) if self._shortfall else []
-            if self._nominal:
-                self._nominal.cross(law, function.parameters, actuators)
-            reaches = [actuator.reach() for actuator in actuators]
-            choices = [
-                a.choice(history, r, law.rate_share)
-                for a, r in zip(actuators, reaches, strict=True)
-            ]
-            found, misses = best_commands(history, law, function.parameters, choices)
-            for actuator, felt, reach in zip(actuators, found, reaches, strict=True):
-                actuator.send(history.commanded(actuator.column, felt))
-                actuator.keep_within(reach)
-            if self._shortfall:
-                ends = zip(actuators, reaches, strict=True)
-                with self._code.when(
-                    some((a.sent <= low) | (a.sent >= high) for a, (low, high) in ends)
-                ):
-                    self._shortfall.take_misses(moves, misses())
-                self._shortfall.advance(moves)
-        return function
+    def _invert(self, targets: list[Cell], reaches: list[tuple[Value, Value]]) -> None:
+        history, model = self.history, self.reference_model
+        moves = model.regulate(targets) if model else []
+        if self._nominal:
+            self._nominal.cross(targets, self.actuators)
+        ends = [
+            (a, a.within_drive(history, r)) for a, r in zip(self.actuators, reaches, strict=True)
+        ]
+        found, misses = best_commands(history, targets, [a.choice(history, r) for a, r in ends])
+        for (actuator, reach), applied in zip(ends, found, strict=True):
+            actuator.send(history.commanded(actuator.column, applied))
+            actuator.keep_within(reach)
+        if model:
+            with self._code.when(
+                some((a.sent <= low) | (a.sent >= high) for a, (low, high) in ends)
+            ):
+                model.take_misses(moves, misses())
+            model.advance(moves)
+
+    def _watch_commands(self) -> list[Value]:
+        """Look for a limit cycle. Return each command's change, on a range of 2."""
+        code = self._code
+        spans = ((us, self._model.commands[j].reach) for j, us in self.history.us.items())
+        changes = [code.let("change", (us[0] - us[1]) * (1.0 / reach)) for us, reach in spans]
+        pairs = list(zip(changes, self.actuators, strict=True))
+        slews = [code.let("slew", change * actuator.tightness) for change, actuator in pairs]
+        if self.reference_model:
+            self.reference_model.take_slews(slews)
+        self._activity.take(changes, slews)
+        for cycle in self._cycles:
+            with cycle.at_a_swing(self._activity) as wide:
+                if self._ceiling:
+                    with code.when(self._adapt > 0.0):
+                        self._ceiling.back_off(wide)
+        return changes

@@ -1,4 +1,10 @@
-"""The two things that are minimised: the law's cost, and the drift of a machine at rest."""
+"""Nonlinear inversion control (Novara and Milanese): the commands minimise, within their limits,
+
+    J(u) = (target - f(u))^2 + damping (f(u) - f(last u))^2 + mu u^2 + mu_rate (u - last u)^2,
+
+summed over the objectives, where f is a weighted mean of the predictions over a horizon. The same
+solver finds the commands that hold a machine at rest.
+"""
 
 from __future__ import annotations
 
@@ -13,18 +19,17 @@ from nic_ros.model.arithmetic.expression import Value, clamped, total
 from nic_ros.model.arithmetic.polynomials import Samples
 from nic_ros.model.horizon import predictor
 from nic_ros.model.polynomial import Polynomial, Variable
-from nic_ros.model.settings import Law, Objective
+from nic_ros.model.settings import Objective
 
 _SPARE_WEIGHT = 1e-3  # of several commands that hold a rest, the smallest are taken
 
 
 def best_commands(
-    history: History, law: Law, targets: Sequence[Value], choices: Sequence[Choice]
+    history: History, targets: Sequence[Value], choices: Sequence[Choice]
 ) -> tuple[list[Value], Callable[[], list[Value]]]:
-    """Minimise, with f for each objective's prediction and with the penalties in `choices`,
+    """Return the commands as they are applied, with the penalties in `choices`.
 
-    the sum of (target - f(u))^2 + damping (f(u) - f(last u))^2. Commands are as they are felt.
-    Return them, and what works out by how much each target would have to move to be met.
+    Return too what works out by how much each target would have to move to be met.
     """
     code, block = history.code, history.block
     samples = history.rolled_out(block.rollout_steps)
@@ -32,7 +37,7 @@ def best_commands(
     last = [code.name("last", choice.start) for choice in choices]
     edged = [code.let("last_in", clamped(x, -1.0, 1.0)) for x in last]
     residuals = []
-    for objective, target in zip(law.objectives, targets, strict=True):
+    for objective, target in zip(block.objectives, targets, strict=True):
         # Both squares are one, about a target nearer to f(last u), and this much larger.
         scale = math.sqrt(1.0 + objective.damping)
         polynomial = Polynomial.mixed([predictor(history.equations, block, objective)], [scale])
@@ -46,7 +51,7 @@ def best_commands(
 
     def misses() -> list[Value]:
         edged = [code.let("best_in", clamped(x, -1.0, 1.0)) for x in best]
-        pairs = zip(law.objectives, residuals, strict=True)
+        pairs = zip(block.objectives, residuals, strict=True)
         return [
             code.let("missed", math.sqrt(1.0 + o.damping) * r.at(best, edged)) for o, r in pairs
         ]

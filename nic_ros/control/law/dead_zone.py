@@ -15,7 +15,6 @@ from nic_ros.control.law.history import History, fill, push
 from nic_ros.control.law.observer import period_of
 from nic_ros.model.arithmetic.expression import Value, every, inside
 from nic_ros.model.model import Model
-from nic_ros.model.settings import Law
 
 APART = 1.0  # half the recorded range: a model this far from the machine starts again from it
 
@@ -30,7 +29,7 @@ class NominalLoop:
     def forget(self) -> None:
         fill(self._following, float("nan"))
 
-    def cross(self, law: Law, targets: Sequence[Value], actuators: Sequence[Actuator]) -> None:
+    def cross(self, targets: Sequence[Value], actuators: Sequence[Actuator]) -> None:
         """Take a step, and send each actuator to the side that the model alone would need."""
         machine, own, code = self._machine, self._own, self._own.code
         following = dict(zip(own.equations, self._following, strict=True))
@@ -44,11 +43,9 @@ class NominalLoop:
                     cell.set(y)
             for j, cells in own.us.items():
                 for cell, u in zip(cells, machine.us[j], strict=True):
-                    cell.set(machine.felt(j, u))
-        choices = [actuator.nominal_choice(own, law.rate_share) for actuator in actuators]
-        for actuator, best in zip(
-            actuators, best_commands(own, law, targets, choices)[0], strict=True
-        ):
+                    cell.set(machine.applied(j, u))
+        choices = [actuator.nominal_choice(own) for actuator in actuators]
+        for actuator, best in zip(actuators, best_commands(own, targets, choices)[0], strict=True):
             actuator.cross(best)
             push(own.us[actuator.column], best)
         samples = own.samples()

@@ -4,19 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from nic_ros.model.arithmetic.expression import Value
+from nic_ros.model.arithmetic.expression import Value, larger
 from nic_ros.model.arithmetic.polynomials import Samples
 from nic_ros.model.arithmetic.program import Cell, Program
 from nic_ros.model.horizon import settled
+from nic_ros.model.linear import lags
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import MAX_SHIFT, Polynomial, Variable
+from nic_ros.model.polynomial import MAX_SHIFT, Variable
 from nic_ros.model.settings import Block
-
-
-def lags(equations: Sequence[Polynomial], signal: str, column: int) -> int:
-    """Return how many samples of a signal, from t backward, the equations need; at least 1."""
-    used = (v for e in equations for v in e.variables if (v.signal, v.column) == (signal, column))
-    return max((1 - v.shift for v in used), default=1)
 
 
 def push(cells: Sequence[Cell], newest: Value) -> None:
@@ -27,6 +22,17 @@ def push(cells: Sequence[Cell], newest: Value) -> None:
 def fill(cells: Sequence[Cell], value: Value) -> None:
     for cell in cells:
         cell.set(value)
+
+
+def follow(mean: Cell, newest: Value, memory: float) -> None:
+    """Move an exponential mean over so many samples."""
+    mean.add((newest - mean) * (1.0 / (1.0 + memory)))
+
+
+def hold_peak(code: Program, peak: Cell, newest: Value, memory: float) -> None:
+    """Keep the largest value, which fades over so many samples."""
+    faded = code.let("faded", peak * (memory / (1.0 + memory)))
+    peak.set(larger(code.name("newest", newest), faded))
 
 
 class History:
@@ -44,16 +50,21 @@ class History:
         }
         self.us = {j: code.states(f"{prefix}u{j}", lags(own, "u", j) + 1) for j in block.commands}
         self.means = {i: code.state(f"{prefix}mean{i}") for i in block.transients}
+        # How much a lasting change of each command moves each equation, on average.
+        self.effects = {
+            i: {j: e.drift(i).linear_part().get(Variable("u", 0, j), 0.0) for j in block.commands}
+            for i, e in self.equations.items()
+        }
         self.gain: dict[int, Value] = dict.fromkeys(block.commands, 1.0)
         self.input_disturbance: dict[int, Value] = dict.fromkeys(block.commands, 0.0)
         self.output_disturbance: dict[int, Value] = dict.fromkeys(block.sensors, 0.0)
 
-    def felt(self, j: int, u: Value) -> Value:
+    def applied(self, j: int, u: Value) -> Value:
         """Return what the equations take for a command."""
         return self.gain[j] * u + self.input_disturbance[j]
 
-    def commanded(self, j: int, felt: Value) -> Value:
-        return (felt - self.input_disturbance[j]) / self.gain[j]
+    def commanded(self, j: int, applied: Value) -> Value:
+        return (applied - self.input_disturbance[j]) / self.gain[j]
 
     def follow_means(self) -> None:
         for i, mean in self.means.items():
@@ -82,4 +93,4 @@ class History:
     def _read(self, variable: Variable, unsent: int) -> Value:
         if variable.signal == "y":
             return self.ys[variable.column][-variable.shift]
-        return self.felt(variable.column, self.us[variable.column][-variable.shift - unsent])
+        return self.applied(variable.column, self.us[variable.column][-variable.shift - unsent])

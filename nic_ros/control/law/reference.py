@@ -1,88 +1,103 @@
-"""From a block's references to the target of each objective."""
+"""One output's reference, however it came, as a smooth motion and the jumps beside it.
+
+The law follows the smooth motion exactly. The jumps go to the reference model.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
-from nic_ros.control.law.history import History
-from nic_ros.control.law.observer import ABSURD, period_of
-from nic_ros.control.law.recovery import Shortfall
+from nic_ros.control.law.gate import ABSURD
+from nic_ros.control.law.history import fill, push
+from nic_ros.control.law.observer import period_of
 from nic_ros.control.law.stream import Stream
-from nic_ros.control.law.stream_filter import extrapolated
-from nic_ros.model.arithmetic.expression import (
-    Condition,
-    Value,
-    dot,
-    remainder,
-    some,
-    total,
-)
+from nic_ros.model.arithmetic.expression import Value, larger, remainder, size_of, where
+from nic_ros.model.arithmetic.program import Program
 from nic_ros.model.model import Model
-from nic_ros.model.settings import Block, Law, Series
+from nic_ros.model.settings import Block
+
+LONE = 2.0  # a preview's rise that is this many times its two neighbours together is a jump
 
 
-def moment(weights: Series, order: int) -> float:
-    """Return the weighted sum of n^order, where n counts samples from r[t+1]."""
-    return float(sum(weight * n**order for n, weight in enumerate(weights)))
+class Reference:
+    """`position` is r[t+1] as the law takes it: the last one, plus `rise` and `jump`."""
 
+    def __init__(self, code: Program, model: Model, block: Block, i: int) -> None:
+        self._code, self.column, self.period = code, i, period_of(model.outputs[i])
+        self.last = code.state(f"reference{i}")  # as it was given
+        self._offset = code.state(f"reference_offset{i}")  # of the position from that
+        self._begun = code.state(f"begun{i}")  # else `last` is a reading
+        self.position, self.rise, self.jump, self.corner, self.bend = (
+            code.state(f"reference_{name}{i}")
+            for name in ("position", "rise", "jump", "corner", "bend")
+        )
+        self._last_rise, self.rise_before = code.states(f"reference_rises{i}", 2)
+        # The speed and its derivatives. A preview has no need of them, but for the governor.
+        self.motion = code.states(f"reference_motion{i}", block.stream_degree)
+        # The largest speed and acceleration that are in sight.
+        self.peaks = code.states(f"reference_peaks{i}", 2)
+        self._stream: Stream | None = None
+        if block.roughness:
+            levels = block.roughness[block.outputs.index(i)]
+            self._stream = Stream(code, i, levels, block.lag(i), block.stream_degree)
 
-class References:
-    def __init__(
-        self, model: Model, history: History, delay: Value, shortfall: Shortfall | None
-    ) -> None:
-        self._history, self._delay, block = history, delay, history.block
-        self._shortfall = shortfall
-        self._periods = [period_of(model.outputs[i]) for i in block.outputs]
-        self.streams = [
-            Stream(history.code, i, levels, period, _lag(block, n), block.stream_degree)
-            for n, (i, levels, period) in enumerate(
-                zip(block.outputs, block.roughness, self._periods, strict=False)
-            )
-        ]
+    def stand_at(self, y: Value) -> None:
+        fill([self.last, self.position], y)
+        fill([self._offset, self._begun, self._last_rise, self.rise_before], 0.0)
+        if self._stream:
+            self._stream.forget()
 
-    @property
-    def moving(self) -> Condition:
-        return some(stream.moving > 0.0 for stream in self.streams)
+    def stay(self) -> None:
+        """Go through a sample that has no reference."""
+        self.position.set(self.last + self._offset)
+        fill([self.rise, self.jump, self.corner, self.bend, *self.motion, *self.peaks], 0.0)
 
-    def stream_leads(self, law: Law) -> list[Value]:
-        """Return what each objective's target gains over that of references which stand still."""
-        code = self._history.code
-        states = [
-            [code.name("motion", value) for value in extrapolated(stream.believed(), self._delay)]
-            for stream in self.streams
-        ]
-        return [
-            total(
-                dot((moment(weights, n) / math.factorial(n) for n in range(len(state))), state)
-                for weights, state in zip(rows, states, strict=False)
-            )
-            for rows in self._history.block.lead_weights(law)
-        ]
+    def follow(self, r: Value) -> None:
+        """Take the next value of a stream, or a set-point."""
+        code, change = self._code, self._change(r)
+        self.corner.set(0.0)
+        self.jump.set(change - self._offset)
+        offset = code.variable("offset", 0.0)
+        if stream := self._stream:
+            with code.when(self._begun > 0.0):
+                self.jump.set(stream.motion[0] - self._offset)
+                stream.take(change, self.jump, self.corner)
+                offset.set(stream.motion[0])
+        motion: Sequence[Value] = stream.motion[1:] if stream else [0.0] * len(self.motion)
+        for cell, value in zip(self.motion, motion, strict=True):
+            cell.set(value)
+        self.peaks[0].set(size_of(self.motion[0]))
+        self.peaks[1].set(size_of(self.motion[1]) + size_of(self.corner))
+        self.rise.set(change + offset - self._offset - self.jump)
+        self._arrive(offset)
 
-    def targets(self, law: Law, references: Sequence[Value]) -> list[Value]:
-        """Return the targets for references that stand still."""
-        aims = self._aims(references)
-        return [dot(map(math.fsum, objective.references), aims) for objective in law.objectives]
+    def preview(self, r: Value, early: Value, next_rise: Value, *peaks: Value) -> None:
+        """Take a preview's first value, the sum of its early jumps, its next rise and its peaks."""
+        code, change = self._code, self._change(r)
+        if self._stream:
+            with code.when(self._stream.moving > 0.0):
+                self._stream.forget()
+        lone = size_of(change) > LONE * (size_of(self._last_rise) + size_of(next_rise))
+        self.rise.set(where(lone, 0.5 * (self._last_rise + next_rise), change))
+        self.jump.set((change - self.rise) + (early - self._offset))
+        fill([self.corner, *self.motion[2:]], 0.0)
+        self.motion[0].set(self.rise)
+        self.motion[1].set(next_rise - self.rise)
+        for cell, peak, now in zip(self.peaks, peaks, self.motion, strict=False):
+            cell.set(larger(size_of(now), peak))
+        self._arrive(early)
 
-    def _aims(self, references: Sequence[Value]) -> list[Value]:
-        """Return each r[t+1], on the turn that its output is heading for."""
-        code, aims = self._history.code, []
-        for i, r, period in zip(
-            self._history.block.outputs, references, self._periods, strict=True
-        ):
-            bound_for = self._history.ys[i][0] - (
-                self._shortfall.of_output(i) if self._shortfall else 0.0
-            )
-            aims.append(
-                code.variable("aim", bound_for + remainder(r - bound_for, period) if period else r)
-            )
-            aims[-1].clamp(-ABSURD, ABSURD)
-        return list(aims)
+    def _change(self, given: Value) -> Value:
+        code = self._code
+        (r := code.variable("r", given)).clamp(-ABSURD, ABSURD)
+        change = code.let("change", remainder(r - self.last, self.period))
+        self.last.set(r)
+        return change
 
-
-def _lag(block: Block, output: int) -> float:
-    """Return how many samples ahead an output's reference is read, on average."""
-    sizes = [tuple(map(abs, rows[output])) for rows in block.lead_weights(block.tracking)]
-    weights = max(sizes, key=sum)
-    return moment(weights, 1) / sum(weights) if sum(weights) else 0.0
+    def _arrive(self, offset: Value) -> None:
+        self._offset.set(offset)
+        self.position.set(self.last + offset)
+        # A jump is two bends, and the error may answer it with twice its size.
+        self.bend.set(size_of(self.rise - self._last_rise) + 4.0 * size_of(self.jump))
+        push([self._last_rise, self.rise_before], self.rise)
+        self._begun.set(1.0)

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 from nic_ros.control.law.actuator import SETTINGS, SNAP, Actuator
 from nic_ros.control.law.block import BlockLaw
-from nic_ros.control.law.observer import ABSURD
+from nic_ros.control.law.gate import ABSURD, Gate
+from nic_ros.control.law.governor import Governor
 from nic_ros.model.arithmetic.expression import Value, every, fails, inside
 from nic_ros.model.arithmetic.program import Function, Program
 from nic_ros.model.model import Model
@@ -36,10 +37,16 @@ class _Controller:
         self._blocks = [
             BlockLaw(code, model, n, self._actuators, self._adapt) for n in range(len(model.blocks))
         ]
+        self._governor = Governor(code, model, self._blocks)
+        read = {
+            i: block.history.ys[i][0] for block in self._blocks for i in block.history.disturbances
+        }
+        # Nothing predicts a measured disturbance, so it may cross twice its range in a sample.
+        self._last_read, self._gates = read, {i: Gate(code, i, 0.0, 1.0) for i in read}
         self._ys = _names("y", len(model.sensors))
         self._rs, self._us = _names("r", len(model.outputs)), _names("u", len(model.commands))
         self._rest = self._describe_rest()
-        self._start, self._measure, self._advance = self._describe_stages()
+        self._start, self._measure, self._steer, self._advance = self._describe_stages()
         self._describe_steps()
         self._describe_observe()
         self._describe_settings()
@@ -49,20 +56,24 @@ class _Controller:
         with self._step("follow", [], comment) as (references, _):
             for block in self._blocks:
                 block.follow(references)
+        outputs = len(self._rs)
         sizes = [(len(block.commands), delays_of(block)) for block in self._model.blocks]
         leads = _names("lead", sum(rows * columns for rows, columns in sizes))
-        comment = "Take a step along a preview, given r[t+1] and what the rest adds to each target."
-        with self._step("preview", leads, comment) as (references, given):
+        stems = "early", "rise", "speed", "acceleration"
+        more = [*(name for stem in stems for name in _names(stem, outputs)), *leads]
+        comment = "Take a step along a preview, given r[t+1] and what was read of the rest."
+        with self._step("preview", more, comment) as (references, given):
+            read = list(
+                zip(references, *([next(given) for _ in references] for _ in stems), strict=True)
+            )
             for block, (rows, columns) in zip(self._blocks, sizes, strict=True):
-                block.preview(
-                    references, [[next(given) for _ in range(columns)] for _ in range(rows)]
-                )
+                block.preview(read, [[next(given) for _ in range(columns)] for _ in range(rows)])
 
     @contextmanager
     def _step(
         self, name: str, more: list[str], comment: str
     ) -> Iterator[tuple[list[Value], Iterator[Value]]]:
-        """Measure, and let the caller choose the commands."""
+        """Measure, let the caller take the references, and choose the commands."""
         code, sensors = self.code, len(self._ys)
         with code.function(name, [*self._ys, *self._rs, *more], comment) as function:
             sensed, others = function.parameters[:sensors], function.parameters[sensors:]
@@ -72,6 +83,7 @@ class _Controller:
                 self._start_at_rest(sensed)
             with code.when(self._started > 0.0):
                 yield self._scaled(others[: len(self._rs)]), iter(others[len(self._rs) :])
+                code.do(self._steer())
 
     def _start_at_rest(self, sensed: Sequence[Value]) -> None:
         for actuator in self._actuators:
@@ -93,6 +105,7 @@ class _Controller:
                 code.give(0.0)
             with code.when(self._started > 0.0):
                 code.do(self._measure(*sensed))
+                self._governor.take_over(given)
                 for block in self._blocks:
                     block.take_over(commands)
             with code.otherwise():
@@ -110,7 +123,7 @@ class _Controller:
                 block.rest(sensed)
         return function
 
-    def _describe_stages(self) -> tuple[Function, Function, Function]:
+    def _describe_stages(self) -> tuple[Function, Function, Function, Function]:
         code = self.code
         with code.function("start", self._ys, "Fill the history, if the sample is sane.") as start:
             sensed = self._scaled(start.parameters)
@@ -120,13 +133,19 @@ class _Controller:
                     block.start(sensed)
         with code.function("measure", self._ys, "Correct the estimates by a sample.") as measure:
             sensed = self._scaled(measure.parameters)
+            for i, gate in self._gates.items():
+                sensed[i] = gate.take(sensed[i], self._last_read[i])
             for block in self._blocks:
-                block.measure(sensed)
+                block.measure(sensed, self._gates)
+        with code.function("steer", [], "Govern the references, and invert the model.") as steer:
+            self._governor.govern()
+            for block in self._blocks:
+                block.steer()
         comment = "End a step: take in the commands, and predict."
         with code.function("advance", [], comment) as advance, code.when(self._started > 0.0):
             for block in self._blocks:
                 block.advance()
-        return start, measure, advance
+        return start, measure, steer, advance
 
     def _describe_settings(self) -> None:
         code = self.code
@@ -140,6 +159,10 @@ class _Controller:
             with code.when(on < 1.0):
                 for block in self._blocks:
                     block.stop_adapting()
+        names = [*_names("low", len(self._ys)), *_names("high", len(self._ys))]
+        names += _names("speed", len(self._rs))
+        with code.function("limit", names, "Take the sensors' limits.") as function:
+            self._governor.configure(iter(function.parameters))
 
     def _scaled(self, values: Sequence[Value]) -> list[Value]:
         ranges = (sensor.recorded for sensor in self._model.sensors)

@@ -2,7 +2,7 @@
 
 It keeps a position and its derivatives, moves them on by Taylor's series, and corrects them by the
 miss. Inverting a machine amplifies high frequencies, so the miss is smoothed first. All the poles
-lie at 1 - pace. At a pace of 1 the filter is the polynomial through the last values.
+lie at 1 - bandwidth. At a bandwidth of 1 the filter is the polynomial through the last values.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ def extrapolated(motion: Sequence[Value], samples: Value) -> list[Value]:
 
 
 @cache
-def gains_at(pace: float, degree: int) -> tuple[float, ...]:
+def gains_at(bandwidth: float, degree: int) -> tuple[float, ...]:
     """Return the shares of the earlier smoothed misses, and then the gain of each derivative."""
     size = degree + 1 + SMOOTHED
     coasting = polypow([1.0, -1.0], degree + 1)
@@ -36,7 +36,7 @@ def gains_at(pace: float, degree: int) -> tuple[float, ...]:
     for unit in np.eye(degree + 1).tolist():
         positions = [0.0, *(extrapolated(unit, float(n))[0] for n in range(1, size + 1))]
         columns.append(np.convolve(coasting, np.array(positions, float))[: size + 1])
-    wanted = np.poly([1.0 - pace] * size) - np.pad(coasting, (0, SMOOTHED))
+    wanted = np.poly([1.0 - bandwidth] * size) - np.pad(coasting, (0, SMOOTHED))
     found = np.linalg.solve(np.transpose(columns)[1:], wanted[1:])
     found[SMOOTHED:] /= 1.0 - found[:SMOOTHED].sum()
     return tuple(found.round(14).tolist())

@@ -9,7 +9,7 @@ from operator import le
 
 import numpy as np
 
-from nic_ros.control.law.observer import ABSURD
+from nic_ros.control.law.gate import ABSURD
 from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.bursts import LARGEST_BURST, held_step
 from nic_ros.control.supervision.fence import Fence

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from nic_ros.model.model import Model
-from nic_ros.model.settings import Block, Law, Objective, Observer
+from nic_ros.model.settings import Block, Objective, Observer
 
 MOST_ROLLOUT = 10
 
@@ -37,13 +37,11 @@ def _block(model: Model, group: _Group) -> Block:
     for n in range(len(commands)):
         own = tuple((1.0,) * (k == n) for k in range(len(outputs)))
         objectives.append(Objective(own + ((),) * (len(sensors) - len(outputs)), own))
-    law = Law(tuple(objectives))
     return Block(
         commands=commands,
         outputs=outputs,
         states=sensors[len(outputs) :],
-        set_point=law,
-        tracking=law,
+        objectives=tuple(objectives),
         observers=(Observer(),) * len(sensors),
     )
 

@@ -10,7 +10,7 @@ from nic_ros.model.polynomial import Array, commands, design_matrix, outputs
 
 FEW_STEPS = 5.0  # times its range that a command must travel, to show more than a straight line
 FEEDBACK = 0.2  # the share of what its own past leaves of a command, which the sensors must explain
-_HELD = 0.4  # of its changes are about the largest, if a command was under a rate limit
+
 _EVIDENCE = 50.0  # a chi-square
 _SENSOR_LAGS, _OWN_LAGS = 5, 40  # with few of its own, a sensor could stand in for the older ones
 
@@ -24,14 +24,6 @@ def is_smooth(command: Array) -> bool:
     """Tell whether each change is much like the one before, unlike those of steps and noise."""
     pushes = np.nan_to_num(np.diff(command))
     return bool(np.mean(pushes[1:] * pushes[:-1]) > 0.5 * np.mean(pushes**2))
-
-
-def rate_limits(u: Array) -> Array:
-    """Return the change in a sample to which each command was held, or infinity."""
-    changes = np.nan_to_num(np.abs(np.diff(u, axis=0)))
-    most = changes.max(axis=0)
-    held = (changes > 0.8 * most).sum(axis=0) > _HELD * (changes > 0.1 * most).sum(axis=0)
-    return np.asarray(np.where(held, most, np.inf))
 
 
 def is_fed_back(u: Array, y: Array, j: int) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,6 @@ class Fault(NamedTuple):
     change: Change
     mild: bool = False  # only without adaptation, and the loop survives all but large steps
     limited: bool = True  # a command met a limit in that run
-    rival: bool = False  # not on the model, but on longer equations that fit better
 
 
 def loop_fault(model: Model, block: Block, steps: Steps, kept: Limits | None) -> Fault | None:
@@ -42,7 +41,7 @@ def loop_fault(model: Model, block: Block, steps: Steps, kept: Limits | None) ->
         return Fault("diverges", Change())
     if kept and _keeps_shaking(model, block, steps):
         return Fault("keeps shaking its command once that has swung between its limits", Change())
-    return _worst_fault(model, block, steps, kept, _cases(kept))
+    return _worst_fault(model, block, steps, kept)
 
 
 def _keeps_shaking(model: Model, block: Block, steps: Steps) -> bool:
@@ -58,28 +57,17 @@ def _spans(model: Model, block: Block) -> Array:
     return np.array([2 * model.commands[j].limits.half for j in block.commands])
 
 
-def rival_fault(model: Model, block: Block, steps: Steps, kept: Limits) -> Fault | None:
-    """Return a fault at a margin, on steps of equations that may be truer than the model's.
-
-    Those are often too long to be trusted in detail, so only what the loop does not survive counts.
-    """
-    alone = (Change(gain=kept.gain), Change(delay=kept.delay), Change(gain=1 / kept.gain))
-    fault = _worst_fault(model, block, steps, kept, [(change, False, False) for change in alone])
-    return fault._replace(rival=True) if fault and not fault.mild else None
-
-
 def _worst_fault(
     model: Model,
     block: Block,
     steps: Steps,
     kept: Limits | None,
-    cases: Iterable[tuple[Change, bool, bool]],
 ) -> Fault | None:
     spans = _spans(model, block)
     halves = np.array([model.outputs[i].recorded.half for i in block.outputs])
     reachable = len(block.commands) >= len(block.outputs)
     mild = None
-    for change, adapt, noisy in cases:
+    for change, adapt, noisy in _cases(kept):
         run = steps.run(block, change, adapt=adapt, noisy=noisy, stretch=STRETCH)
         if not np.isfinite(run.error) and kept and change == Change(1 / kept.gain) and not adapt:
             # No law holds an unstable machine past what its limits reach, and that is less now.
@@ -138,10 +126,13 @@ def _by_step(run: Run, halves: Array, spans: Array) -> tuple[Array, Array]:
 
 
 def _quiet_fault(errors: Array, commands: Array, change: Change) -> str | None:
-    if _rings(errors, *OUTPUT_SWINGS) or _rings(commands, *COMMAND_SWINGS):
+    nominal = change == Change()  # at a margin any loop rings, so only a wide swing counts there
+    if _rings(errors, OUTPUT_SWINGS[not nominal], OUTPUT_SWINGS[1]) or _rings(
+        commands, *COMMAND_SWINGS
+    ):
         return "rings"
     # A weaker machine may lack the strength for the furthest set-points, which is no loop's fault.
-    if change == Change() and np.abs(errors[-1]).mean(axis=1).max() > MOST_SETTLED_ERROR:
+    if nominal and np.abs(errors[-1]).mean(axis=1).max() > MOST_SETTLED_ERROR:
         return "does not reach its set-points"
     return None
 

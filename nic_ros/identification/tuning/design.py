@@ -2,7 +2,7 @@
 
 The law is the linear quadratic regulator that minimises, over all coming samples,
 
-    |e|^2 + lead^2 |change of e|^2 + poise^2 |change of s|^2 + effort |change of u|^2,
+    |e|^2 + lead^2 |change of e|^2 + weight^2 |change of s|^2 + effort |change of u|^2,
 
 for the errors e and the measured states s. Its first move minimises one square for each command, in
 a weighted sum of the coming errors. The controller inverts the nonlinear model for those squares.
@@ -21,7 +21,7 @@ from nic_ros.model.settings import Gains
 
 RATE_SHARE = 0.03  # of the effort stays on the command's change; the rest becomes damping
 TAIL = 0.004  # the part of the shares that may be cut off
-SPARE_PACE = 0.1  # how quickly a command that is not needed goes back to the middle
+SPARE_RATE = 0.1  # how quickly a command that is not needed goes back to the middle
 _DOUBLINGS = 24
 
 
@@ -58,7 +58,7 @@ def riccati(a: Array, inputs: Array, cost: Array) -> Array:
 
 class Designer:
     def __init__(self, system: Linearised) -> None:
-        self._system, self._moving = system, system.disturbances[0]
+        self._system, self._moving = system, system.moving
         n, self._outputs = self._moving, len(system.block.outputs)
         self._a, self._b = system.a[0, :n, :n], system.b[0, :n]
         z = np.exp(1j * FREQUENCIES)[:, None, None]
@@ -69,9 +69,9 @@ class Designer:
             [np.linalg.norm(x, axis=1) for x in (outputs / (z - 1), outputs, states)]
         )
 
-    def effort(self, bandwidths: Array, lead: float, poise: float) -> Array:
+    def effort(self, bandwidths: Array, lead: float, weight: float) -> Array:
         """Return each command's effort, at which it costs as much as the error at its bandwidth."""
-        seen = np.linalg.norm(self._effects * np.array([1.0, lead, poise])[:, None, None], axis=0)
+        seen = np.linalg.norm(self._effects * np.array([1.0, lead, weight])[:, None, None], axis=0)
         # Made to fall, so that a resonance or a notch does not give two efforts one bandwidth.
         falling = np.maximum.accumulate((seen * FREQUENCIES[:, None])[::-1])[::-1] + 1e-12
         at = [
@@ -80,7 +80,9 @@ class Designer:
         ]
         return np.asarray((np.array(at) / bandwidths) ** 2)
 
-    def regulator(self, effort: Array, lead: float, poise: float, horizon: int | None) -> Regulator:
+    def regulator(
+        self, effort: Array, lead: float, weight: float, horizon: int | None
+    ) -> Regulator:
         system, b = self._system, self._b
         a = self._a.copy()
         a[:, system.last_commands] += b  # the input is the change of the commands
@@ -90,7 +92,7 @@ class Designer:
             [
                 now[: self._outputs],
                 lead * changes[: self._outputs],
-                poise * changes[self._outputs :],
+                weight * changes[self._outputs :],
             ]
         )
         value = riccati(a, b / effort @ b.T, errors.T @ errors)
@@ -112,15 +114,15 @@ class Designer:
         mixing = left.T[:count] / roots / np.sqrt(sizes)[:, None]
         mixed, direct = np.zeros_like(shares), np.zeros_like(slopes)
         mixed[:count] = np.einsum("kj,jih->kih", mixing, shares)
-        direct[count:] = math.sqrt(SPARE_PACE * RATE_SHARE) * right[count:] * roots
+        direct[count:] = math.sqrt(SPARE_RATE * RATE_SHARE) * right[count:] * roots
         damping = np.append((1 - RATE_SHARE) / sizes, np.zeros(len(effort) - count))
         return Regulator(mixed, direct, damping, RATE_SHARE * effort)
 
-    def observer(self, n: int, bandwidth: float, calm: float) -> Gains:
+    def observer(self, n: int, bandwidth: float, damping: float) -> Gains:
         """Return the Kalman filter of one sensor, for a disturbance that is a random walk.
 
         The walk drowns the sensor's noise up to `bandwidth`. A white disturbance besides drowns
-        the walk from `bandwidth / calm` on, which gives the filter more damping.
+        the walk from `bandwidth / damping` on, which gives the filter more damping.
         """
         system = self._system
         history = system.histories[system.block.sensors[n]]
@@ -129,9 +131,9 @@ class Designer:
         lags = np.exp(-1j * np.outer(np.minimum(FREQUENCIES, bandwidth), np.arange(1, len(a))))
         size = np.abs(1 - lags @ a[0, :-1]).max() ** 2
         noises = np.zeros(len(a))
-        noises[0], noises[-1] = size * calm**2, size * bandwidth**2
+        noises[0], noises[-1] = size * damping**2, size * bandwidth**2
         seen = np.diag(np.eye(len(a))[0])
-        spread = riccati(a.T, seen, np.diag(noises / (1 + calm**2)))[0]
+        spread = riccati(a.T, seen, np.diag(noises / (1 + damping**2)))[0]
         *own, disturbance = (spread / (1 + spread[0])).tolist()
         return Gains(min(bandwidth, 1.0), disturbance, tuple(own))
 

@@ -1,33 +1,41 @@
-"""From a regulator to a `Law`: the weights of the references, and how a stream is filtered."""
+"""What the law feeds forward: the weights of the coming references, and the filter for streams."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from nic_ros.control.law.linear_copy import variables_of
 from nic_ros.control.law.stream_filter import SMOOTHED, extrapolated, gains_at
 from nic_ros.identification.tuning.design import Regulator, without_tail
 from nic_ros.identification.tuning.linear import FREQUENCIES, Complex, Linearised
-from nic_ros.identification.tuning.response import Response, feedback, weights
+from nic_ros.identification.tuning.response import USUAL_POINTS, Response, feedback, weights
+from nic_ros.identification.tuning.search import Knobs, Search
+from nic_ros.model.linear import as_rows
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import Array
-from nic_ros.model.settings import STREAM_PACES, Block, Guide, Law, Matrix, Objective
+from nic_ros.model.polynomial import MAX_SHIFT, Array
+from nic_ros.model.settings import STREAM_BANDWIDTHS, Block, Guide, Matrix, Objective
 
 STREAM_ACTIVITY = 0.05  # the RMS change of a command in a sample that a rough stream may cause
-# The share of the rests at which a command must be calm. Where it has next to no effect, the slope
-# says little of how far noise moves it.
-USUAL_RESTS = 0.75
+GUIDE_BANDWIDTH = 0.6  # a law that lags more than this one gets a guide
+LONG_LAG = 7.0  # samples: a law that looks so far ahead follows cubics, and not only parabolas
 
 
-def normalised(system: Linearised, law: Regulator) -> Regulator:
-    """Return the same regulator, scaled so that one loop's weights add up to 1."""
-    static = weights(system, law.shares)[:, : len(system.block.outputs)].sum(axis=2)
-    scale = math.sqrt(min(static.shape)) / max(float(np.linalg.norm(static)), 1e-300)
-    signs = np.where(static[np.arange(len(static)), np.abs(static).argmax(axis=1)] < 0, -1, 1)
-    shares, direct = scale * signs[:, None, None] * law.shares, scale * law.direct
-    return Regulator(shares, direct, law.damping, scale**2 * law.rate)
+def with_feed_forward(search: Search, law: Regulator, bold: bool, longest: int | None) -> Block:
+    """Return the search's block with this law. Only a `bold` one gets a guide, or cubics."""
+    system, longest = search.system, longest or MAX_SHIFT
+    quick = search.law(Knobs((*[math.log(GUIDE_BANDWIDTH)] * len(law.rate), 0.0, 0.0), ()))
+    leader = quick if bold and law.lag > quick.lag else law
+    degree = 2 + (bold and leader.lag > LONG_LAG)
+    references = reference_weights(system, leader, degree, longest)
+    return replace(
+        system.block,
+        objectives=_objectives(law, reference_weights(system, law, degree, longest)),
+        guide=_guide(system, quick, references) if leader is quick else None,
+        stream_degree=degree,
+        roughness=_roughness(search.response, leader, references, degree),
+    )
 
 
 def reference_weights(system: Linearised, law: Regulator, degree: int, longest: int) -> Array:
@@ -67,7 +75,7 @@ def _shortened(own: Array, length: int) -> Array:
 
 def _tracking_series(system: Linearised, law: Regulator, degree: int) -> list[Array]:
     """Return Taylor's series, in s for z = exp(s), of the outputs' answer to the targets."""
-    n, outputs = system.disturbances[0], len(system.block.outputs)
+    n, outputs = system.moving, len(system.block.outputs)
     state_gain, target_gain, *_ = (gain[0] for gain in feedback(system, law))
     b = system.b[0, :n]
     settled = np.linalg.pinv(np.eye(n) - system.a[0, :n, :n] + b @ state_gain[:, :n])
@@ -86,48 +94,37 @@ def _inverse_series(series: list[Array]) -> list[Array]:
     return found
 
 
-def as_law(law: Regulator, references: Array) -> Law:
+def _objectives(law: Regulator, references: Array) -> tuple[Objective, ...]:
     objectives = zip(law.shares, references, law.damping.tolist(), law.direct, strict=True)
-    return Law(
-        tuple(
-            Objective(
-                as_rows(shares), as_rows(own), damping, tuple(direct.tolist()) * bool(direct.any())
-            )
-            for shares, own, damping, direct in objectives
-        ),
+    return tuple(
+        Objective(
+            as_rows(shares), as_rows(own), damping, tuple(direct.tolist()) * bool(direct.any())
+        )
+        for shares, own, damping, direct in objectives
     )
 
 
 def regulator_of(model: Model, block: Block) -> Regulator:
     """Return a tuned block's law as a regulator again."""
-    law, commands = block.tracking, [model.commands[j] for j in block.commands]
-    shares = np.zeros((len(commands), len(block.sensors), law.horizon))
+    commands = block.commands
+    shares = np.zeros((len(commands), len(block.sensors), block.horizon))
     direct = np.zeros((len(commands), len(commands)))
-    for k, objective in enumerate(law.objectives):
+    for k, objective in enumerate(block.objectives):
         direct[k, : len(objective.commands)] = objective.commands
         for n, series in enumerate(objective.shares):
             shares[k, n, : len(series)] = series
-    rates = np.array([command.penalty_scale * command.mu_rate for command in commands])
-    dampings = np.array([objective.damping for objective in law.objectives])
-    return Regulator(shares, direct, dampings, law.rate_share * rates)
+    dampings = np.array([objective.damping for objective in block.objectives])
+    return Regulator(shares, direct, dampings, np.array(model.rates(block)))
 
 
-def as_guide(system: Linearised, law: Regulator, references: Array) -> Guide:
+def _guide(system: Linearised, law: Regulator, references: Array) -> Guide:
     gains = feedback(system, law)
-    places = [system.places[v] for v in variables_of(system.equations, system.block)]
     by_command = np.einsum("jk,kih->jih", gains.target_gain[0], references)
-    return Guide(as_rows(-gains.state_gain[0][:, places]), tuple(map(as_rows, by_command)))
+    return Guide(as_rows(-gains.state_gain[0][:, : system.moving]), tuple(map(as_rows, by_command)))
 
 
-def as_rows(matrix: Array) -> Matrix:
-    """Return the rows, without what is only rounding, and without the zeros at their ends."""
-    rounding = 1e-14 * np.abs(matrix).max(initial=0.0)
-    rows = np.where(np.abs(matrix) > rounding, matrix, 0.0)
-    return tuple(tuple(np.trim_zeros(row, "b").tolist()) for row in rows)
-
-
-def stream_roughness(response: Response, law: Regulator, references: Array, degree: int) -> Matrix:
-    """Return each output's roughness that uses up STREAM_ACTIVITY, for each pace of its filter.
+def _roughness(response: Response, law: Regulator, references: Array, degree: int) -> Matrix:
+    """Return each output's roughness that uses up STREAM_ACTIVITY, at each filter bandwidth.
 
     Streams that stir the same command share that.
     """
@@ -140,13 +137,13 @@ def stream_roughness(response: Response, law: Regulator, references: Array, degr
     # A Gaussian's mean absolute value is 0.8 of its deviation.
     roughness = 0.8 * _size((1 - 1 / z) ** (degree + 2)).max()
     levels = [np.zeros(references.shape[1])]
-    for pace in STREAM_PACES:
-        shares, taken = np.split(np.array(gains_at(pace, degree)), [SMOOTHED])
+    for bandwidth in STREAM_BANDWIDTHS:
+        shares, taken = np.split(np.array(gains_at(bandwidth, degree)), [SMOOTHED])
         smoothing = (1 - shares.sum()) / (1 - np.polyval([*shares[::-1], 0.0], 1 / z))
         driven = smoothing * taken[:, None]
         state = np.linalg.solve(identity - (coast - driven @ coast[:1]) / z, driven)
-        at_rests = [_size((1 - 1 / z) * commands @ own @ state) for own in moments.swapaxes(0, 1)]
-        each = np.quantile(at_rests, USUAL_RESTS, axis=1)
+        at_points = [_size((1 - 1 / z) * commands @ own @ state) for own in moments.swapaxes(0, 1)]
+        each = np.quantile(at_points, USUAL_POINTS, axis=1)
         busiest = np.max(each, axis=1) + 1e-12
         crowd = max(np.linalg.norm(each / busiest[:, None], axis=0).max(), 1.0)
         levels.append(np.maximum(STREAM_ACTIVITY * roughness / (crowd * busiest), 1.1 * levels[-1]))

@@ -1,21 +1,24 @@
-"""One block's equations as a linear system, on average and at each operating point.
+"""The search's quick model of the loop: one block, linearised on average and at each point.
 
-The state x at time t is the controller's own: each sensor's history, the disturbance of each
-equation, and the commands up to u[t-1]. Before the next correction it is A x + B u[t].
+The state x at time t is the observer's own: each sensor's history, the commands up to u[t-1], and
+the disturbance of each equation. Before the next correction it is A x + B u[t]. The tests compare
+it with the Jacobian of the real step, from which the reported margins come.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nic_ros.control.law.history import lags
 from nic_ros.identification.tuning.operating_points import OperatingPoint
 from nic_ros.model.horizon import weighted
-from nic_ros.model.polynomial import Array, Polynomial, Variable, commands, outputs, samples_in
+from nic_ros.model.linear import state_of, transition
+from nic_ros.model.polynomial import Array, Polynomial, Variable, has_shape, samples_in
 from nic_ros.model.settings import Block
 
 Complex = NDArray[np.complex128]
@@ -24,31 +27,52 @@ Complex = NDArray[np.complex128]
 FREQUENCIES = np.append(np.geomspace(5e-4, 0.3, 70, endpoint=False), np.linspace(0.3, np.pi, 58))
 
 
+class StateSpace(NamedTuple):
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+
+
 class Linearised:
-    """Arrays have one first entry for the mean slopes, and then one for each rest."""
+    """Arrays have one first entry for the mean slopes, and then one for each of `cases`."""
 
     def __init__(
-        self, equations: Mapping[int, Polynomial], block: Block, rests: Sequence[OperatingPoint]
+        self, equations: Mapping[int, Polynomial], block: Block, points: Sequence[OperatingPoint]
     ) -> None:
-        self.block, self.rests = block, rests
+        self.block = block
         self.equations = {i: equations[i] for i in block.sensors}
-        own, late = list(self.equations.values()), block.adaptation.delay if block.adaptation else 0
-        self.histories = {i: outputs(max(lags(own, "y", i), late, 2), i) for i in block.sensors}
-        sent = [v for j in block.commands for v in commands(max(lags(own, "u", j), 2), j)[1:]]
-        variables = [*(v for history in self.histories.values() for v in history), *sent]
-        self.places = {v: n for n, v in enumerate(variables)}
-        self.size = len(variables) + len(block.sensors)
-        self.disturbances = list(range(len(variables), self.size))
+        state = state_of(equations, block)
+        self.histories = {
+            i: [v for v in state if (v.signal, v.column) == ("y", i)] for i in block.sensors
+        }
+        self.moving, self.size = len(state), len(state) + len(block.sensors)
+        self.disturbances = list(range(self.moving, self.size))
+        self.places = {v: n for n, v in enumerate(state)}
         self.places |= {Variable("u", 0, j): self.size + n for n, j in enumerate(block.commands)}
         self.newest = [self.places[Variable("y", 0, i)] for i in block.sensors]
         self.last_commands = [self.places[Variable("u", -1, j)] for j in block.commands]
         self._tangents = [{i: e.linear_part() for i, e in self.equations.items()}]
+        # Friction is a steep damping at rest, which is gone once the machine slides.
+        sliding = {i: _without_friction(e) for i, e in self.equations.items()}
+        self.cases = [(sliding, point) for point in points]
+        self.cases += [(self.equations, point) for point in points[:1] if sliding != self.equations]
         self._tangents += [
-            {i: e.tangent(rest.at(e.variables)) for i, e in self.equations.items()}
-            for rest in rests
+            {i: e.tangent(point.at(e.variables)) for i, e in own.items()}
+            for own, point in self.cases
         ]
-        whole = np.array([self._transition(slopes) for slopes in self._tangents])
-        self.a, self.b = whole[..., : self.size], whole[..., self.size :]
+        a, b = zip(*(transition(slopes, state, block) for slopes in self._tangents), strict=True)
+        more = (0, len(block.sensors))
+        self.a, self.b = np.pad(a, ((0, 0), more, more)), np.pad(b, ((0, 0), more, (0, 0)))
+        self.a[:, self.newest, self.disturbances] = 1.0
+        self.a[:, self.disturbances, self.disturbances] = 1.0
+
+    def machine(self, point: int) -> StateSpace:
+        """Return the machine alone, from its commands to its sensors."""
+        n, sensed = self.moving, np.eye(self.moving)[self.newest]
+        return StateSpace(
+            self.a[point, :n, :n], self.b[point, :n], sensed, 0.0 * sensed @ self.b[0, :n]
+        )
 
     def resolvent(self, frequencies: Array) -> Complex:
         """Return (zI - A)^-1, of shape (points, frequencies, size, size)."""
@@ -98,17 +122,10 @@ class Linearised:
             }
         return rows
 
-    def _transition(self, slopes: Mapping[int, Mapping[Variable, float]]) -> Array:
-        matrix = np.zeros((self.size, self.size + len(self.block.commands)))
-        for variable, n in self.places.items():
-            if variable.shift < 0:
-                matrix[n, self.places[variable._replace(shift=variable.shift + 1)]] = 1.0
-        for i, n, d in zip(self.equations, self.newest, self.disturbances, strict=True):
-            matrix[n, d] = matrix[d, d] = 1.0
-            for variable, slope in slopes[i].items():
-                if variable in self.places:  # else a measured disturbance, which no loop moves
-                    matrix[n, self.places[variable]] = slope
-        return matrix
+
+def _without_friction(equation: Polynomial) -> Polynomial:
+    kept = {term: c for term, c in equation.items() if not has_shape(term, "tanh")}
+    return replace(equation, terms=tuple(kept), coefficients=tuple(kept.values()))
 
 
 def _with_mean(tangent: Mapping[Variable, float], mean: Mapping[Variable, float]) -> Polynomial:

@@ -1,4 +1,4 @@
-"""The margins that a tuned loop has, from the poles of the linearised loop on changed machines."""
+"""The margins of a linear loop, from its poles on machines that are stronger, weaker or later."""
 
 from __future__ import annotations
 
@@ -8,12 +8,11 @@ from itertools import product
 
 import numpy as np
 
-from nic_ros.identification.tuning.linear import Complex, Linearised
-from nic_ros.identification.tuning.response import Feedback
+from nic_ros.identification.tuning.linear import Complex, StateSpace
 from nic_ros.model.polynomial import Array
 
 MOST_GAIN, MOST_DELAY = 20.0, 40.0  # a margin is sought up to these
-UNSTABLE = 1.0 + 1e-7  # an integrator that nothing moves may sit on the circle
+UNSTABLE = 1.0 + 1e-6  # an integrator that nothing moves may sit on the circle
 _GAINS = np.geomspace(1.0, MOST_GAIN, 22)
 _DELAYS = np.concatenate([np.arange(0.0, 4.0, 0.5), np.geomspace(4.0, MOST_DELAY, 12)])
 _HALVINGS = 9
@@ -37,25 +36,27 @@ def decays(matrices: Array) -> bool:
 
 
 class ClosedLoop:
-    """The controller at one point, around that point's model with changed commands."""
+    """A controller, from the sensors to the commands, around a machine."""
 
-    def __init__(self, system: Linearised, law: Feedback, gains: Array, point: int) -> None:
-        a, b, n = system.a[point], system.b[point], system.disturbances[0]
-        reading = np.eye(system.size)[system.newest]
-        # The state is the machine's, and then the controller's before its correction.
-        corrected = np.hstack([gains @ reading[:, :n], np.eye(system.size) - gains @ reading])
-        self._commands = -law.state_gain[point] @ corrected
-        self._own = np.zeros((n + system.size, n + system.size))
-        self._own[:n, :n], self._own[n:] = a[:n, :n], a @ corrected + b @ self._commands
-        self._inputs = np.vstack([b[:n], np.zeros_like(b)])
-        self._controller = self._own[n:, n:]
+    def __init__(self, machine: StateSpace, controller: StateSpace) -> None:
+        a, b, c, _ = machine
+        self._commands = np.hstack([controller.d @ c, controller.c])
+        self._open = np.block(
+            [[a, np.zeros((len(a), len(controller.a)))], [controller.b @ c, controller.a]]
+        )
+        self._inputs = np.vstack([b, np.zeros((len(controller.a), b.shape[1]))])
+        self._closed = self._open + self._inputs @ self._commands
 
-    def controller_poles(self) -> Complex:
-        """Return the poles of the controller alone, as while the machine stands still."""
-        return np.linalg.eigvals(self._controller).astype(complex)
+    def complementary(self, frequencies: Array) -> Complex:
+        """Return T at each command, as (frequencies, commands)."""
+        identity = np.eye(len(self._closed))
+        shifted = (z * identity - self._closed for z in np.exp(1j * frequencies))
+        return -np.array(
+            [np.diag(self._commands @ np.linalg.solve(m, self._inputs)) for m in shifted]
+        )
 
     def is_stable(self, changed: Sequence[int], gain: float = 1.0, delay: float = 0.0) -> bool:
-        size, count, (whole, part) = len(self._own), len(changed), divmod(delay, 1.0)
+        size, count, (whole, part) = len(self._open), len(changed), divmod(delay, 1.0)
         queue = count * math.ceil(delay)
         matrix = np.zeros((size + queue, size + queue))
         # Each changed command now, a sample ago, and so on, as rows over the state.
@@ -63,9 +64,9 @@ class ClosedLoop:
             [np.pad(self._commands[changed], ((0, 0), (0, queue))), np.eye(size + queue)[size:]]
         )
         matrix[size:] = sent[:queue]
-        felt = (1 - part) * sent[int(whole) * count :][:count] + part * sent[-count:]
-        matrix[:size, :size] = self._own + self._inputs @ self._commands
-        matrix[:size] += self._inputs[:, changed] @ (gain * felt - sent[:count])
+        applied = (1 - part) * sent[int(whole) * count :][:count] + part * sent[-count:]
+        matrix[:size, :size] = self._closed
+        matrix[:size] += self._inputs[:, changed] @ (gain * applied - sent[:count])
         return decays(matrix)
 
 

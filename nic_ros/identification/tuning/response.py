@@ -7,16 +7,21 @@ is `change` times the model it is stable for as long as 1 + (change - 1) T keeps
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nic_ros.identification.tuning.design import Regulator, gradient
-from nic_ros.identification.tuning.linear import FREQUENCIES, Complex, Linearised
+from nic_ros.identification.tuning.linear import FREQUENCIES, Complex, Linearised, StateSpace
+from nic_ros.identification.tuning.margins import ClosedLoop
 from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import Gains
 
+# The share of the points at which a command must be calm. Where it has next to no effect, the slope
+# says little of how far noise moves it.
+USUAL_POINTS = 0.75
 _CLEAR = 0.25
 
 
@@ -38,6 +43,15 @@ def weights(system: Linearised, shares: Array) -> Array:
     for lag, slopes in enumerate(system.lagged_slopes[: size - 1], 1):
         found[..., :-lag] -= slopes.T @ shares[..., lag:]
     return found
+
+
+def normalised(system: Linearised, law: Regulator) -> Regulator:
+    """Return the same regulator, scaled so that one loop's weights add up to 1."""
+    static = weights(system, law.shares)[:, : len(system.block.outputs)].sum(axis=2)
+    scale = math.sqrt(min(static.shape)) / max(float(np.linalg.norm(static)), 1e-300)
+    signs = np.where(static[np.arange(len(static)), np.abs(static).argmax(axis=1)] < 0, -1, 1)
+    shares, direct = scale * signs[:, None, None] * law.shares, scale * law.direct
+    return Regulator(shares, direct, law.damping, scale**2 * law.rate)
 
 
 def feedback(system: Linearised, law: Regulator, size: Array | float = 0.0) -> Feedback:
@@ -63,6 +77,14 @@ def correction(system: Linearised, gains: Sequence[Gains]) -> Array:
         matrix[first : first + len(own.outputs), n] = own.outputs
         matrix[system.disturbances[n], n] = own.disturbance
     return matrix
+
+
+def closed_loop(system: Linearised, law: Feedback, gains: Array, point: int) -> ClosedLoop:
+    """Return the loop at one point. The controller's state is the uncorrected estimate."""
+    keep = np.eye(system.size) - gains @ np.eye(system.size)[system.newest]
+    moves, sends = system.a[point] - system.b[point] @ law.state_gain[point], -law.state_gain[point]
+    controller = StateSpace(moves @ keep, moves @ gains, sends @ keep, sends @ gains)
+    return ClosedLoop(system.machine(point), controller)
 
 
 def inverse(matrices: Complex) -> Complex:

@@ -1,4 +1,4 @@
-"""The tuner's search: the least error, within the margins, the doubt and the command's noise.
+"""The tuner's search: the least error, within the margins, the uncertainty and the command's noise.
 
 The error is the variance that a step of input disturbance leaves, on the linearised loop. The
 knobs are the law's bandwidth for each command and its lead, and the observer's bandwidth for each
@@ -18,18 +18,20 @@ from scipy.optimize import minimize
 
 from nic_ros.identification.threads import checkpoint, side_by_side
 from nic_ros.identification.tuning.design import Designer, Regulator
-from nic_ros.identification.tuning.feed_forward import USUAL_RESTS, normalised
 from nic_ros.identification.tuning.linear import Complex, Linearised
-from nic_ros.identification.tuning.margins import UNSTABLE, ClosedLoop, decays
+from nic_ros.identification.tuning.margins import UNSTABLE, decays
 from nic_ros.identification.tuning.response import (
+    USUAL_POINTS,
     Feedback,
     Observed,
     Response,
     channels,
     clearance,
+    closed_loop,
     correction,
     feedback,
     lateness,
+    normalised,
 )
 from nic_ros.identification.tuning.uncertainty import UncertainLoop, Uncertainty
 from nic_ros.model.polynomial import Array
@@ -39,9 +41,9 @@ from nic_ros.model.signals import Sensor
 BANDWIDTHS = (0.004, 3.0)  # radians a sample
 ROBUST = 1.5  # the observer's most: a quicker one takes every flaw of the model for a load
 LEADS = (0.05, 40.0)  # samples
-POISES = (0.05, 300.0)
-CALMS = (0.05, 100.0)
-STEP_WEIGHT = 2.0
+STATE_WEIGHTS = (0.05, 300.0)
+DAMPINGS = (0.05, 100.0)
+STEP_WEIGHT = 2.0  # of a step of the reference, beside one of a load
 UPSET = 1e-4  # the variance that a load adds in a sample, which weighs it against the noise
 PENALTY = 40.0  # on the logarithm of the error, for that of a limit's excess
 USUAL_PEAK, AWKWARD_PEAK, PEAK_PRICE = 5.0, 7.0, 1.5  # a higher peak must buy much
@@ -49,7 +51,7 @@ MOST_PEAK = 25.0
 _FEW_KNOBS = 4  # with more, a simplex collapses early and needs a second start
 RINGING = -0.5  # a pole left of this flips the command at each sample, once the model is a bit off
 HOPELESS = 1e6
-_INTEGRATING = 1.001  # rounding moves a repeated pole at 1 up to here
+_BOUNDED = "activity", "uncertainty", "jitter"
 SLACK = 0.03  # an excess that counts as none
 # What the scan tries: the law's bandwidths, and the observer's with a damping.
 _LAWS = ((2.0, 1.3), (0.8, 0.3, 0.1, 0.03))
@@ -61,14 +63,13 @@ _OBSERVERS = [(w, 1.0) for w in (0.01, 0.03, 0.06, 0.12, 0.25, 0.5)] + [
 class Limits(NamedTuple):
     gain: float  # the margins, with the delay in the model's samples
     delay: float
-    peak: float  # of the sensitivity, on every machine within those
-    activity: float  # RMS change of a scaled command in a sample, under the recorded noise
+    peak: float = MOST_PEAK  # of the sensitivity, on every machine within those
+    activity: float = 0.03  # a command's RMS change under the recorded noise, on a range of 2
     together: float = 1.0  # the share of one margin that is kept while the other is used up
     unseen: float = 1.0  # a further rise of the gain, which the recording does not rule out
-    doubt: float = 0.5  # the gain of the loop through the model's uncertainty
+    uncertainty: float = 0.5  # the gain of the loop through the parameters' uncertainty
     bandwidth: float = BANDWIDTHS[1]  # of the law
-    echo: float = math.inf  # see `Search.echo`
-    unrest: float = math.inf  # see `Search.unrest`
+    jitter: float = math.inf  # see `Figures`
 
     @property
     def corners(self) -> set[tuple[tuple[float, float], float]]:
@@ -87,7 +88,7 @@ class Limits(NamedTuple):
 
 
 class Knobs(NamedTuple):
-    law: tuple[float, ...]  # each command's bandwidth, the lead and the poise
+    law: tuple[float, ...]  # each command's bandwidth, the lead, and the states' weight
     observer: tuple[float, ...]  # each sensor's bandwidth, and the damping
 
 
@@ -96,8 +97,11 @@ class Figures(NamedTuple):
     noise_error: Array  # each output's variance under the recorded noise
     disturbance_error: Array
     activity: float
-    doubt: float
-    complementary: Complex  # T at each rest
+    uncertainty: float
+    # Half the H2 norm of (1 - 1/z) T. Below 1, the loop is stable in the mean square while each
+    # command may come a sample late.
+    jitter: float
+    complementary: Complex  # T at each point
 
 
 class Pins(NamedTuple):
@@ -111,7 +115,7 @@ class Search:
         self,
         system: Linearised,
         sensors: Sequence[Sensor],
-        doubts: Mapping[int, Uncertainty],
+        uncertainties: Mapping[int, Uncertainty],
         reaches: Array,
         pins: Pins,
     ) -> None:
@@ -120,8 +124,8 @@ class Search:
         self.system, self.response, self._pins = system, Response(system), pins
         self._designer = Designer(system)
         response, self._outputs = self.response, len(system.block.outputs)
-        self._doubted, z = (
-            UncertainLoop(doubts, system.block, response.frequencies),
+        self._uncertain, z = (
+            UncertainLoop(uncertainties, system.block, response.frequencies),
             response.z[..., 0],
         )
         sizes = np.array([sensor.noise / sensor.recorded.half for sensor in sensors])
@@ -160,42 +164,16 @@ class Search:
             ]
             reach = float(np.abs(np.diagonal(figures.complementary, 0, 2, 3) * change).max())
             excess = min(excess, 0.7) * (1 + math.log(max(reach, 1.0)))
-        shares = [figures.activity / limits.activity, figures.doubt / limits.doubt]
-        if limits.echo < math.inf:
-            shares.append(self.echo(figures) / limits.echo)
-        if limits.unrest < math.inf:
-            excess += max(self.unrest(knobs) - limits.unrest, 0.0)
+        shares = [getattr(figures, name) / getattr(limits, name) for name in _BOUNDED]
         return excess + sum(math.log(max(share, 1.0)) for share in shares)
-
-    def echo(self, figures: Figures) -> float:
-        """Return how far a command moves in answer to a unit move of its own that came late.
-
-        That is the H2 norm of (1 - 1/z) T. It sets how fast an oscillation can build up.
-        """
-        own = np.diagonal(figures.complementary, 0, 2, 3) * (1 - 1 / self.response.z[..., 0])
-        return math.sqrt((self._shares @ np.abs(own) ** 2).max())
-
-    def unrest(self, knobs: Knobs) -> float:
-        """Return how fast the commands swing up while the machine stands still, or 0.
-
-        That is the controller's own least damping ratio, negated. A dead zone, friction or an end
-        stop opens the loop, and a controller that is unstable by itself then shakes.
-        """
-        poles = np.array([loop.controller_poles() for loop in self._loops(knobs)])
-        rates = np.log(poles[np.abs(poles) > _INTEGRATING])
-        return float(np.max(rates.real / np.abs(rates), initial=0.0))
 
     def holds(self, knobs: Knobs, limits: Limits) -> bool:
         return self.excess(knobs, limits) <= SLACK and self._survives(knobs, limits)
 
-    def _loops(self, knobs: Knobs) -> list[ClosedLoop]:
-        """Return the loop at each rest."""
-        law, gains = self._law(knobs.law)[1], correction(self.system, self.gains(knobs))
-        return [ClosedLoop(self.system, law, gains, n) for n in range(1, len(self.system.a))]
-
     def _survives(self, knobs: Knobs, limits: Limits) -> bool:
-        commands = range(len(self.system.block.commands))
-        cases = product(self._loops(knobs), limits.corners, (0, 1))
+        law, gains = self._law(knobs.law)[1], correction(self.system, self.gains(knobs))
+        loops = [closed_loop(self.system, law, gains, n) for n in range(1, len(self.system.a))]
+        commands, cases = range(len(self.reaches)), product(loops, limits.corners, (0, 1))
         return all(loop.is_stable(commands, ends[n], delay) for loop, (ends, delay), n in cases)
 
     def cost(self, knobs: Knobs, limits: Limits) -> float:
@@ -238,12 +216,12 @@ class Search:
         block = self.system.block
         scan = (
             Knobs(
-                _logs(*[w] * len(block.commands), lead, poise),
-                _logs(*[own] * len(block.sensors), calm),
+                _logs(*[w] * len(block.commands), lead, weight),
+                _logs(*[own] * len(block.sensors), damping),
             )
             for w in dict.fromkeys(min(w, limits.bandwidth) for w in bandwidths)
-            for lead, poise in product((1.0, 2.5 / w), (1.0, 30.0) if block.states else (1.0,))
-            for own, calm in _OBSERVERS
+            for lead, weight in product((1.0, 2.5 / w), (1.0, 30.0) if block.states else (1.0,))
+            for own, damping in _OBSERVERS
         )
         return self._cheapest(scan, limits)
 
@@ -253,9 +231,9 @@ class Search:
         ranges = [
             *[(BANDWIDTHS[0], limits.bandwidth)] * (split - 2),
             LEADS,
-            POISES,
+            STATE_WEIGHTS,
             *[(BANDWIDTHS[0], ROBUST if with_law else BANDWIDTHS[1])] * (size - split - 1),
-            CALMS,
+            DAMPINGS,
         ]
         low, high = np.log(ranges).T
         axes = np.eye(size)
@@ -279,20 +257,20 @@ class Search:
         return knobs(_compass(cost, point, alone) if alone else point)
 
     def _new_law(self, knobs: tuple[float, ...]) -> tuple[Regulator, Feedback, Complex, bool]:
-        *bandwidths, lead, poise = np.exp(knobs).tolist()
+        *bandwidths, lead, weight = np.exp(knobs).tolist()
         system, pins = self.system, self._pins
-        effort = self._designer.effort(np.array(bandwidths), lead, poise)
-        law = normalised(system, self._designer.regulator(effort, lead, poise, pins.horizon))
+        effort = self._designer.effort(np.array(bandwidths), lead, weight)
+        law = normalised(system, self._designer.regulator(effort, lead, weight, pins.horizon))
         if pins.rate is not None:
             law = law._replace(rate=pins.rate, damping=law.damping * (pins.rate > 0).all())
-        gains, n = feedback(system, law), system.disturbances[0]
+        gains, n = feedback(system, law), system.moving
         poles = np.linalg.eigvals((system.a - system.b @ gains.state_gain)[:, :n, :n])
         stable = bool(np.abs(poles).max() < UNSTABLE and poles.real.min() > self._leftmost)
         return law, gains, self.response.regulated(gains), stable
 
     def _new_observer(self, knobs: tuple[float, ...]) -> tuple[list[Gains], Observed, bool]:
-        *bandwidths, calm = np.exp(knobs).tolist()
-        gains = [self._designer.observer(n, w, calm) for n, w in enumerate(bandwidths)]
+        *bandwidths, damping = np.exp(knobs).tolist()
+        gains = [self._designer.observer(n, w, damping) for n, w in enumerate(bandwidths)]
         if (pinned := self._pins.disturbance_gain) is not None:
             gains = [own._replace(disturbance=pinned) for own in gains]
         system, matrix = self.system, correction(self.system, gains)
@@ -315,23 +293,25 @@ class Search:
         pushed = self._variance(self._steps[:, :, : self._outputs] - plant @ (q @ self._steps))
         pushed, noisy = (np.exp(np.log(v + 1e-300).mean(axis=0)) for v in (pushed, noisy))
         activity = np.sqrt(
-            np.quantile(self._variance((1 - 1 / z) * q * self._sensed), USUAL_RESTS, axis=0)
+            np.quantile(self._variance((1 - 1 / z) * q * self._sensed), USUAL_POINTS, axis=0)
             / self.reaches**2
         ).max()
         disturbed = self.response.disturbed[0]
         commands = -q[0] @ disturbed
-        doubt = self._doubted.gain(disturbed + self.response.plant[0] @ commands, commands)
+        late = np.diagonal(complementary, 0, 2, 3) * (1 - 1 / z[..., 0])
+        jitter = 0.5 * math.sqrt((self._shares @ np.abs(late) ** 2).max())
+        uncertainty = self._uncertain.gain(disturbed + self.response.plant[0] @ commands, commands)
         missed = np.eye(self._outputs) - z * plant @ regulated @ gains.reference_gain[:, None]
         stepped = np.log(self._variance(missed / (z - 1)) + 1.0).mean()
         error = float(np.log(pushed + noisy / UPSET).mean() + STEP_WEIGHT * stepped)
         return (
-            Figures(error, noisy, pushed, float(activity), doubt, complementary)
+            Figures(error, noisy, pushed, float(activity), uncertainty, jitter, complementary)
             if math.isfinite(error)
             else None
         )
 
     def _variance(self, response: Complex) -> Array:
-        """Return each row's variance at each rest."""
+        """Return each row's variance at each point."""
         return np.asarray(self._shares @ (response.real**2 + response.imag**2)[1:].sum(axis=-1))
 
 

@@ -19,7 +19,7 @@ from nic_ros.simulation.closed_loop import Run, follow
 from nic_ros.simulation.fitted import plant_of
 from nic_ros.simulation.rig import Change
 
-# Of the way from the middle rest to the furthest, on each side in turn.
+# Of the way from the middle point to the furthest, on each side in turn.
 SIZES = (0.1, 0.3, 0.45, 0.0, 0.9, 0.9)
 RESPONSES, TRAVELS = 4.0, 2.5  # a step lasts for so many of the loop's and of the plant's times
 STREAM_LAGS = 10.0  # a stream is the steps behind two lags, of which so many fill a step
@@ -28,34 +28,33 @@ SHORTEST, LONGEST = 30, 300  # samples
 
 
 class Steps:
-    """A staircase about a block's middle rest. `truth` has the plant's equations."""
+    """A staircase about a block's middle point. `truth` has the plant's equations."""
 
     def __init__(
         self,
         model: Model,
         block: Block,
-        rests: Sequence[OperatingPoint],
+        points: Sequence[OperatingPoint],
         truth: Mapping[int, Polynomial],
     ) -> None:
         self._model = _with_equations(model, model.equations)
-        middle, outputs = rests[0], list(block.outputs)
+        middle, outputs = points[0], list(block.outputs)
         own = {i: truth[i] for i in block.sensors}
         self._plant = plant_of(_with_equations(model, own), middle.u.tolist(), middle.y.tolist())
-        ways = [rest.y[outputs] - middle.y[outputs] for rest in rests[1:3]] or [
+        ways = [point.y[outputs] - middle.y[outputs] for point in points[1:3]] or [
             np.full(len(outputs), 0.05)
         ]
         levels = np.tile(middle.y, (len(SIZES), 1))
         levels[:, outputs] += [size * ways[n % len(ways)] for n, size in enumerate(SIZES)]
-        # Both scaled, and from the middle rest: the set-points, and the commands' limits.
+        # Both scaled, and from the middle point: the set-points, and the commands' limits.
         self.levels = (levels - middle.y)[:, outputs]
         ends = [c.scaled(np.array([c.limits.low, c.limits.high], float)) for c in model.commands]
         self.room = (np.transpose(ends) - middle.u)[:, list(block.commands)]
         self._set_points = np.column_stack(
             [o.recorded.unscaled(levels[:, i]) for i, o in enumerate(model.outputs)]
         )
-        response = block.adaptation.response if block.adaptation else 5.0
         travel = _travel(Linearised(own, block, []), np.abs(ways).max(axis=0))
-        self.hold = min(max(int(RESPONSES * response + TRAVELS * travel), SHORTEST), LONGEST)
+        self.hold = min(max(int(RESPONSES * block.response + TRAVELS * travel), SHORTEST), LONGEST)
 
     def run(
         self,
@@ -80,7 +79,7 @@ class Steps:
         return _of(block, follow(plant, loop.step, r, change=change))
 
     def after_a_shake(self, block: Block) -> Run:
-        """Swing the commands between their limits, and then let the loop hold the middle rest."""
+        """Swing the commands between their limits, and then let the loop hold the middle point."""
         loop = Loop(replace(self._model, blocks=(block,)))
         loop.configure(adapt=False)
         ends = np.array([self._plant.rest] * 2, float)

@@ -41,7 +41,10 @@ def with_figures(model: Model, scaled: Scaled, operations: Sequence[OperatingRan
         ]
         model = replace(model, margins=worst(loop.margins() for loop in loops))
         if model.method == "auto":
-            model = replace(model, mu_max=min(loop.largest_mu() for loop in loops))
+            fast = worst(loop.fast_margins() for loop in loops)
+            model = replace(
+                model, fast_margins=fast, mu_max=min(loop.largest_mu() for loop in loops)
+            )
     if len(model.sensors) + len(model.commands) > 2:  # the paper's figures are for one loop
         return replace(model, loop_gain=math.inf)
     gain = LoopGain(model, scaled.u[:, 0], scaled.y[:, 0])

@@ -97,7 +97,7 @@ def alignment(model: Model, u: Array, y: Array) -> Iterator[str]:
 
 def is_too_short(block: Block, u: Array) -> bool:
     """Tell whether a few steps allow only a loop so slow that they show nothing at its pace."""
-    response = block.adaptation.response if block.adaptation else 0.0
+    response = block.response if block.adaptation else 0.0
     return is_brief(u) and len(u) < FEWEST_RESPONSES * response
 
 

@@ -1,30 +1,30 @@
-"""A finished model's linearised loop: its margins, its frequency response, and its largest mu."""
+"""The margins of the loop that really runs, from the Jacobian of its generated step."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import astuple
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from nic_ros.control.jacobian import Setting, linearised_step
 from nic_ros.identification.tuning.feed_forward import regulator_of
-from nic_ros.identification.tuning.linear import Complex, Linearised
+from nic_ros.identification.tuning.linear import Complex, Linearised, StateSpace
 from nic_ros.identification.tuning.margins import UNSTABLE, ClosedLoop, radius, stability_margins
 from nic_ros.identification.tuning.operating_points import OperatingPoint
-from nic_ros.identification.tuning.response import Response, correction, feedback
+from nic_ros.identification.tuning.response import closed_loop, correction, feedback
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import Block, Margins
 
-FINE = np.geomspace(5e-4, np.pi * (1 - 1e-6), 400)  # radians a sample
-_PARTS = 4  # of those at a time, which bounds the memory
+FINE = np.geomspace(5e-4, np.pi * (1 - 1e-6), 300)  # radians a sample
 _WEIGHTS = 10.0 ** np.arange(-8.0, 4.1, 0.25)  # the scaled mu, from no effect to no control
 
 
 class LoopShape(NamedTuple):
-    """Broken at each command while the others stay closed: (rests, frequencies, commands)."""
+    """Broken at each command while the others stay closed: (points, frequencies, commands)."""
 
     frequencies: Array
     loop: Complex
@@ -32,64 +32,57 @@ class LoopShape(NamedTuple):
 
 
 class Robustness:
-    """Of one block without adaptation, at each rest, under each observer that it may start with."""
+    """Of one block, at each operating point."""
 
-    def __init__(self, model: Model, block: Block, rests: Sequence[OperatingPoint]) -> None:
-        self.system = Linearised(model.equations, block, rests)
-        self._decimation, self._points = model.decimation, range(1, len(rests) + 1)
-        self._scales = np.array([model.commands[j].penalty_scale for j in block.commands])
-        self._law = regulator_of(model, block)
-        calm = block.adaptation.calm if block.adaptation else 0.0
-        paces = dict.fromkeys(
-            zip(*((o.robust, o.quiet, o.calmed(calm)) for o in block.observers), strict=True)
-        )
-        self._corrections = [
-            correction(
-                self.system, [o.at(pace) for o, pace in zip(block.observers, own, strict=True)]
-            )
-            for own in paces
-        ]
+    def __init__(self, model: Model, block: Block, points: Sequence[OperatingPoint]) -> None:
+        self._model, self._block = replace(model, blocks=(block,)), block
+        self.system = Linearised(model.equations, block, points)
 
     def margins(self) -> Margins:
-        gain, delay = stability_margins(self.loops(), len(self._scales))
-        peak = max(np.abs(shape.sensitivity).max() for shape in self.shapes())
-        return Margins(gain, delay * self._decimation, float(peak) if gain > 1 else math.inf)
+        """Return the worst under the observers that run without adaptation."""
+        same = all(observer.quiet == observer.robust for observer in self._block.observers)
+        return self._margins(self.loops("robust") + ([] if same else self.loops("quiet")))
 
-    def loops(self, mu: float = 0.0) -> list[ClosedLoop]:
-        law = feedback(self.system, self._law, mu * self._scales)
+    def fast_margins(self) -> Margins:
+        return self._margins(self.loops("fastest"))
+
+    def loops(self, setting: Setting) -> list[ClosedLoop]:
+        steps = (
+            linearised_step(self._model.with_equations(own), setting, *point)
+            for own, point in self.system.cases
+        )
         return [
-            ClosedLoop(self.system, law, gains, n)
-            for gains in self._corrections
-            for n in self._points
+            ClosedLoop(self.system.machine(n), StateSpace(*step)) for n, step in enumerate(steps, 1)
         ]
 
-    def shapes(self) -> list[LoopShape]:
-        """Return the shape under the robust observer, and then under any quieter one."""
-        parts = [list(self._complementary(part)) for part in np.array_split(FINE, _PARTS)]
-        joined = (np.concatenate(own, axis=1) for own in zip(*parts, strict=True))
-        return [LoopShape(FINE, own / (1 - own), 1 - own) for own in joined]
-
-    def _complementary(self, frequencies: Array) -> Iterator[Complex]:
-        response, law = Response(self.system, frequencies), feedback(self.system, self._law)
-        regulated = response.regulated(law)
-        for gains in self._corrections:
-            whole = response.controller(law, regulated, response.observed(gains)) @ response.plant
-            yield np.diagonal(whole[1:], axis1=2, axis2=3)
+    def shape(self) -> LoopShape:
+        """Return the frequency response under the robust observer."""
+        own = np.array([loop.complementary(FINE) for loop in self.loops("robust")])
+        return LoopShape(FINE, own / (1 - own), 1 - own)
 
     def largest_mu(self) -> float:
-        """Return the mu up to which the loop is stable on the model: inf if it always is."""
-        safe, every = 0.0, range(len(self._scales))
-        for mu in (_WEIGHTS / self._scales.max()).tolist():
-            if not all(loop.is_stable(list(every)) for loop in self.loops(mu)[: len(self._points)]):
+        """Return the mu up to which the search's model is stable: inf if it always is."""
+        system, block, safe = self.system, self._block, 0.0
+        scales = np.array([self._model.commands[j].penalty_scale for j in block.commands])
+        regulator = regulator_of(self._model, block)
+        gains = correction(system, [observer.at(observer.robust) for observer in block.observers])
+        for mu in (_WEIGHTS / scales.max()).tolist():
+            law = feedback(system, regulator, mu * scales)
+            loops = (closed_loop(system, law, gains, n) for n in range(1, len(system.a)))
+            if not all(loop.is_stable(range(len(scales))) for loop in loops):
                 return safe
             safe = mu
         return math.inf
 
     def growth(self) -> float:
         """Return the largest factor by which the plant, left alone, runs away in a sample."""
-        n = self.system.disturbances[0]
-        largest = max(radius(a[:n, :n]) for a in self.system.a[1:])
+        largest = max(radius(self.system.machine(n).a) for n in range(1, len(self.system.a)))
         return largest if largest > UNSTABLE else 1.0
+
+    def _margins(self, loops: Sequence[ClosedLoop]) -> Margins:
+        gain, delay = stability_margins(loops, len(self._block.commands))
+        peak = max(np.abs(1 - loop.complementary(FINE)).max() for loop in loops)
+        return Margins(gain, delay * self._model.decimation, float(peak) if gain > 1 else math.inf)
 
 
 def worst(margins: Iterable[Margins]) -> Margins:

@@ -49,9 +49,7 @@ class LoopGain:
     def __init__(self, model: Model, u: Array, y: Array) -> None:
         (command,), (block,) = model.commands, model.blocks
         self._model, self._past, self._scale = model, model.past, command.penalty_scale
-        held = predictor(
-            model.equations, replace(block, rollout_steps=0), block.set_point.objectives[0]
-        )
+        held = predictor(model.equations, replace(block, rollout_steps=0), block.objectives[0])
         self._powers = [(as_function(part), part.variables) for part in _by_power(held)]
         scaled = command.scaled(np.array([model.u_min, model.u_max, 0.0]))
         self._low, self._high = np.clip(scaled[:2], -1.0, 1.0).tolist()

@@ -58,7 +58,7 @@ def judge(
             guessed = found and any(recording.is_one_tone(u[:, j]) for j in block.commands)
             answered = any(is_fed_back(u, y, j) for j in block.commands)
             guessed = guessed or (answered and not _can_stand(model, block, operation))
-            if outcome.doubted or guessed or recording.is_too_short(block, u):
+            if outcome.uncertain or guessed or recording.is_too_short(block, u):
                 found = [recording.doubtful(model, block.commands, u, y)]
             reasons += found
         reasons += _conditions(model)
@@ -127,12 +127,7 @@ def _loop(
         yield _cannot_stand(model, block, outputs)
     elif outcome.share != 1.0:
         yield _margins_missed(model, block, operation, outcome.share, options, of)
-    elif (fault := outcome.fault) and fault.rival:
-        yield (
-            f"A longer equation fits the recording better than the model's, and on that the closed "
-            f"loop{of} {fault.what}{_on(fault)}. {_unpinning(options, model) or _RECORD_MORE}"
-        )
-    elif fault and not fault.mild:
+    elif (fault := outcome.fault) and not fault.mild:
         yield (
             f"In simulation the closed loop{of} {fault.what}{_on(fault)}. "
             f"{_loop_remedy(fault, options, model)}"

@@ -10,7 +10,6 @@ from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.runaway import Runaway
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back
 from nic_ros.identification.structure.search import Selected
-from nic_ros.identification.tuning.stiffening import STEEP, steepness
 from nic_ros.identification.validation.recording import called, sentence, wrong_shape
 from nic_ros.identification.validation.scoring import equations_of
 from nic_ros.identification.validation.shape import NOTABLE, TOO_LARGE, unexplained_load
@@ -44,14 +43,6 @@ def warnings_of(
     yield from _of_shapes(model, selected.scaled.u, selected.scaled.y)
     for j, u in enumerate(selected.scaled.u.T):
         yield from _of_command(model, j, u)
-        if model.adapts and (steep := steepness(model, j, options.gain_margin)) > STEEP:
-            yield (
-                f"{sentence(called('command', model.commands, j))} acts {steep:.1f} times as "
-                "strongly at the end of its range as on average. Without adaptation the loop is "
-                "calmer for that, and on a stronger machine a quick move may overshoot far. Leave "
-                f"adapt on, or keep limits within {1 / options.gain_margin:.0%} of the recorded "
-                "range."
-            )
     yield from _of_excitation(model, selected.scaled.u, selected.scaled.y)
     for block in model.blocks:
         if len(block.commands) < len(block.outputs):

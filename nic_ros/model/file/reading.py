@@ -9,18 +9,17 @@ from typing import Any
 
 from nic_ros.errors import ModelError
 from nic_ros.model.channel import MAX_SIGNALS, Channel, Range
+from nic_ros.model.description import Description
 from nic_ros.model.file.fields import Fields
 from nic_ros.model.file.terms import Counts, fastest_in, polynomial_in
-from nic_ros.model.model import Model
 from nic_ros.model.polynomial import MAX_SHIFT, Polynomial
 from nic_ros.model.settings import (
     MAX_DELAY,
-    STREAM_PACES,
+    STREAM_BANDWIDTHS,
     Adaptation,
     Block,
     Gains,
     Guide,
-    Law,
     Margins,
     Objective,
     Observer,
@@ -33,63 +32,53 @@ _LARGEST = 1e100
 _LONGEST_STATE = 4 * MAX_SIGNALS * MAX_SHIFT
 
 
-def model_in(file: Fields) -> Model:
+def model_in(file: Fields) -> Description:
     commands, outputs = (file.entries(key, 1, MAX_SIGNALS) for key in ("commands", "outputs"))
-    measured, margins = file.entries("measured", 0, MAX_SIGNALS), file.section("margins")
+    measured = file.entries("measured", 0, MAX_SIGNALS)
+    verdict, fit = file.section("verdict"), file.section("fit")
+    if file.text("method") not in ("auto", "paper"):
+        file.refuse("method", "auto or paper")
     counts = {"u": len(commands), "y": len(outputs) + len(measured)}
-    model = Model(
-        **shared_in(file),
-        commands=tuple(
-            command_in(
-                entry,
-                size=entry.whole("message_size", 0, 1_000_000),
-                penalty_scale=entry.positive("penalty_scale"),
-                mu_rate=entry.number("mu_rate", 0),
-            )
-            for entry in commands
-        ),
+    model = Description(
+        method=file.text("method"),
+        sample_time=file.positive("sample_time"),
+        decimation=int(file.number("decimation", least=1)),
+        commands=tuple(map(_command, commands)),
         outputs=tuple(_sensor(entry, counts) for entry in outputs),
         measured=tuple(
-            bare_sensor_in(entry) if entry.value("terms") is None else _sensor(entry, counts)
+            _bare_sensor(entry) if entry.value("terms") is None else _sensor(entry, counts)
             for entry in measured
         ),
         blocks=tuple(map(_block, file.entries("blocks", 1, MAX_SIGNALS))),
-        margins=Margins(*(margins.optional(key, math.nan) for key in Margins.__dataclass_fields__)),
+        margins=_margins(file.section("margins")),
+        fast_margins=_margins(file.section("fast_margins")),
+        verdict=Verdict(verdict.flag("ok"), verdict.texts("reasons"), verdict.texts("warnings")),
+        loop_gain=fit.optional("loop_gain"),
+        mu_max=fit.optional("mu_max"),
+        samples=int(fit.number("samples", least=0)),
+        glitches=fit.numbers("glitches"),
     )
     _check_blocks(model)
     return model
 
 
-def shared_in(file: Fields) -> dict[str, Any]:
-    """Return the arguments of a Model that every version keeps in the same place."""
-    verdict, fit = file.section("verdict"), file.section("fit")
-    if file.text("method") not in ("auto", "paper"):
-        file.refuse("method", "auto or paper")
-    return {
-        "method": file.text("method"),
-        "sample_time": file.positive("sample_time"),
-        "decimation": int(file.number("decimation", least=1)),
-        "verdict": Verdict(verdict.flag("ok"), verdict.texts("reasons"), verdict.texts("warnings")),
-        "loop_gain": fit.optional("loop_gain"),
-        "mu_max": fit.optional("mu_max"),
-        "samples": int(fit.number("samples", least=0)),
-        "glitches": fit.numbers("glitches"),
-    }
+def _margins(entry: Fields) -> Margins:
+    return Margins(*(entry.optional(key, math.nan) for key in Margins.__dataclass_fields__))
 
 
-def command_in(entry: Fields, size: int, penalty_scale: float, mu_rate: float) -> Command:
+def _command(entry: Fields) -> Command:
     zone = () if entry.value("dead_zone") is None else entry.interval("dead_zone")
     return Command(
-        channel=_channel(entry, None, size),
+        channel=_channel(entry, None, entry.whole("message_size", 0, 1_000_000)),
         recorded=Range(*entry.interval("recorded")),
         limits=Range(*entry.interval("limits")),
         dead_zone=DeadZone(*zone),
-        penalty_scale=penalty_scale,
-        mu_rate=mu_rate,
+        penalty_scale=entry.positive("penalty_scale"),
+        mu_rate=entry.number("mu_rate", 0),
     )
 
 
-def bare_sensor_in(entry: Fields, equation: Polynomial | None = None, **fitted: Any) -> Sensor:
+def _bare_sensor(entry: Fields, equation: Polynomial | None = None, **fitted: Any) -> Sensor:
     wrap = None if entry.value("wrap") is None else entry.positive("wrap")
     return Sensor(
         channel=_channel(entry, wrap, 0),
@@ -105,7 +94,7 @@ def _channel(entry: Fields, wrap: float | None, size: int) -> Channel:
 
 
 def _sensor(entry: Fields, counts: Counts) -> Sensor:
-    return bare_sensor_in(
+    return _bare_sensor(
         entry,
         equation=replace(polynomial_in(entry, counts), fastest=fastest_in(entry, counts)),
         noise_filter=NoiseFilter(
@@ -119,23 +108,20 @@ def _sensor(entry: Fields, counts: Counts) -> Sensor:
 def _block(entry: Fields) -> Block:
     commands, outputs, states = map(entry.columns, ("commands", "outputs", "states"))
     sizes = len(commands), len(outputs), len(outputs) + len(states)
-    tracking = _law(entry.section("tracking"), *sizes)
-    same = entry.value("set_point") is None
-    roughness = entry.rows("roughness", (0, len(outputs)), len(STREAM_PACES))
-    if not all(len(row) == len(STREAM_PACES) and _rises([0.0, *row]) for row in roughness):
-        entry.refuse("roughness", f"lists of {len(STREAM_PACES)} rising numbers above 0")
+    roughness = entry.rows("roughness", (0, len(outputs)), len(STREAM_BANDWIDTHS))
+    if not all(len(row) == len(STREAM_BANDWIDTHS) and _rises([0.0, *row]) for row in roughness):
+        entry.refuse("roughness", f"lists of {len(STREAM_BANDWIDTHS)} rising numbers above 0")
     if not set(transients := entry.columns("transients")) <= set(states):
         entry.refuse("transients", "some of the block's states")
     adapts = entry.value("adaptation") is not None
-    return Block(
+    block = Block(
         commands=commands,
         outputs=outputs,
         states=states,
-        set_point=tracking if same else _law(entry.section("set_point"), *sizes),
-        tracking=tracking,
         rollout_steps=entry.whole("rollout_steps", 0, MAX_SHIFT),
         transients=transients,
         observers=tuple(map(_observer, entry.entries("observers", sizes[2], sizes[2]))),
+        response=entry.number("response", 1, 1e9),
         roughness=roughness,
         stream_degree=entry.whole("stream_degree", 2, 3),
         recovery=None
@@ -144,9 +130,11 @@ def _block(entry: Fields) -> Block:
         guide=None if entry.value("guide") is None else _guide(entry, *sizes[:2]),
         adaptation=_adaptation(entry.section("adaptation")) if adapts else None,
     )
+    return replace(block, **law_in(entry, block))
 
 
-def _law(entry: Fields, commands: int, outputs: int, sensors: int) -> Law:
+def law_in(entry: Fields, block: Block) -> dict[str, Any]:
+    commands, outputs, sensors = map(len, (block.commands, block.outputs, block.sensors))
     objectives = tuple(
         Objective(
             own.rows("shares", (sensors,), MAX_SHIFT),
@@ -156,33 +144,29 @@ def _law(entry: Fields, commands: int, outputs: int, sensors: int) -> Law:
         )
         for own in entry.entries("objectives", commands, commands)
     )
-    return Law(objectives, entry.number("rate_share", 0))
+    return {"objectives": objectives, "rate_share": entry.number("rate_share", 0)}
 
 
 def _observer(entry: Fields) -> Observer:
     gains = tuple(
         Gains(
-            own.number("pace", 0, 1), own.number("disturbance"), own.numbers("outputs", MAX_SHIFT)
+            own.number("bandwidth", 0, 1),
+            own.number("disturbance"),
+            own.numbers("outputs", MAX_SHIFT),
         )
         for own in entry.entries("gains", 1, 8)
     )
-    paces = [own.pace for own in gains]
-    if not _rises(paces) or len({len(own.outputs) for own in gains}) > 1:
-        entry.refuse("gains", "of one length, and by rising pace")
-    return Observer(gains, *(entry.number(key, paces[0], paces[-1]) for key in ("quiet", "robust")))
+    knots = [own.bandwidth for own in gains]
+    if not _rises(knots) or len({len(own.outputs) for own in gains}) > 1:
+        entry.refuse("gains", "of one length, and by rising bandwidth")
+    return Observer(gains, *(entry.number(key, knots[0], knots[-1]) for key in ("quiet", "robust")))
 
 
 def _recovery(entry: Fields, commands: int, outputs: int) -> Recovery:
     zones = entry.numbers("linear_zones")
     if len(zones) != outputs or not all(0 < zone < _LARGEST for zone in zones):
         entry.refuse("linear_zones", "a number above 0 for each output")
-    return Recovery(
-        entry.rows("gains", (commands,), _LONGEST_STATE),
-        zones,
-        entry.rows("offsets", (commands,), _LONGEST_STATE),
-        entry.rows("withheld", (commands,), commands),
-        entry.rows("steady", (outputs,), _LONGEST_STATE),
-    )
+    return Recovery(entry.rows("gains", (commands,), _LONGEST_STATE), zones)
 
 
 def _guide(block: Fields, commands: int, outputs: int) -> Guide:
@@ -195,20 +179,14 @@ def _guide(block: Fields, commands: int, outputs: int) -> Guide:
 
 
 def _adaptation(entry: Fields) -> Adaptation:
-    delay = entry.whole("delay", 1, MAX_DELAY)
-    return Adaptation(
-        entry.number("gain", 1, 1e3),
-        delay,
-        entry.number("response", 1, 1e9),
-        entry.number("calm", 0, 1) if "calm" in entry.mapping else 0.0,
-    )
+    return Adaptation(entry.number("gain", 1, 1e3), entry.whole("delay", 1, MAX_DELAY))
 
 
 def _rises(values: list[float]) -> bool:
     return all(a < b for a, b in pairwise(values))
 
 
-def _check_blocks(model: Model) -> None:
+def _check_blocks(model: Description) -> None:
     """Refuse blocks that do not share out the signals, or that an equation reaches out of."""
     listed = (
         sorted(n for b in model.blocks for n in getattr(b, key))

@@ -9,18 +9,18 @@ import yaml
 
 from nic_ros.errors import ModelError
 from nic_ros.files import write_atomically
-from nic_ros.model.file import reading, version_1, writing
+from nic_ros.model.description import Description
+from nic_ros.model.file import migration, reading, writing
 from nic_ros.model.file.fields import Fields
-from nic_ros.model.model import Model
 from nic_ros.yaml_files import YamlError, read_yaml
 
 MAX_BYTES = 8_000_000  # 16 commands that all act on 16 outputs take about 2 MB
-_READERS = {"1": version_1.model_in, "2": reading.model_in}
+_READERS = {"1": migration.from_version_1, "2": migration.from_version_2, "3": reading.model_in}
 _HEADER = "# A nic_ros model. In the terms, u and y are scaled so that `recorded` is [-1, 1].\n"
 _REMEDY = "Give the file that `nic identify` wrote."
 
 
-def save(model: Model, path: str | os.PathLike[str]) -> None:
+def save(model: Description, path: str | os.PathLike[str]) -> None:
     document = writing.document_of(model)
     try:
         reading.model_in(Fields(document))
@@ -30,7 +30,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     write_atomically(path, _HEADER + text)
 
 
-def load(path: str | os.PathLike[str]) -> Model:
+def load(path: str | os.PathLike[str]) -> Description:
     try:
         document = read_yaml(path, max_bytes=MAX_BYTES)
     except YamlError as error:
@@ -41,7 +41,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     if (reader := _READERS.get(str(version).removesuffix(".0"))) is None:
         raise ModelError(
             f"{path} has format_version {version!r}, and this release reads "
-            f"{' and '.join(_READERS)}. Upgrade nic_ros."
+            f"1 to {writing.FORMAT_VERSION}. Upgrade nic_ros."
         )
     try:
         return reader(Fields(document))

@@ -7,15 +7,15 @@ from dataclasses import asdict
 from typing import Any
 
 from nic_ros.model.channel import Range
+from nic_ros.model.description import Description
 from nic_ros.model.file.terms import Counts, entries_of
-from nic_ros.model.model import Model
-from nic_ros.model.settings import Block
+from nic_ros.model.settings import Block, Margins
 from nic_ros.model.signals import FIGURES, Command, Sensor
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
-def document_of(model: Model) -> dict[str, Any]:
+def document_of(model: Description) -> dict[str, Any]:
     counts = {"u": len(model.commands), "y": len(model.sensors)}
     document = {
         "format_version": FORMAT_VERSION,
@@ -23,7 +23,8 @@ def document_of(model: Model) -> dict[str, Any]:
         "sample_time": model.sample_time,
         "decimation": int(model.decimation),
         "verdict": asdict(model.verdict),
-        "margins": {name: _known(value) for name, value in asdict(model.margins).items()},
+        "margins": _margins(model.margins),
+        "fast_margins": _margins(model.fast_margins),
         "commands": [_command(command) for command in model.commands],
         "outputs": [_sensor(sensor, counts) for sensor in model.outputs],
         "measured": [_sensor(sensor, counts) for sensor in model.measured],
@@ -38,6 +39,10 @@ def document_of(model: Model) -> dict[str, Any]:
     }
     plain: dict[str, Any] = _plain(document)
     return plain
+
+
+def _margins(margins: Margins) -> dict[str, float | None]:
+    return {name: _known(value) for name, value in asdict(margins).items()}
 
 
 def _command(command: Command) -> dict[str, Any]:
@@ -72,12 +77,8 @@ def _sensor(sensor: Sensor, counts: Counts) -> dict[str, Any]:
 
 def _block(block: Block) -> dict[str, Any]:
     document = asdict(block)
-    if block.adaptation and not block.adaptation.calm:
-        del document["adaptation"]["calm"]
     for key in ("commands", "outputs", "states", "transients"):
         document[key] = [column + 1 for column in document[key]]
-    if block.set_point == block.tracking:
-        document["set_point"] = None
     if block.guide:
         document["guide"]["references"] = [row for rows in block.guide.references for row in rows]
     for observer in document["observers"]:

@@ -1,0 +1,148 @@
+"""The monitor: a residual test for a sensor that no longer answers the commands.
+
+The observer puts whatever the commands fail to do down to a disturbance. Friction, loads and a
+weaker machine explain some. As in a CUSUM test (Page, 1954), only the excess counts. It is run
+through the sensor's own dynamics, which gives how far the machine should have moved and did not.
+
+    While the reading stands still, it is the disturbance that has come since it last moved.
+    While a command is on its limit, it is all of the disturbance that works against that command.
+
+The first finds a frozen sensor or a block, and the second cut power or a reversed sign.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from nic_ros.control.law.actuator import Actuator
+from nic_ros.control.law.history import fill, push
+from nic_ros.control.law.observer import CLEAR, Correction, Filter
+from nic_ros.model.arithmetic.expression import (
+    Condition,
+    Value,
+    clamped,
+    differs,
+    dot,
+    fails,
+    inside,
+    larger,
+    remainder,
+    size_of,
+    smaller,
+    some,
+    total,
+    where,
+)
+from nic_ros.model.model import Model
+from nic_ros.model.polynomial import outputs
+
+LOAD = 0.3  # of a command on a range of 2, which friction or a load may take
+FAR = 1e3  # an unstable machine would go on to infinity
+FIRST_COUNT = 0.01  # the sensor's resolution, until it has moved
+
+
+class Monitor:
+    """`aim` is an output's reference. A measured state has none."""
+
+    def __init__(
+        self, model: Model, sensor: Filter, aim: Value | None, actuators: Sequence[Actuator]
+    ) -> None:
+        history, i = sensor.history, sensor.column
+        code, own = history.code, model.sensors[i]
+        self._code, self._sensor, self._aim = code, sensor, aim
+        self._effects = [(a, b) for a in actuators if (b := history.effects[i][a.column])]
+        bounds = history.block.adaptation
+        self._weakest = (bounds.gain if bounds else 2.0) ** -0.5
+        self._rails = [1 if rail > own.recorded.centre else -1 for rail in own.rails]
+        self._excursion = code.state(f"excursion{i}") if model.has_range(i) else None
+        # The worst error of the fit is at least half a count, however seldom a coarse sensor moves.
+        self._band = max(CLEAR * sensor.noise, 2 * own.eta / own.recorded.half)
+        linear, ys = sensor.equation.linear_part(), outputs(len(sensor.ys), i)
+        self._poles = [linear.get(v, 0.0) for v in ys]
+        self._anchor, self._still, self._since, self._speed = (
+            code.state(f"still_{name}{i}") for name in ("at", "for", "disturbance", "after")
+        )
+        self._missed = code.states(f"missed{i}", len(ys))
+        self._lasted = code.state(f"missed_for{i}")
+        self._count = code.state(f"resolution{i}")  # the reading's least change so far
+        self._observed = any(gains.disturbance for gains in sensor.schedule.gains)
+        self._last_error = code.state(f"monitored_error{i}")
+        self.unresponsive = code.state(f"unresponsive{i}")
+
+    def watch(self, correction: Correction, beyond: Condition) -> None:
+        """`beyond` says that the machine was sent where its model is no witness."""
+        code, sensor, band, missed = self._code, self._sensor, self._band, self._missed
+        excess = code.variable("excess", 0.0)
+        # A live reading that stays where it should is held there, against whatever load.
+        off = 0.0 if self._aim is None else remainder(sensor.reading - self._aim, sensor.period)
+        held = differs(sensor.change, 0.0) & (inside(off, band) | beyond)
+        railed = beyond & some(side * sensor.reading > 1.0 - band for side in self._rails)
+        with code.when(held | railed | (size_of(sensor.reading - self._anchor) > band)):
+            self._anchor.set(sensor.reading)
+            fill([self._still, self._since], 0.0)
+        with code.otherwise():
+            with code.when((self._still < 1.0) & (self._speed > 0.0)):  # it would have coasted on
+                for lag, cell in enumerate(missed):
+                    cell.set(-lag * self._speed)
+            self._still.add(1.0)
+            self._since.add(self._disturbance(correction))
+            excess.set(size_of(self._since) - self._friction())
+        size = code.let("size", size_of(sensor.change))
+        self._speed.set(size - CLEAR * sensor.noise)
+        with code.when((size > 0.0) & fails((self._count > 0.0) & (self._count < size))):
+            self._count.set(size)
+        self._last_error.set(correction.error)
+        with code.when(some(a.on_limit for a, _ in self._effects) & fails(beyond)):
+            opposed = code.let("opposed", self._opposed())
+            excess.set(where(opposed > 0.0, larger(opposed, excess), excess))
+        further = code.let("further", dot(self._poles, missed) + excess)
+        with code.when((excess > 0.0) | ((self._still > 0.0) & (further > missed[0]))):
+            with code.when(size_of(missed[0]) < FAR):
+                push(missed, further)
+            self._lasted.add(1.0)  # a driver may repeat a reading, and a command may come late
+            lasting = larger(self._lasted, self._still) > sensor.history.block.response
+            count = where(self._count > 0.0, self._count, FIRST_COUNT)
+            with code.when(lasting & (size_of(missed[0]) > 2 * (count + band))):
+                self.unresponsive.set(1.0)
+        with code.otherwise():
+            fill([self._lasted, *missed], 0.0)
+            self.unresponsive.set(where(self._still > 0.0, self.unresponsive, 0.0))
+
+    def note_excursion(self) -> Value:
+        """Return 1 while it is out of the recorded range, if it followed its reference there."""
+        if self._aim is None or self._excursion is None:
+            return 0.0
+        y = self._sensor.reading
+        sent = where((y * self._aim > 0.0) & (size_of(self._aim) > 1.0), 1.0, self._excursion)
+        self._excursion.set(where(size_of(y) > 1.0 - self._band, sent, 0.0))
+        return self._excursion
+
+    def _disturbance(self, correction: Correction) -> Value:
+        """Return its change. Where no observer takes it up, it stays in the prediction error."""
+        if self._observed:
+            return correction.disturbance * correction.error
+        return correction.error - self._last_error
+
+    def _friction(self) -> Value:
+        """Return what the commands may do without moving it. Narrow limits leave less room."""
+        return total(
+            abs(effect) * (LOAD * smaller(self._code.let("room", a.room), 1.0) + a.zone)
+            for a, effect in self._effects
+        )
+
+    def _opposed(self) -> Value:
+        """Return the disturbance against the commands, less what a weak and loaded machine has."""
+        code, history = self._code, self._sensor.history
+        pushed: Value = 0.0
+        column = self._sensor.column
+        lost = -(history.output_disturbance[column] if self._observed else self._last_error)
+        allowed: Value = 0.0
+        for actuator, effect in self._effects:
+            sent = history.us[actuator.column][0]
+            u = code.let("u", clamped(sent, -1.0, 1.0))  # no more is known to act
+            push = code.let("push", effect * (u - min(max(actuator.zero, -1.0), 1.0)))
+            pushed += where(actuator.on_limit, push, 0.0)
+            lost += effect * (u - history.applied(actuator.column, sent))
+            allowed += (1 - self._weakest) * size_of(push) + abs(effect) * (LOAD + actuator.zone)
+        lost = code.let("lost", lost)
+        return where(pushed > 0.0, lost, -lost) - allowed
