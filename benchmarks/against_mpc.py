@@ -13,12 +13,13 @@ import numpy as np
 from peers import linear_mpc, nmpc, stored
 from scenarios import tables, timing, trials
 from scenarios.controllers import law_of
+from scenarios.timed_models import fitted
 
 import nic_ros
 from nic_ros.simulation.plants import find_plant
 
 MACHINES = "arm", "base", "rov"
-LINEAR_TARGET, NMPC_TARGET = 3, 30  # times faster. Against the linear MPC, also with less error.
+LINEAR_TARGET, NMPC_TARGET = 10, 30  # times faster. Against the linear MPC, also with less error.
 
 
 def errors(new_law, days, scenario):
@@ -44,7 +45,7 @@ def compare(peer, plant, model, scenario):
         axis=1,
     )
     cells = (f"{a:.4f}, {b:.4f}" for a, b in zip(ours, theirs, strict=True))
-    tables.row(plant.name, scenario, f"{step:.0f}", f"{solve:.0f}", f"{solve / step:.1f}", *cells)
+    tables.row(plant.name, scenario, f"{step:.1f}", f"{solve:.0f}", f"{solve / step:.1f}", *cells)
     return solve / step, all(ours < theirs)
 
 
@@ -57,7 +58,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--machines", nargs="+", choices=MACHINES, default=MACHINES)
     plants = list(map(find_plant, parser.parse_args().machines))
-    models = {plant.name: trials.identify(plant, trials.record(plant)) for plant in plants}
+    models = {plant.name: fitted(plant)[1] for plant in plants}
     missed = [f"{name} is refused" for name, model in models.items() if not model.verdict.ok]
     print("Of two errors, the first is ours.")
     header("Linear MPC")

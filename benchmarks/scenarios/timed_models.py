@@ -1,10 +1,16 @@
-"""The models whose steps are timed. Each entry returns a plant and its model."""
+"""The models whose steps are timed. Each entry returns a plant and its model.
 
+If NIC_BENCH_MODELS names a folder, each is fitted once and kept there.
+"""
+
+import os
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
+from nic_ros import Model
 from nic_ros.model.polynomial import Polynomial, Variable
 from nic_ros.simulation.plants import find_plant
 from scenarios import trials
@@ -12,7 +18,14 @@ from scenarios.arm import servo_arm
 
 
 def fitted(plant, **pins):
-    return plant, trials.identify(plant, trials.record(plant), **pins)
+    folder = os.environ.get("NIC_BENCH_MODELS")
+    kept = Path(folder or "", "_".join([plant.name, *map(str, pins.values())]) + ".yaml")
+    if folder and kept.exists():
+        return plant, Model.load(kept)
+    model = trials.identify(plant, trials.record(plant), **pins)
+    if folder:
+        model.save(kept)
+    return plant, model
 
 
 def eight_roots():
@@ -31,4 +44,5 @@ MODELS = {
     "eight roots": eight_roots,
     "arm": partial(fitted, find_plant("arm")),
     "six joints": partial(fitted, servo_arm(6)),
+    "twelve joints": partial(fitted, servo_arm(12)),
 }

@@ -26,21 +26,19 @@ def recorded(day, law, scenario, seed=1):
     return trials.run(day, noting, scenario, seed), calls
 
 
+def arguments(model, sensed, rows):
+    """Return a law's arguments as a user gives them to `step`: floats for one loop, else arrays."""
+    (y, measured), r = np.split(np.array(sensed), [len(model.outputs)]), np.array(rows)
+    r = r if len(r) > 1 else r[0]
+    if len(y) == 1:
+        y, r = float(y[0]), r[:, 0].copy() if r.ndim > 1 else float(r[0])
+    return (y, r, measured) if measured.size else (y, r)
+
+
 def our_calls(plant, model, scenario, seed=1, **settings):
-    """Return the arguments of each `Controller.step` in a run: floats for one loop, else arrays."""
-    controller, calls = nic_ros.Controller(model, **settings), []
-    step = controller.step
-
-    def noting(y, r, measured):
-        y, r = np.array(y), np.array(r)
-        if len(y) == 1:
-            y, r = float(y[0]), r[:, 0].copy() if r.ndim > 1 else float(r[0])
-        calls.append((y, r))
-        return step(y, r, measured)
-
-    controller.step = noting
-    trials.run(trials.Day(plant), law_of(controller, plant), scenario, seed)
-    return calls
+    """Return the arguments of each `Controller.step` in a run."""
+    law = law_of(nic_ros.Controller(model, **settings), plant)
+    return [arguments(model, *call) for call in recorded(trials.Day(plant), law, scenario, seed)[1]]
 
 
 def each_call(new_law, loops):
@@ -48,9 +46,9 @@ def each_call(new_law, loops):
     times, clock = [], time.perf_counter_ns
     for calls in loops:
         law = new_law()
-        for first, second in calls:
+        for call in calls:
             start = clock()
-            law(first, second)
+            law(*call)
             times.append(clock() - start)
     return np.array(times) / 1e3
 
