@@ -20,11 +20,12 @@ from nic_ros.model.polynomial import usable_rows
 # Joints and samples, the case that it is compared with, and the most for the ratio of their times
 CASES = {
     (1, 3_000): None,
-    (1, 30_000): ((1, 3_000), 3),
-    (6, 3_000): ((1, 3_000), 15),
-    (6, 30_000): ((6, 3_000), 3),
+    (1, 30_000): ((1, 3_000), 1.8),
+    (6, 3_000): ((1, 3_000), 5),
+    (6, 30_000): ((6, 3_000), 1.8),
+    (12, 3_000): ((6, 3_000), 2.5),
 }
-FIRST_SECONDS, MEGABYTES = 10, 1000
+FIRST_SECONDS, MEGABYTES = 10, 400  # the second for up to six joints, and 2.5 times it for twelve
 LAGS, DEGREE, TERMS = 5, 3, 20  # of FROLS
 SKIPPED = 100  # test samples that only fill the history, for both
 
@@ -68,7 +69,8 @@ def scaling():
         tables.row(
             joints, f"{samples:,}", f"{seconds:.1f} s", f"{busy:.1f} s", f"{peak:.0f} MB", ratio
         )
-        faults = {"refused": not ok, "too slow": seconds > most, "too large": peak > MEGABYTES}
+        room = MEGABYTES * (2.5 if joints > 6 else 1)
+        faults = {"refused": not ok, "too slow": seconds > most, "too large": peak > room}
         missed += [f"{joints} and {samples:,}: {fault}" for fault in faults if faults[fault]]
     return missed
 

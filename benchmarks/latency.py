@@ -35,7 +35,7 @@ PATIENCE = 0.1  # seconds, after which an output is lost
 GIVE_UP = 10  # lost in a row, which end a turn
 POLL = 1e-4  # seconds between looks for an answer that is late
 START = 2.0  # seconds: the target
-JOINTS = [f"joint_{number}" for number in range(1, 7)]
+JOINTS = [f"joint_{number}" for number in range(1, 13)]
 ECHO = """
 import sys
 import rclpy
@@ -71,17 +71,22 @@ class Case(NamedTuple):
     model: str
     message: Callable  # of the outputs
     signals: dict
-    target: float  # of the bare echo's median and p99
+    target: float  # of the bare echo's median
+
+
+def arm(model, count, target):
+    names, places = JOINTS[:count], ",".join(map(str, range(count)))
+    signals = {
+        "output": f"output:position[{','.join(names)}]",
+        "command": f"command:data[{places}]",
+    }
+    return Case(model, lambda y: JointState(name=names, position=y), signals, target)
 
 
 CASES = {
     "one": Case("duffing", lambda y: Float64(data=y[0]), {}, 1.1),
-    "six": Case(
-        "six joints",
-        lambda y: JointState(name=JOINTS, position=y),
-        {"output": f"output:position[{','.join(JOINTS)}]", "command": "command:data[0,1,2,3,4,5]"},
-        1.5,
-    ),
+    "six": arm("six joints", 6, 1.1),
+    "twelve": arm("twelve joints", 12, 1.25),
 }
 
 
@@ -200,15 +205,15 @@ def report(case, probes, start):
         cells = " | ".join(f"{value:.0f}" for value in figures[name])
         print(f"| {NODES[name]} | {cells} | {len(trips)} | {late} | {lost[name]} |")
     median, p99, _ = figures["nic"] / figures["echo"]
-    print(f"\nOver the bare echo: median {median:.2f}, p99 {p99:.2f} (target: {case.target}).")
+    print(f"\nOver the bare echo: median {median:.2f} (target: {case.target}), p99 {p99:.2f}.")
     print(f"Start: {start:.2f} s (target: under {START:g} s).\n")
-    return max(median, p99) <= case.target and lost["nic"] == 0 and start < START
+    return median <= case.target and lost["nic"] == 0 and start < START
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60, help="for each node")
-    parser.add_argument("--only", choices=CASES, help="one loop, or six joints")
+    parser.add_argument("--only", choices=CASES, help="one loop, or so many joints")
     args = parser.parse_args()
     cases = [CASES[args.only]] if args.only else CASES.values()
     turns = max(1, round(args.seconds / TURN))

@@ -12,8 +12,9 @@ from nic_ros import Controller
 
 MU, SEEDS = 1e-4, range(1, 6)
 NARROW = 0.01  # of a command's range: limits so close that the references are out of reach
-TARGETS = {"duffing": 0.5, "inverse_response": 0.5, "six joints": 4.0}  # of the peer's time
-REFERENCES = {"preview": "trajectory", "stream": "stream", "steps": "steps", "on limits": "steps"}
+TARGETS = {"duffing": 0.5, "inverse_response": 0.5, "six joints": 0.5}  # of the peer's time
+REFERENCES = {"preview": "trajectory", "stream": "stream", "steps": "steps"}
+REFERENCES |= {"saturated": "steps", "governed": "steps"}
 
 
 def invert_by_roots(error, weight):
@@ -36,7 +37,11 @@ def share_on_limits(controller, calls):
 def measure(name, plant, model, reference):
     """Print a row, and return the median step over the peer's."""
     settings = {"mu": MU}
-    if reference == "on limits":
+    if reference == "governed":  # the limits cut every move short, and slow it
+        low, high = np.transpose(plant.references)
+        span, seconds = high - low, plant.hold * plant.sample_time
+        settings |= {"y_min": low + span / 4, "y_max": high - span / 4, "max_speed": span / seconds}
+    if reference == "saturated":
         middle, reach = np.mean(plant.limits, axis=1), NARROW / 2 * np.diff(plant.limits)[:, 0]
         settings |= {"u_min": middle - reach, "u_max": middle + reach}
     new = partial(Controller, model, **settings)
@@ -48,7 +53,7 @@ def measure(name, plant, model, reference):
     )
     times, share = np.percentile(ours, [50, 99.9, 100]), np.median(ours) / np.median(roots)
     limited = np.mean([share_on_limits(new(), calls) for calls in loops])
-    cells = (f"{time:.0f}" for time in (*times, np.median(roots)))
+    cells = (f"{time:.1f}" for time in (*times, np.median(roots)))
     tables.row(name, model.degree, reference, f"{limited:.0%}", *cells, f"{share:.2f}")
     return share
 
