@@ -29,10 +29,9 @@ class Runner:
         kernel, code = library(), describe(model)
         self.cells = [cell.operator for cell, _ in code.cells]
         _add_whole_steps(code)
-        found = kernel.result() if kernel.done() else None
-        if not isinstance(found, str):
+        if not (kernel.done() and isinstance(kernel.result(), str)):
             self._binding = Binding(code)
-        if found is None or isinstance(found, str):
+        if not kernel.done() or isinstance(kernel.result(), str):  # it may be done by now
             self._in_python = compiled(code, invert=invert)
 
     def choice(self) -> Choice:

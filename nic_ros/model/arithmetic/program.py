@@ -6,7 +6,7 @@ model, with every loop over signals and terms unrolled, and with constants folde
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
@@ -169,12 +169,19 @@ def reads(body: list[Statement]) -> set[int]:
 
 def _prune(body: list[Statement]) -> None:
     """Drop locals that nothing reads: they cost time, and a C compiler warns of them."""
-    while _drop_unread(body, reads(body)):
-        pass
-
-
-def _drop_unread(body: list[Statement], read: set[int]) -> int:
-    dropped = sum(_drop_unread(statement.body, read) for statement in body)
-    kept = [s for s in body if s.cell is None or s.cell.in_state or id(s.cell) in read]
-    dropped, body[:] = dropped + len(body) - len(kept), kept
-    return dropped
+    every = list(statements(body))
+    read = {id(s): [x for x in parts(s.value) if isinstance(x, Cell)] for s in every}
+    readers = Counter(cell for cells in read.values() for cell in cells)
+    writers: defaultdict[Cell, list[Statement]] = defaultdict(list)
+    for statement in every:
+        if statement.cell is not None and not statement.cell.in_state:
+            writers[statement.cell].append(statement)
+    unread = [cell for cell in writers if not readers[cell]]
+    for cell in unread:  # which grows, by those that only a dropped statement read
+        for source in (x for statement in writers[cell] for x in read[id(statement)]):
+            readers[source] -= 1
+            if not readers[source] and source in writers:
+                unread.append(source)
+    dropped = set(unread)
+    for block in (body, *(s.body for s in every if s.body)):
+        block[:] = [s for s in block if s.cell not in dropped]
