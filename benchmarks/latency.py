@@ -1,7 +1,9 @@
 """Output in to command out, between processes, at 1 kHz: nic_controller against a bare echo node.
 
-The controller holds a simulated machine on a JointTrajectory. The nodes take turns, so that all
-meet the same computer. A round trip runs from just before an output is published until DDS hands
+The controller holds a machine on a JointTrajectory. That is the model's own equations, which take
+little time to simulate. The nodes take turns, so that all meet the same computer.
+
+A round trip runs from just before an output is published until DDS hands
 over the answer. The machine is sped up to 1 kHz, where a hiccup of the computer would upset it,
 so it waits for an answer that is late, and then catches up. Exits 1 if a target is missed.
 """
@@ -27,6 +29,7 @@ from std_msgs.msg import Float64
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from nic_ros.nodes.topics.plain import kind_for, values_in
+from nic_ros.simulation.fitted import plant_of
 
 PERIOD = 0.001
 TURN = 2.0  # seconds
@@ -94,9 +97,7 @@ class Probe:
     """Is the machine for the node in a namespace, and times that node's answers."""
 
     def __init__(self, node, namespace, plant, case):
-        # A machine that is a sample late can take its step while the node is still answering.
-        self._early = plant.delay > 0
-        self._rig = replace(plant, delay=plant.delay - self._early).open(0)
+        self._rig = plant.open(0)
         self._plant, self._message = plant, case.message
         self._obeys, self._commands = namespace == "nic", self._rig.rest
         self._rng, self._kind = np.random.default_rng(0), kind_for(len(plant.limits))
@@ -116,9 +117,6 @@ class Probe:
         for tick in range(1, round(seconds / PERIOD) + 1):
             message, sent = self._message(self._rig.measure()), time.time_ns()
             self._outputs.publish(message)
-            if self._early:
-                time.sleep(POLL)  # so that the node gets a core first
-                self._rig.apply(self._commands)
             # A late tick is made up for. Skipping it would be a slower sensor, which is refused.
             time.sleep(max(start + tick * PERIOD - time.monotonic(), 0.0))
             while not (received := self._take()) and time.time_ns() < sent + 1e9 * self._patience:
@@ -130,8 +128,7 @@ class Probe:
                 self._take()
             if self._patience and np.isnan(trips[-GIVE_UP:]).sum() == GIVE_UP:
                 break
-            if not self._early:
-                self._rig.apply(self._commands)
+            self._rig.apply(self._commands)
         return trips
 
     def is_answered(self):
@@ -164,7 +161,8 @@ class Probe:
 
 def compare(case, turns):
     """Return each node's probe, and the seconds that the controller took to start."""
-    plant, model = MODELS[case.model]()
+    model = MODELS[case.model]()[1]
+    plant = plant_of(model)
     settings = {
         "model_file": "model.yaml",
         "reference": f"plan:positions[{','.join(JOINTS[: len(model.outputs)])}]",

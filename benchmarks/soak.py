@@ -1,8 +1,8 @@
-"""nic_controller and nic_guard in a closed loop at 200 Hz, on a machine that keeps changing.
+"""nic_controller and nic_guard in a closed loop, on a machine that keeps changing.
 
-It meets dropouts, bursts, bad values, parameter changes, freezes and kills. Exits 1 on a bad
-command, on memory that grows, on a guard that is late or trips for nothing, or if the loop does
-not keep coming back.
+By default that is six joints, sped up to 1 kHz. It meets dropouts, bursts, bad values, parameter
+changes, freezes and kills. Exits 1 on a bad command, on a false stop, on memory that grows, on a
+guard that is late or trips for nothing, or if the loop does not keep coming back.
 """
 
 import argparse
@@ -15,10 +15,13 @@ import tempfile
 import threading
 import time
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
-from node_setup import model_of, ros_domain, wait_until  # isort: skip
+from node_setup import ros_domain, wait_until  # isort: skip
 
+from scenarios.arm import servo_arm
+from scenarios.timed_models import fitted
 from std_srvs.srv import SetBool
 
 from nic_ros.export.parameters import parameters_path, write_parameters
@@ -26,7 +29,7 @@ from nic_ros.nodes.topics.plain import kind_for, message_of, values_in
 from nic_ros.simulation.plants import find_plant
 from nic_ros.simulation.rig import Change
 
-PERIOD = 0.005
+PLANTS = {"six joints": servo_arm(6)} | {n: find_plant(n) for n in ("base", "motor", "rov")}
 BAD_VALUES = (math.nan, math.inf, -math.inf, 1e300, -1e300)
 IN_FLIGHT = 0.5  # seconds for which a command from before a change of bounds may still arrive
 GROWTH = 1.0  # megabytes, after the first fifth of the run
@@ -37,8 +40,8 @@ GUARD_DELAY = 0.6  # seconds: its timeout, and a tenth for a busy machine
 
 
 class Soak:
-    def __init__(self, ros, plant, seed):
-        self.ros, self.plant, self.seed = ros, plant, seed
+    def __init__(self, ros, plant, period, seed):
+        self.ros, self.plant, self.period, self.seed = ros, plant, period, seed
         self.rig = plant.open(seed, Change(gain=lambda t: 1.05 + 0.3 * math.sin(t / 1000)))
         self.output = ros.node.create_publisher(kind_for(len(self.rig.measure())), "output", 100)
         self.reference = ros.node.create_publisher(kind_for(len(plant.references)), "reference", 10)
@@ -60,7 +63,7 @@ class Soak:
         rng, silent, held, burst = random.Random(self.seed), 0, [], 1
         due = time.monotonic()
         # A real sensor keeps its rate, so what this thread is late for comes as one more burst.
-        while not self.done.wait((due := due + PERIOD) - time.monotonic()):
+        while not self.done.wait((due := due + self.period) - time.monotonic()):
             self.rig.apply(self.commands)
             if rng.random() < 0.01:
                 targets = [rng.uniform(*span) for span in self.plant.references]
@@ -74,7 +77,7 @@ class Soak:
                 self.counts["dropouts"] += 1
             else:
                 held.append(self.spoilt(self.rig.measure(), rng, 0.01))
-            if len(held) >= burst and time.monotonic() < due + PERIOD:
+            if len(held) >= burst and time.monotonic() < due + self.period:
                 self.counts.update({"outputs": len(held), "arrivals": 1, "bursts": len(held) > 1})
                 while held:
                     self.output.publish(held.pop(0))
@@ -114,6 +117,12 @@ class Soak:
         if "u_min" in values:
             self.share = share
 
+    def acknowledge(self, controller):
+        """Nothing here is a reason to stop for good. Count such a stop, and go on."""
+        if (stops := controller.log.count("Stopped:")) > self.counts["false stops"]:
+            self.counts["false stops"] = stops
+            self.ros.call("nic_controller/enable", SetBool, data=True)
+
     def silence(self, controller, number):
         """Send a signal to a controller that is commanding, and time the guard's safe message."""
         self.steady.set()
@@ -136,22 +145,24 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=600)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--plant", default="base", choices=("base", "motor", "rov"))
+    parser.add_argument("--plant", default="six joints", choices=PLANTS)
+    parser.add_argument("--rate", type=float, default=1000, help="of the machine, in Hz")
     args = parser.parse_args()
-    plant = find_plant(args.plant)
-    model = model_of(plant, PERIOD)
+    plant, model = fitted(PLANTS[args.plant])
+    model = replace(model, sample_time=model.decimation / args.rate)
 
     with tempfile.TemporaryDirectory() as folder, ros_domain(Path(folder)) as ros:
         model.save(file := Path(folder) / "model.yaml")
         write_parameters(model, file)
-        settings = ("--params-file", parameters_path(file))
+        settings = ("--params-file", parameters_path(file), "-p", "safe_command:=0.0")
         guard, controller = ros.start("guard", *settings), ros.start("controller", *settings)
-        soak, rng, memory = Soak(ros, plant, args.seed), random.Random(args.seed), []
+        soak, rng, memory = Soak(ros, plant, 1 / args.rate, args.seed), random.Random(args.seed), []
         driver = threading.Thread(target=soak.drive, daemon=True)
         driver.start()
         end = time.monotonic() + args.seconds
         while time.monotonic() < end:
             soak.change_something(rng)
+            soak.acknowledge(controller)
             if soak.counts["changes"] % FREEZE_EVERY == 0:
                 soak.silence(controller, signal.SIGSTOP)
                 controller.process.send_signal(signal.SIGCONT)
@@ -169,7 +180,7 @@ def main():
 
     answered = counts["commands"] * model.decimation / counts["arrivals"]
     print(f"{args.seconds:g} s: " + ", ".join(f"{n} {name}" for name, n in sorted(counts.items())))
-    print(f"Bad commands: {len(soak.bad)} {soak.bad[:5]}. Faults: {len(faults)} {faults[:1]}.")
+    print(f"Bad commands: {len(soak.bad)} {soak.bad[:5]}. False stops: {len(faults)} {faults[:1]}.")
     print(f"Answered: {answered:.1%}. Exit code: {exit_code}.")
     print(
         f"Guard: {trips} trips for {len(soak.delays) - KILLS} freezes and {KILLS} kills, "
