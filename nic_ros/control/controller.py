@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nic_ros.control.loop import Loop, Numbers, Setting
+from nic_ros.control.shortcut import shortcut_of
 from nic_ros.errors import ConfigError
 from nic_ros.model.description import squeezed
 from nic_ros.model.model import Model
@@ -76,12 +77,8 @@ class Controller:
         y is (p,), r is (p,) or (H, p), and measured is (q,). With one output, y is a float, and r
         is a float or (H,). If any is not a plausible number, the last commands are repeated.
         """
-        if isinstance(y, float) and self._plain and measured is None:  # nothing to convert
-            if isinstance(r, float):
-                self._follow(self._state, float(y), float(r))
-                return self._state.sent0
-            if type(r) is np.ndarray and r.ndim == 1 and len(r) > 1 and r.dtype == float:
-                return self._loop.step_along(float(y), r)
+        if measured is None and (commands := self._shortcut(y, r)) is not None:
+            return commands
         return _shaped(self._loop.step(self._sensed(y, measured), self._rows(r)))
 
     def observe(self, y: ArrayLike, u: ArrayLike, measured: ArrayLike | None = None) -> None:
@@ -138,9 +135,7 @@ class Controller:
     def __setstate__(self, loop: Loop) -> None:
         model, self._loop = loop.model, loop
         self._outputs, self._measured = len(model.outputs), len(model.measured)
-        self._plain = len(model.sensors) == len(model.commands) == 1
-        self._state = loop.state
-        self._follow = loop.program.follow_and_advance
+        self._shortcut = shortcut_of(loop)
 
     @property
     def model(self) -> Model:

@@ -12,7 +12,6 @@ import numpy as np
 
 from nic_ros.control.law.actuator import SETTINGS
 from nic_ros.control.limits import LIMITS, check_limits, signals_of
-from nic_ros.control.preview import Preview
 from nic_ros.control.runner import BUILDING, runner_of
 from nic_ros.errors import ConfigError
 from nic_ros.model.model import Model
@@ -59,10 +58,9 @@ class Loop:
     def __init__(self, model: Model, *, wait: bool = True) -> None:
         self.model, self._runner = model, runner_of(model, wait)
         self.program, self.step_kind = self._runner.choice()
-        self.state, self.previews = self.program.State(), Preview(model)
+        self.state, self.preview_length = self.program.State(), self._runner.preview_length
         self._sent = [f"sent{j}" for j in range(len(model.commands))]
         self._read_sent = attrgetter(*self._sent)
-        self._foreseen: tuple[Array | None, list[float]] = None, []
         self._levels = [f"b{n}_y{i}_0" * model.has_range(i) for i, n in self._homes()]
         self.adapt = False
         self.reset()
@@ -92,27 +90,16 @@ class Loop:
         if len(references) == 1:
             self.program.follow(state, *sensed, *map(float, references[0]))
         else:
-            rows, digest = self._foreseen
-            self.program.preview(
-                state, *sensed, *(digest if rows is references else self._digest(references))
-            )
+            rows = np.asarray(references[: self.preview_length], float)
+            held = rows[-1].tolist() * (self.preview_length - len(rows))
+            self.program.along(state, *sensed, *rows.ravel().tolist(), *held, len(rows))
         sent = self._read_sent(state)
         return sent if isinstance(sent, tuple) else (sent,)
-
-    def foresee(self, rows: Array) -> None:
-        """Read a preview before its sample comes, for `choose`. It must not change after that."""
-        self._foreseen = rows, self._digest(rows)
 
     def advance(self) -> None:
         self.program.advance(self.state)
         if self.step_kind is BUILDING:
             self._change_over()
-
-    def step_along(self, y: float, preview: Array) -> float:
-        """Take the same step with less ado: for one sensor, one command and a vector of floats."""
-        self.program.preview_and_advance(self.state, y, *self._digest(preview[:, None]))
-        sent: float = self.state.sent0
-        return sent
 
     def observe(self, sensed: Sequence[float], commands: Sequence[float]) -> None:
         """Take in a sample in which `commands` were in force, without computing any."""
@@ -264,11 +251,6 @@ class Loop:
     def _take(self, cells: dict[str, float]) -> None:
         for name, value in cells.items():
             setattr(self.state, name, value)
-
-    def _digest(self, references: Sequence[Sequence[float]] | Array) -> list[float]:
-        rows = np.asarray(references[: self.previews.length], float)
-        last = zip(self._of_outputs("reference"), self.model.outputs, strict=True)
-        return self.previews.read(rows, [r * y.recorded.half + y.recorded.centre for r, y in last])
 
     def _homes(self) -> list[tuple[int, int]]:
         """Return each output's column with the number of its block."""

@@ -2,12 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable
+from itertools import chain, pairwise
 
 import numpy as np
 
 from nic_ros.control.law.reference import LONE
 from nic_ros.control.law.step import delays_of
+from nic_ros.model.arithmetic.expression import (
+    Value,
+    dot,
+    inside,
+    larger,
+    remainder,
+    size_of,
+    total,
+    where,
+)
+from nic_ros.model.arithmetic.program import Program
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
 
@@ -41,34 +54,70 @@ def head_starts(model: Model) -> list[int]:
     return [round(lags.get(i, 0.0)) for i in range(len(model.outputs))]
 
 
-class Preview:
-    def __init__(self, model: Model) -> None:
-        weights = lead_weights(model)
-        self.length = weights.shape[1] + 1  # rows that are read at most
-        self._weights = weights.reshape(len(weights), -1)
-        self._scales = np.array([1 / output.recorded.half for output in model.outputs])
-        self._soon = (np.arange(self.length - 1)[:, None] < head_starts(model)) * self._scales
-        self._wraps = [(i, o.channel.wrap) for i, o in enumerate(model.outputs) if o.channel.wrap]
-        self._none = [0.0] * len(model.outputs)
+def describe_along(code: Program, model: Model) -> int:
+    """Add the function `along`, which reads a preview for the law's own. Return its rows.
 
-    @np.errstate(all="ignore")  # the law looks for what is not finite
-    def read(self, rows: Array, before: Sequence[float]) -> list[float]:
-        """Take the rows r[t+1], r[t+2], ..., of which the last is held, and r[t].
+    It takes the sensors, the rows r[t+1], r[t+2], ..., and how many of those were given: the rest
+    repeat the last. The header does the same by hand, in a loop.
+    """
+    weights, outputs = lead_weights(model), len(model.outputs)
+    length, sensors = weights.shape[1] + 1, len(model.sensors)
+    cells = {cell.operator: cell for cell, _ in code.cells}
+    preview = next(function for function in code.functions if function.name == "preview")
+    names = [f"given{n}" for n in range(sensors + length * outputs)]
+    with code.function("along", [*names, "count"], "Take a step along a preview.") as along:
+        (*rows, count), sensed = along.parameters[sensors:], along.parameters[:sensors]
+        smooth, summaries = [], []
+        for i, (output, head_start) in enumerate(
+            zip(model.outputs, head_starts(model), strict=True)
+        ):
+            half = output.recorded.half
+            before = cells[f"reference{i}"] * half + output.recorded.centre
+            rises = _rises(code, [before, *rows[i::outputs]], output.channel.wrap)
+            smooth.append(own := _without_jumps(code, rises))
+            early = total(a - b for a, b in zip(rises[1 : 1 + head_start], own, strict=False))
+            summaries.append([x / half for x in (early, own[0], *_peaks(code, own, count))])
+        leads = [total(map(dot, lead.T.tolist(), smooth)) for lead in weights]
+        by_kind = chain.from_iterable(zip(*summaries, strict=True))
+        given = [code.let("read", x) for x in (*by_kind, *leads)]
+        code.do(preview(*sensed, *rows[:outputs], *given))
+    return int(length)
 
-        Return the arguments of the law's `preview` that follow the sensors.
-        """
-        rows = rows[: self.length]
-        count = len(rows) - 1
-        rises = np.zeros((count + 2, len(before)))
-        rises[0] = rows[0] - before
-        np.subtract(rows[1:], rows[:-1], out=rises[1:-1])
-        for i, wrap in self._wraps:  # an angle goes the shorter way round
-            rises[:, i] -= wrap * np.floor(rises[:, i] / wrap + 0.5)
-        sizes, smooth, early = np.abs(rises), rises[1:-1], self._none
-        if (lone := sizes[1:-1] > LONE * (sizes[:-2] + sizes[2:])).any():
-            smooth = np.where(lone, 0.5 * (rises[:-2] + rises[2:]), smooth)
-            early = ((rises[1:-1] - smooth) * self._soon[:count]).sum(axis=0).tolist()
-        leads = self._weights[:, : smooth.size].dot(smooth.ravel()).tolist()
-        bends = np.abs(smooth[1:] - smooth[:-1]).max(axis=0, initial=0.0)
-        motion = np.array([smooth[0], np.abs(smooth).max(axis=0), bends]) * self._scales
-        return [*rows[0].tolist(), *early, *motion.ravel().tolist(), *leads]
+
+def _rises(code: Program, values: list[Value], wrap: float | None) -> list[Value]:
+    rises = [code.let("rise", after - before) for before, after in pairwise(values)]
+    if wrap:  # an angle goes the shorter way round
+        rises = [code.let("turn", where(inside(x, math.inf), remainder(x, wrap), x)) for x in rises]
+    return rises
+
+
+def _without_jumps(code: Program, rises: list[Value]) -> list[Value]:
+    """Return each rise after the first, or the mean of its neighbours if it is a lone jump."""
+    rises = [*rises, 0.0]
+    sizes = [code.let("size", size_of(rise)) for rise in rises]
+    return [
+        code.let(
+            "smooth",
+            where(
+                sizes[n] > LONE * (sizes[n - 1] + sizes[n + 1]),
+                0.5 * (rises[n - 1] + rises[n + 1]),
+                rises[n],
+            ),
+        )
+        for n in range(1, len(rises) - 1)
+    ]
+
+
+def _peaks(code: Program, smooth: list[Value], count: Value) -> tuple[Value, Value]:
+    """Return the highest speed and acceleration. The first is not finite if any rise is not."""
+    speeds = [code.let("speed", size_of(rise)) for rise in smooth]
+    bends = (where(count > n, size_of(b - a), 0.0) for n, (a, b) in enumerate(pairwise(smooth), 2))
+    whole = code.let("whole", total(speeds))
+    return where(whole < math.inf, _largest(code, speeds), whole), _largest(code, bends)
+
+
+def _largest(code: Program, values: Iterable[Value]) -> Value:
+    most: Value = 0.0
+    for value in values:
+        most = code.let("most", larger(code.name("size", value), most))
+    return most

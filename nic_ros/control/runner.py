@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from nic_ros.control.inversion import invert
 from nic_ros.control.law.step import describe
+from nic_ros.control.preview import describe_along
 from nic_ros.model.arithmetic.kernel.binding import Binding
 from nic_ros.model.arithmetic.kernel.library import library
 from nic_ros.model.arithmetic.program import Program
@@ -28,7 +29,8 @@ class Runner:
     def __init__(self, model: Model) -> None:
         kernel, code = library(), describe(model)
         self.cells = [cell.operator for cell, _ in code.cells]
-        _add_whole_steps(code)
+        self.preview_length = describe_along(code, model)
+        _add_whole_steps(code, len(model.commands))
         if not (kernel.done() and isinstance(kernel.result(), str)):
             self._binding = Binding(code)
         if not kernel.done() or isinstance(kernel.result(), str):  # it may be done by now
@@ -51,11 +53,17 @@ def runner_of(model: Model, wait: bool) -> Runner:
     return _cached(model)
 
 
-def _add_whole_steps(code: Program) -> None:
-    """Add `follow_and_advance` and `preview_and_advance`: a call into the kernel has its price."""
+def _add_whole_steps(code: Program, commands: int) -> None:
+    """Add `follow_and_advance` and `along_and_advance`: a call into the kernel has its price.
+
+    They leave the commands in a row, in `command_0`, `command_1`, ...
+    """
     named = {function.name: function for function in code.functions}
-    for first in (named["follow"], named["preview"]):
+    cells, row = {cell.operator: cell for cell, _ in code.cells}, code.states("command", commands)
+    for first in (named["follow"], named["along"]):
         parameters = [cell.operator for cell in first.parameters]
         with code.function(f"{first.name}_and_advance", parameters, "Take a step.") as step:
             code.do(first(*step.parameters))
             code.do(named["advance"]())
+            for j, command in enumerate(row):
+                command.set(cells[f"sent{j}"])

@@ -86,3 +86,17 @@ def test_a_pickle_goes_on_where_there_is_no_kernel():
         twin = pickle.loads(pickle.dumps(loop))
     assert twin.step_kind != loop.step_kind
     np.testing.assert_allclose(commands(twin, 20, 40), commands(loop, 20, 40), atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["joint", "base"])
+def test_floats_and_arrays_give_what_lists_do(name):
+    model = Model.load(FILE.with_stem(name))
+    quick, general, rng = Controller(model), Controller(model), np.random.default_rng(0)
+    one = (len(model.outputs),) if len(model.outputs) > 1 else ()
+    said, wanted = [], []
+    for rows in [(), (60,), (3,)] * 20:
+        y, r = rng.normal(0, 0.01, one)[()], rng.normal(0, 0.01, (*rows, *one))[()]
+        said.append(quick.step(y, r))
+        wanted.append(general.step(np.atleast_1d(y).tolist(), np.atleast_1d(r).tolist()))
+    assert np.array_equal(said, wanted)
+    assert np.ptp(said) > 0

@@ -205,8 +205,7 @@ class Supervisor:
 
     def prepare(self) -> None:
         """Do what the next step can have ready, while no command waits for it."""
-        if (rows := self.references.prepare()) is not None:
-            self.loop.foresee(rows)
+        self.references.prepare()
 
     def tick(self, now: float) -> Commands | None:
         """Check the timeouts."""
@@ -259,7 +258,7 @@ class Supervisor:
             self.sampler = sampler
         self.loop, self._past, self.sampler.most = loop, loop.history_length, most
         self.follow(rules)
-        self.references.look_ahead(loop.previews.length + LARGEST_BURST, sample_time)
+        self.references.look_ahead(loop.preview_length + LARGEST_BURST, sample_time)
         self._instability: Instability | None = None  # None until the loop has the history
         ranges = [
             sensor.recorded.widened(ABSURD * sensor.recorded.half) for sensor in loop.model.sensors

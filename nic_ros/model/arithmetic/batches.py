@@ -17,6 +17,7 @@ from nic_ros.model.arithmetic.terms import Terms, chain, split
 
 LONG = 4  # terms, below which a sum is not worth its way to a table and back
 START, PASSING = 300, 2  # in operations: what a batch costs, and each number in or out
+_MAY_RAISE = ("/", "sqrt", "pow", "remainder", "sin", "cos")
 
 
 class Batch:
@@ -135,7 +136,7 @@ def _sum(addends: Iterable[tuple[float, Value]]) -> Value:
 
 def _is_safe(value: Value) -> bool:
     """Tell whether both sides of a choice can be evaluated, as Python raises errors for some."""
-    return all(part.operator not in ("/", "sqrt", "pow") for part in parts(value))
+    return all(part.operator not in _MAY_RAISE for part in parts(value))
 
 
 def _operations(value: Value) -> int:

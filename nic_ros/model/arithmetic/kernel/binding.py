@@ -10,9 +10,12 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from nic_ros.model.arithmetic.kernel.assembly import assembled
 from nic_ros.model.arithmetic.kernel.lowering import Lowered
 from nic_ros.model.arithmetic.program import Program
+from nic_ros.model.polynomial import Array
 
 _REAL = ctypes.sizeof(ctypes.c_double)
 
@@ -54,20 +57,38 @@ class Binding:
             self._first[place] = float(constant)
 
     def functions(self, library: ctypes.CDLL) -> SimpleNamespace:
-        """Return the same as `python.compiled` does."""
+        """Return the same as `python.compiled` does, and `port` and `window`."""
         library.run.restype = None
         bound = {name: self._bound(library.run, entry) for name, entry in self._entries.items()}
-        return SimpleNamespace(State=partial(self._memory.from_buffer_copy, self._first), **bound)
+        return SimpleNamespace(
+            State=partial(self._memory.from_buffer_copy, self._first),
+            port=partial(self._port, library.run),
+            window=self._window,
+            **bound,
+        )
+
+    def _port(self, call: Any, state: Any, name: str) -> tuple[Array, Callable[[], None]]:
+        """Return a function's parameters as an array, and what runs it on those."""
+        function, places, _ = self._entries[name]
+        given = np.frombuffer(self._own(state), float, len(places), _REAL * places[0])
+        return given, partial(call, ctypes.byref(function), ctypes.byref(state))
+
+    def _window(self, state: Any, first: str, count: int) -> Array:
+        """Return cells that are in a row as an array, which changes with them."""
+        return np.frombuffer(self._own(state), float, count, getattr(self._memory, first).offset)
+
+    def _own(self, state: Any) -> Any:
+        if type(state) is not self._memory:  # the kernel would write outside it
+            raise TypeError("this is the state of another program")
+        return state
 
     def _bound(self, call: Any, entry: _Entry) -> Callable[..., float | None]:
-        memory, address, returns = self._memory, ctypes.byref, entry.returns
+        address, returns = ctypes.byref, entry.returns
         function, offset = address(entry.function), _REAL * min(entry.parameters, default=0)
         give = struct.Struct(f"{len(entry.parameters)}d").pack_into
 
         def run(state: Any, *arguments: float) -> float | None:
-            if type(state) is not memory:  # the kernel would write outside it
-                raise TypeError("this is the state of another program")
-            give(state, offset, *arguments)
+            give(self._own(state), offset, *arguments)
             call(function, address(state))
             return state._result if returns else None
 
