@@ -28,7 +28,13 @@ def compiled(program: Program, **by_hand: Any) -> SimpleNamespace:
     exec(text, scope)
     slots = tuple(cell.operator for cell, _ in program.cells)
     functions = {function.name: scope[function.name] for function in program.functions}
-    return SimpleNamespace(State=type("State", (), {"__slots__": slots}), **functions)
+    state = type("State", (), {"__slots__": slots, "__init__": _zeroed})
+    return SimpleNamespace(State=state, **functions)
+
+
+def _zeroed(state: Any) -> None:
+    for name in state.__slots__:
+        setattr(state, name, 0.0)
 
 
 def source(program: Program) -> str:
