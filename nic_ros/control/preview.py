@@ -8,6 +8,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
+from nic_ros.control.law.gate import ABSURD
 from nic_ros.control.law.reference import LONE
 from nic_ros.control.law.step import delays_of
 from nic_ros.model.arithmetic.expression import (
@@ -76,6 +77,9 @@ def describe_along(code: Program, model: Model) -> int:
             rises = _rises(code, [before, *rows[i::outputs]], output.channel.wrap)
             smooth.append(own := _without_jumps(code, rises))
             early = total(a - b for a, b in zip(rises[1 : 1 + head_start], own, strict=False))
+            # One value that is not plausible spoils the whole preview.
+            way = total(map(size_of, rises[1:]))
+            early = where(way < ABSURD * half, early, math.nan)
             summaries.append([x / half for x in (early, own[0], *_peaks(code, own, count))])
         leads = [total(map(dot, lead.T.tolist(), smooth)) for lead in weights]
         by_kind = chain.from_iterable(zip(*summaries, strict=True))
@@ -109,11 +113,9 @@ def _without_jumps(code: Program, rises: list[Value]) -> list[Value]:
 
 
 def _peaks(code: Program, smooth: list[Value], count: Value) -> tuple[Value, Value]:
-    """Return the highest speed and acceleration. The first is not finite if any rise is not."""
-    speeds = [code.let("speed", size_of(rise)) for rise in smooth]
+    """Return the highest speed and acceleration."""
     bends = (where(count > n, size_of(b - a), 0.0) for n, (a, b) in enumerate(pairwise(smooth), 2))
-    whole = code.let("whole", total(speeds))
-    return where(whole < math.inf, _largest(code, speeds), whole), _largest(code, bends)
+    return _largest(code, map(size_of, smooth)), _largest(code, bends)
 
 
 def _largest(code: Program, values: Iterable[Value]) -> Value:

@@ -10,6 +10,7 @@ from pathlib import Path
 import jinja2
 
 from nic_ros.control.law.actuator import SNAP
+from nic_ros.control.law.gate import ABSURD
 from nic_ros.control.law.reference import LONE
 from nic_ros.control.law.step import describe
 from nic_ros.control.preview import head_starts, lead_weights
@@ -62,6 +63,7 @@ def c_header(model: Model, name: str, real: str = "double") -> str:
         printer=printer,
         leads=lead_weights(model),
         head_starts=head_starts(model),
+        absurd=ABSURD,
         lone=LONE,
         size=coefficient_count(program),
     )

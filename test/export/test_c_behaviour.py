@@ -10,6 +10,7 @@ from support.kernels import in_python
 from support.models import U0, Y0, law_of, linear_model, observing, polynomial_model, with_block
 
 from nic_ros import Controller
+from nic_ros.control.limits import LIMITS
 from nic_ros.errors import ConfigError
 from nic_ros.export.c_header import c_header
 from nic_ros.model.channel import Channel, Range
@@ -78,6 +79,16 @@ def program(tmp_path_factory):
     return build(tmp_path_factory.mktemp("behaviour"), headers, CPP)
 
 
+def drawn_limits(rng, model, centres, halves):
+    """Return limits that may be absent, near, or crossed."""
+    p, sizes = len(model.outputs), halves * rng.choice([math.inf, math.inf, 1.0, 0.3, -1.0])
+    sizes[p:] = sizes[p:] if rng.random() < 0.5 else math.inf
+    low, high = centres - sizes, centres + sizes
+    speeds = halves[:p] / model.sample_time * rng.choice([math.inf, math.inf, 0.1, 0.0])
+    measured = {"measured_min": low[p:], "measured_max": high[p:]} if model.measured else {}
+    return {"y_min": low[:p], "y_max": high[:p], "max_speed": speeds, **measured}
+
+
 def eventful_life(controller, faults=FAULTS):
     """Return all that the controller says in a seeded run of every call, with every fault."""
     model, rng, said = controller.model, np.random.default_rng(0), []
@@ -111,6 +122,8 @@ def eventful_life(controller, faults=FAULTS):
                 }
                 u_min, u_max = bounds[::-1] if rng.random() < 0.1 else bounds
                 controller.configure(u_min=u_min, u_max=u_max, **settings)
+            elif event < 0.07:
+                controller.configure(**drawn_limits(rng, model, centres, halves))
             elif event < 0.15:
                 controller.observe(read[:p], spoiled(1.2 * rng.uniform(*limits), 0.1), read[p:])
             elif event < 0.2:
@@ -120,7 +133,8 @@ def eventful_life(controller, faults=FAULTS):
                 assert np.all((limits[0] <= result) & (result <= limits[1]))
         except ConfigError:
             result = result + math.nan
-        said.append(np.hstack([result, *(getattr(controller, name) for name in STATUS)]))
+        acting = [(name, i) in controller.limiting for name in LIMITS for i in range(len(x))]
+        said.append(np.hstack([result, *(getattr(controller, name) for name in STATUS), acting]))
     return np.array(said)
 
 

@@ -3,6 +3,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define SAY(values, count)                                                                         \
     for (int i = 0; i < (count); i++) printf("%.17g ", (double)(values)[i]);                       \
@@ -39,6 +40,12 @@
                 }                                                                                  \
                 taken = m##_configure_all(&c, settings);                                           \
             }                                                                                      \
+            if (operation == 'l') {                                                                \
+                m##_limits limits;                                                                 \
+                if ((size_t)count * sizeof *x != sizeof limits) abort();                           \
+                memcpy(&limits, x, sizeof limits);                                                 \
+                taken = m##_limit(&c, limits);                                                     \
+            }                                                                                      \
             const m##_status s = m##_status_of(&c);                                                \
             SAY(&taken, 1);                                                                        \
             SAY(u, M##_COMMANDS);                                                                  \
@@ -48,6 +55,10 @@
             SAY(s.delay_estimate, M##_OUTPUTS);                                                    \
             SAY(s.outside, M##_OUTPUTS);                                                           \
             SAY(s.saturated, M##_COMMANDS);                                                        \
+            SAY(s.unresponsive, M##_SENSORS);                                                      \
+            SAY(s.rejected, M##_SENSORS);                                                          \
+            SAY(s.limiting, M##_SENSORS);                                                          \
+            SAY(s.speeding, M##_OUTPUTS);                                                          \
             printf("%d;%d\n", s.backed_off, s.oscillating);                                        \
             fflush(stdout);                                                                        \
             free(x);                                                                               \

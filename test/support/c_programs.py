@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from nic_ros.control.law.actuator import SETTINGS
+from nic_ros.control.limits import LIMITS
 from nic_ros.errors import ConfigError
 
 C = ("gcc", "-std=c99")
@@ -22,6 +24,8 @@ STATUS = (
     "delay_estimate",
     "outside",
     "saturated",
+    "unresponsive",
+    "rejected",
     "backed_off",
     "oscillating",
 )
@@ -72,9 +76,13 @@ class CController:
     def observe(self, y, u, measured=()):
         self._ask("o", y, measured, u)
 
-    def configure(self, *, mu, mu_rate, u_min, u_max, max_step, adapt):
-        self._ask("c", np.transpose(np.broadcast_arrays(mu, mu_rate, u_min, u_max, max_step)))
-        self._ask("a", adapt)
+    def configure(self, *, adapt=None, **given):
+        """Take either all of the commands' settings, or all of the limits."""
+        if adapt is None:
+            self._ask("l", *(given[name] for name in LIMITS if name in given))
+        else:
+            self._ask("c", np.transpose(np.broadcast_arrays(*(given[name] for name in SETTINGS))))
+            self._ask("a", adapt)
 
     def reset(self):
         self._ask("r", ())
@@ -87,7 +95,15 @@ class CController:
         print(operation, len(numbers), *numbers, file=self._child.stdin, flush=True)
         answer = self._child.stdout.readline().split(";")
         (taken,), commands, *status = ([float(x) for x in part.split()] for part in answer)
+        *status, unresponsive, rejected, sides, speeding, backed_off, oscillating = status
+        status += [any(unresponsive), any(rejected), backed_off, oscillating]
         vars(self).update(zip(STATUS, status, strict=True))
+        stems = ["y"] * len(self.model.outputs) + ["measured"] * len(self.model.measured)
+        self.limiting = [("max_speed", i) for i, acts in enumerate(speeding) if acts] + [
+            (f"{stems[i]}_{'max' if side > 0 else 'min'}", i)
+            for i, side in enumerate(sides)
+            if side
+        ]
         if not taken:
             raise ConfigError("refused")
         return commands

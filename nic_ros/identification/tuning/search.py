@@ -142,8 +142,8 @@ class Search:
         self._leftmost = -1.0 if pins.horizon or pins.rate is not None else min(RINGING, natural)
         self._steps = response.plant / (response.z - 1)
         self._shares = np.gradient(response.frequencies) / np.pi
-        self._law, self._observer = lru_cache(16)(self._new_law), lru_cache(32)(self._new_observer)
-        self.figures, self.peak = lru_cache(64)(self._new_figures), lru_cache(64)(self._new_peak)
+        self._law, self._observer = lru_cache(16)(self._new_law), lru_cache(14)(self._new_observer)
+        self.figures, self.peak = lru_cache(16)(self._new_figures), lru_cache(64)(self._new_peak)
 
     def law(self, knobs: Knobs) -> Regulator:
         return self._law(knobs.law)[0]
