@@ -16,7 +16,9 @@ from nic_ros.model.arithmetic.program import Program
 from nic_ros.model.model import Model
 from nic_ros.model.settings import Block
 
-LONE = 2.0  # a preview's rise that is this many times its two neighbours together is a jump
+# A preview's rise that is this many times its two neighbours together is a jump. At 2, the rise
+# before a jump would tie with its own half, which stands in for that jump.
+LONE = 2.1
 
 
 class Reference:
