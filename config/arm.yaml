@@ -10,5 +10,5 @@
     command: "forward_position_controller/commands:data[0,1,2,3,4,5]"
 
     rate_limit: 3.0  # rad/s: a little above the recording's
-    y_min: [-1.0, -2.0, 0.2, -1.0, -1.0, -1.0]  # rad. Past these, all joints stop.
+    y_min: [-1.0, -2.0, 0.2, -1.0, -1.0, -1.0]  # rad. Left out, these come from the URDF.
     y_max: [1.0, 0.0, 2.2, 1.0, 1.0, 1.0]

@@ -1,4 +1,4 @@
-# Records the arm of arm.yaml: all six servos get random targets, within 0.8 rad of a home pose.
+# Records the arm of arm.yaml: all six servos sweep their ranges, within 0.8 rad of a home pose.
 /**:
   ros__parameters:
     model_file: "arm_model.yaml"
@@ -13,6 +13,5 @@
     u_max: [0.8, -0.2, 2.0, 0.8, 0.8, 0.8]
     rate_limit: 2.0  # rad/s
 
-    safe_command: "hold"
-    y_min: [-1.5, -2.5, -0.3, -1.5, -1.5, -1.5]  # it steers away near these, and stops past them
+    y_min: [-1.5, -2.5, -0.3, -1.5, -1.5, -1.5]  # it stops past these
     y_max: [1.5, 0.5, 2.7, 1.5, 1.5, 1.5]

@@ -18,3 +18,4 @@
     # Limits, which the controller keeps.
     # y_min: -10.0
     # y_max: 10.0
+    # max_speed: 5.0  # in the output's units per second

@@ -28,6 +28,7 @@ def run(plant, reference, machine=lambda t, us: us[-1], samples=600, max_step=No
     """Return the supervisor and its commands. `machine` gives the command that really acts."""
     a, b = PLANTS[plant]
     model = polynomial_model({(Y0,): a[0], (Y1,): a[1], (U0,): b[0], (U1,): b[1]}, rmse=1e-3)
+    rules["stop_if_unresponsive"] = True
     loop, rng = Supervised(model, rules=rules, max_step=max_step), np.random.default_rng(0)
     ys, us, acting = [0.0, 0.0], [0.0] * 9 + [loop.engage(r=0.0)], [0.0]
     for t in range(samples):
@@ -47,24 +48,33 @@ def test_a_hard_reference_stops_nothing(plant, reference, gain):
     assert np.ptp(commands) == 2
 
 
-@pytest.mark.parametrize(
-    "machine",
-    [
-        lambda t, us: us[-1] - 1.2 * (t > 100),
-        lambda t, us: us[-1] * (t < 100),
-        lambda t, us: us[-1] + 5 * (t % 40 == 0) * (-1) ** (t // 40),
-    ],
-    ids=["an overload", "a dead actuator", "knocks"],
-)
-def test_what_is_done_to_the_machine_stops_nothing(machine):
-    supervisor, commands = run("lag", lambda t: 0.7, machine, samples=2000)
+def test_knocks_stop_nothing():
+    def knocked(t, us):
+        return us[-1] + 5 * (t % 40 == 0) * (-1) ** (t // 40)
+
+    supervisor, commands = run("lag", lambda t: 0.7, knocked, samples=2000)
     assert supervisor.state is State.CONTROLLING
     assert max(commands[110:]) == 1
 
 
+@pytest.mark.parametrize(
+    "machine",
+    [lambda t, us: us[-1] - 1.2 * (t > 100), lambda t, us: us[-1] * (t < 100)],
+    ids=["a load that is stronger than it", "cut power"],
+)
+def test_an_actuator_that_has_lost_the_machine_stops_the_loop(machine):
+    supervisor, commands = run("lag", lambda t: 0.7, machine)
+    assert "y0 no longer answers the commands" in supervisor.fault
+    assert commands[-1] == SAFE and 100 < len(commands) < 150
+
+
 def test_an_inverse_response_is_no_runaway():
     terms = {(Y0,): 0.98, (U0,): 0.001, (Variable("u", -5),): -0.05, (Variable("u", -30),): 0.069}
-    loop, ys, us = Supervised(polynomial_model(terms)), [0.0], [0.0] * 31
+    loop, ys, us = (
+        Supervised(polynomial_model(terms), rules={"stop_if_unresponsive": True}),
+        [0.0],
+        [0.0] * 31,
+    )
     loop.engage(r=0.0)
     loop.aim(0.99)
     for _ in range(60):
@@ -79,16 +89,16 @@ def test_an_inverse_response_is_no_runaway():
 @pytest.mark.parametrize("reference", [lambda t: 0.3, lambda t: 0.5 * math.sin(t / 80)])
 def test_a_limit_cycle_stops_the_loop_unless_that_is_turned_off(machine, reference):
     supervisor, commands = run("lag", reference, machine)
-    assert "the command on u0 keeps swinging" in supervisor.fault
+    assert "the loop keeps swinging" in supervisor.fault
     assert commands[-1] == SAFE and len(commands) < 300
     assert run("lag", reference, machine, stop_if_unstable=False)[0].state is State.CONTROLLING
 
 
 def test_a_narrow_limit_cycle_on_the_rate_limit_stops_the_loop():
     supervisor, commands = run("mass", lambda t: 0.02, samples=4000, max_step=0.003)
-    assert "keeps swinging on its rate limit. Raise rate_limit" in supervisor.fault
+    assert "raise rate_limit" in supervisor.fault
     assert commands[-1] == SAFE and np.abs(commands).max() < 0.7
-    assert run("mass", lambda t: 0.02, samples=2000, max_step=1.0)[0].state is State.CONTROLLING
+    assert run("mass", lambda t: 0.02, samples=2000)[0].state is State.CONTROLLING
 
 
 @pytest.mark.parametrize("reference", [*REFERENCES.values(), lambda t: 0.3])
@@ -109,5 +119,5 @@ def test_swapped_leads_stop_the_loop_before_the_command_has_sat_on_its_limit_for
     supervisor, commands = run(
         plant, lambda t: 0.3, lambda t, us: us[-1] * (gain if t >= start else 1)
     )
-    assert "runs away the wrong way" in supervisor.fault
+    assert "swapped leads" in supervisor.fault
     assert commands[-1] == SAFE and commands[-60:].count(commands[-2]) < 40

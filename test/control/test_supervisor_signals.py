@@ -53,11 +53,11 @@ def test_one_bad_value_spoils_a_whole_reference():
     assert loop.feed([0.0, 0.0, 0.0]) == [(0.5, 0.5)]
 
 
-def test_the_command_whose_leads_are_swapped_is_named():
-    loop, y = Supervised(two_lags()), [0.0, 0.0]
+def test_the_output_whose_leads_are_swapped_is_named():
+    loop, y = Supervised(two_lags(), rules={"stop_if_unresponsive": True}), [0.0, 0.0]
     u = loop.engage(y)
     while not loop.supervisor.fault and loop.supervisor.steps < 50:
         y = [0.5 * y[0] + 0.5 * u[0], 0.5 * y[1] - 0.5 * u[1]]
         (u,) = loop.feed(y)
-    assert "the command on u1 is on its limit" in loop.supervisor.fault
+    assert "y1 no longer answers the commands" in loop.supervisor.fault
     assert u == (SAFE, SAFE)

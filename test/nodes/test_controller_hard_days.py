@@ -33,6 +33,7 @@ class Machine(Bench):
         self.start(
             model=replace(identified(name), sample_time=self.period),
             reference=array_of("reference", range(count), count),
+            stop_if_unresponsive=None,
             **wiring_for(plant) | parameters,
         )
         self.reach = np.array(plant.references)[:, 1] / 2
@@ -82,9 +83,7 @@ def test_a_much_later_machine_makes_it_back_off_and_say_so(ros, name):
     assert (values["backed_off"], values["state"]) == ("true", "controlling")
 
 
-@pytest.mark.parametrize(
-    ("gain", "reason"), [(30, "keeps swinging"), (-1, "runs away the wrong way")]
-)
+@pytest.mark.parametrize(("gain", "reason"), [(30, "keeps swinging"), (-1, "swapped leads")])
 def test_what_backing_off_cannot_cure_stops_it_with_the_reason(ros, name, gain, reason):
     machine = Machine(ros, name, Change(gain=gain))
     machine.follow(300)

@@ -31,6 +31,7 @@ def test_diagnostics_and_plots_show_the_loop_and_a_plant_that_has_changed(ros):
         bench.wait_for_status(text, run)  # the next one covers only this state of things
         status, values = bench.wait_for_status(text, run)
         assert (values.pop("state"), values.pop("backed_off")) == ("controlling", "false")
+        assert values.pop("limiting") == "none"
         assert values.pop("step").startswith(("compiled", "Python"))
         return status.level, {name: float(value) for name, value in values.items()}
 

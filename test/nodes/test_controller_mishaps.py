@@ -123,3 +123,54 @@ def test_a_rate_a_thousand_times_the_models_is_refused(ros):
     bench = Bench(ros, period=0.002).start(model=linear_model(sample_time=2.0))
     bench.wait_for_status("1000 times", lambda: (bench.aim(0.25), bench.feed(0)))
     assert bench.messages == []
+
+
+def test_a_frozen_sensor_stops_a_joint_before_it_has_gone_far(ros):
+    axis = Axis(ros, "joint")
+    axis.aim(plan((3, 1.5)))
+    axis.run(1.5)
+    axis.frozen = True
+    axis.run(0.5)
+    axis.wait_for_stop(0)
+    assert axis.run(2).max() < 1.5
+    assert "position[elbow] no longer answers the commands. Check for a frozen" in axis.process.log
+
+
+def test_a_servo_that_an_emergency_stop_held_stays_there_on_release(ros):
+    axis = Axis(ros, "servo")
+    axis.aim(plan((3, 1.5)))
+    held = axis.run(1)[-1]
+    axis.held = True
+    axis.run(3)
+    axis.held = False
+    assert axis.run(0.5) == pytest.approx(held, abs=0.01) and axis.state == "stopped"
+    axis.enable(True)
+    assert axis.run(0.5) == pytest.approx(held, abs=0.01)
+
+
+@pytest.mark.parametrize("stops", [True, False], ids=["by default", "meant to stall"])
+def test_a_wheel_whose_power_was_cut_does_not_surge(ros, stops):
+    axis = Axis(ros, "wheel", trajectories=False, stop_if_unresponsive=None if stops else False)
+    axis.aim(2.0)
+    axis.run(1)
+    axis.held = True
+    axis.run(3)
+    assert axis.state == ("stopped" if stops else "controlling")
+    axis.held = False
+    assert not stops or axis.run(1).max() < 0.1
+
+
+def test_wild_readings_are_not_believed_and_stop_it_if_they_last(ros):
+    axis = Axis(ros, "servo", trajectories=False)
+    axis.aim(0.5)
+    axis.run(1)
+    axis.frozen, axis.reading = True, 65535.0
+    outputs = axis.run(3 * PERIOD)
+    axis.frozen = False
+    assert [*outputs, *axis.run(1)] == pytest.approx([0.5] * 53, abs=0.01)
+    assert axis.wait_for_status("Controlling")[1]["invalid_values"] == "3"
+    axis.frozen, axis.reading = True, 65535.0
+    for _ in range(10):  # a stream that flows would start it again
+        axis.aim(0.5)
+        assert axis.run(0.2) == pytest.approx(0.5, abs=0.01)
+    assert axis.state == "stopped" and "cannot have reached" in axis.process.log

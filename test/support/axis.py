@@ -6,6 +6,7 @@ import numpy as np
 from rclpy.duration import Duration
 from sensor_msgs.msg import JointState
 from support.bench import Bench, Wire
+from support.identified import made_once
 from support.plants import discrete_plant, recorded
 from support.ros import wait_until
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -23,6 +24,10 @@ MACHINES = {
 
 @cache
 def model_of(kind):
+    return made_once(f"axis_{kind}", lambda _: _identify(kind))
+
+
+def _identify(kind):
     options = {"limits": (-2, 2), "noise": NOISE, "sample_time": PERIOD, "dwell": (1, 25)}
     plant = discrete_plant(MACHINES[kind], (0.0, 0.0), **options)
     return nic_ros.identify(recorded(plant), u_min=-2, u_max=2)
@@ -55,6 +60,7 @@ class Axis(Bench):
         self.held = self.frozen = self.silent = False
         self.put(at)
         signals = {"output": f"joint_states:{field}[elbow]", "safe_command": None}
+        signals["stop_if_unresponsive"] = None
         signals |= {"reference": "plan:positions[elbow]"} if trajectories else {}
         self.start(model=model_of(kind), **signals | parameters)
         wait_until(
@@ -88,7 +94,7 @@ class Axis(Bench):
             self._before = self.y
             outputs.append(self.y)
             if not self.frozen:
-                self._reading = self.y + NOISE * self._noise.standard_normal()
+                self.reading = self.y + NOISE * self._noise.standard_normal()
             self._sense()
         return np.array(outputs)
 
@@ -97,6 +103,6 @@ class Axis(Bench):
             self.advance(PERIOD)
             return
         sent = len(self.messages)
-        self.feed(self._reading)
+        self.feed(self.reading)
         # A command can be overtaken by the answer that `feed` waits for.
         wait_until(lambda: len(self.messages) > sent or self.state != "controlling", "a command")

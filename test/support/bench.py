@@ -54,6 +54,7 @@ class Bench:
     def start(self, *ros_args, model=None, **parameters):
         defaults = {"model_file": save_model(self.ros, model), "use_sim_time": True}
         defaults["safe_command"] = 0.0  # on plain topics, the default model could be a servo's
+        defaults["stop_if_unresponsive"] = False  # a sensor that is worked by hand answers none
         parameters = {k: v for k, v in (defaults | parameters).items() if v is not None}
         self.process = self.ros.start("controller", *ros_args, **parameters)
         return self

@@ -21,11 +21,15 @@ def recording(name, samples=2000, seed=0):
 
 @cache
 def identified(name):
+    return made_once(name, _identify)
+
+
+def made_once(name, make):
     """The first of the parallel workers to ask does the work, and the others read its result."""
     with Path(os.environ["NIC_TEST_MODELS"], name).open("a+b") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         if not file.seek(0, os.SEEK_END):
-            file.write(pickle.dumps(_identify(name)))
+            file.write(pickle.dumps(make(name)))
         file.seek(0)
         return pickle.load(file)
 

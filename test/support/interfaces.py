@@ -37,8 +37,9 @@ def folder_with_control_msgs():
     with (folder / "state").open("a+") as state:
         fcntl.flock(state, fcntl.LOCK_EX)  # against the other workers
         if not state.seek(0, 2):
-            generate(SOURCE, folder / PACKAGE)
-            compile_sources(folder / PACKAGE)
+            # The generators take over sys.stdout, so they get a process of their own.
+            command = [sys.executable, "-m", __name__, folder / PACKAGE]
+            subprocess.run(command, cwd=SOURCE.parents[1], stdout=subprocess.DEVNULL, check=True)
             state.write("built")
     return folder
 
@@ -111,3 +112,8 @@ def compile_sources(package):
     code = link(f"lib{PACKAGE}__{FASTRTPS}.so", *inputs)
     introspection = link(f"lib{PACKAGE}__{INTROSPECTION}.so", code)
     link(f"{PACKAGE}_s__rosidl_typesupport_c.so", code, introspection)
+
+
+if __name__ == "__main__":
+    generate(SOURCE, Path(sys.argv[1]))
+    compile_sources(Path(sys.argv[1]))

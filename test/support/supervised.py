@@ -33,6 +33,7 @@ class Supervised:
             "y_max": math.inf,
             "periods": 0.0,
             "must_flow": False,
+            "stop_if_unresponsive": False,  # a sensor that is worked by hand answers no command
         } | dict(rules)
         for name, count in (
             ("safe_command", m),
@@ -43,7 +44,7 @@ class Supervised:
         ):
             given = values[name]
             values[name] = tuple(given) if isinstance(given, list) else (given,) * count
-        names = [f"u{i}" for i in range(m)] + [f"y{i}" for i in range(p)]
+        names = [f"y{i}" for i in range(len(loop.model.sensors))]
         rules, self._sent = Rules(**{"output_timeout": 0.1, "servos": {}} | values), []
         self.supervisor = Supervisor(loop, rules, names, self._sent.append)
         self.now, self.period = 50.0, period

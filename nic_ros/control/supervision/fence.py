@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from nic_ros.control.supervision.inputs import Readings, resolution_of
-from nic_ros.control.supervision.rules import Rules
+from nic_ros.control.supervision.inputs import Readings
+from nic_ros.control.supervision.rules import Rules, resolution_of
 from nic_ros.model.model import Model
 
 _SLACK = 2.0  # resolutions past a limit that are still at it, as a joint on its end stop is
+_MOST = 0.02  # of the room between two limits
 
 
 class Fence:
@@ -18,7 +19,11 @@ class Fence:
 
     def __init__(self, model: Model, rules: Rules) -> None:
         self._limits = {
-            index: (low, high, _SLACK * resolution_of(model.outputs[index]))
+            index: (
+                low,
+                high,
+                min(_SLACK * resolution_of(model.outputs[index]), _MOST * (high - low)),
+            )
             for index, (low, high) in enumerate(zip(rules.y_min, rules.y_max, strict=True))
             if (low, high) != (-math.inf, math.inf)
         }

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nic_ros.control.supervision.inputs import resolution_of
+from nic_ros.control.supervision.rules import resolution_of
 from nic_ros.control.supervision.supervisor import State, Supervisor
 from nic_ros.control.supervision.trajectory import StampError, Trajectory
 from nic_ros.errors import DataError
@@ -24,7 +24,8 @@ QUANTITIES = ("position", "velocity", "acceleration")
 _PERIOD = 0.02  # seconds between checks, each with its feedback
 _PATIENCE, _PATIENT_SAMPLES = 3.0, 100  # seconds or samples, for a start or for any progress
 _LATE = 0.5  # seconds by which a stamp that meant now may have aged on its way
-_NOISES = 3.0  # a speed within this many standard errors of 0 is rest
+_NOISES = 3.0  # no default tolerance is below this many standard errors
+_NEAR = 0.01  # rad or m: by default, MoveIt starts no plan from further away than this
 
 
 class Code(IntEnum):
@@ -138,11 +139,11 @@ class Goals:
             raise StampError(
                 f"it should have started {now - lead - stamp:.3g} s ago. A stamp of 0 means now."
             )
-        rules, outputs = supervisor.rules, supervisor.loop.model.outputs
+        rules = supervisor.rules
         for i, (joint, y) in enumerate(zip(self._joints, supervisor.sensed.values, strict=False)):
             low, high = rules.y_min[i], rules.y_max[i]
             for value in (trajectory.lows[i], trajectory.highs[i]):
-                is_present = abs(value - y) < resolution_of(outputs[i])  # where a plan starts
+                is_present = abs(value - y) < _NEAR  # where a plan starts
                 if not (low - 1e-6 <= value <= high + 1e-6 or is_present):
                     raise DataError(
                         f"it takes {joint} to {value:g}, beyond its limits, {low:g} and {high:g}."
@@ -163,7 +164,8 @@ class Goals:
                 self._end(Code.PATH_TOLERANCE_VIOLATED, f"On the path, {excess}.")
             self._deadline = end + self._patience
             return
-        tolerances = np.where(given.goal == 0, self._arrival(motion.noise_gain), given.goal)
+        arrival = self._arrival(goal.trajectory.of_speeds, motion.noise_gain)
+        tolerances = np.where(given.goal == 0, arrival, given.goal)
         errors[1:] = -motion.states[1:]  # at rest, whatever the last point says
         if not (excess := self._excess(goal, errors, tolerances)):
             self._end(Code.SUCCESSFUL, "It has arrived.")
@@ -176,12 +178,14 @@ class Goals:
             late = f"{sampled - end:.2g} s after the last point"
             self._end(Code.GOAL_TOLERANCE_VIOLATED, f"{late}, {excess}.")
 
-    def _arrival(self, noise_gain: float) -> Array:
+    def _arrival(self, of_speeds: Array, noise_gain: float) -> Array:
         """Return the goal tolerances of a client and a user who give none."""
         outputs = self._supervisor.loop.model.outputs
+        noises = _NOISES * np.array([output.rmse for output in outputs])
         near = np.array([resolution_of(output) for output in outputs])
-        noises = _NOISES * noise_gain * np.array([output.rmse for output in outputs])
-        return np.array([near, np.maximum(near, noises), np.zeros(len(near))])  # near in a second
+        near = np.where(of_speeds, near, np.maximum(np.minimum(near, _NEAR), noises))
+        resting = np.maximum(near, noise_gain * noises)  # as far in a second
+        return np.array([near, resting, np.zeros(len(near))])
 
     def _excess(self, goal: Goal, errors: Array, tolerances: Array) -> str:
         """Describe the error that is furthest past its tolerance, if any is."""

@@ -16,7 +16,6 @@ from nic_ros.control.supervision.bursts import Bursts
 from nic_ros.control.supervision.rules import Commands
 from nic_ros.data.sampling.sampler import Sampler
 from nic_ros.model.polynomial import Array
-from nic_ros.model.signals import Sensor
 
 CATCH_UP = 0.03  # seconds of outputs that are still answered one by one after a hiccup
 _BURST = 3  # samples that may come ahead of their time, as they do over Wi-Fi
@@ -24,11 +23,6 @@ _MOTION_SECONDS, _MOTION_SAMPLES = 0.1, 5  # a speed is measured over the longer
 
 # What one message says of each signal: None for those that it does not hold.
 Readings = Sequence[float | None]
-
-
-def resolution_of(output: Sensor) -> float:
-    """Return the least distance at which two values of an output are different places."""
-    return max(0.02 * output.recorded.half, 3 * output.rmse)
 
 
 class Motion(NamedTuple):
@@ -44,6 +38,7 @@ class Newest:
         self.values = [math.nan] * count
         self.times = [-math.inf] * count
         self.plausible = [(-1e30, 1e30)] * count  # a driver may send FLT_MAX for "none"
+        self._believed = self.values.copy(), self.times.copy()
 
     def take(self, readings: Readings, now: float) -> int:
         """Keep the valid readings, and return how many were not."""
@@ -56,6 +51,16 @@ class Newest:
                 else:
                     invalid += 1
         return invalid
+
+    def believe(self, rejected: Sequence[bool]) -> int | None:
+        """Take back the readings that the law has rejected. Return the first, if there is one."""
+        first = None
+        if True in rejected:
+            first = rejected.index(True)
+            for index in itertools.compress(range(len(rejected)), rejected):
+                self.values[index], self.times[index] = (each[index] for each in self._believed)
+        self._believed = self.values.copy(), self.times.copy()
+        return first
 
     @property
     def missing(self) -> int | None:

@@ -8,7 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from nic_ros.control.supervision.path import Path
+from nic_ros.control.supervision.rules import resolution_of
 from nic_ros.control.supervision.trajectory import Trajectory
+from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
 
 Rows = Sequence[Sequence[float]] | Array
@@ -101,6 +103,9 @@ class References(list[Reference]):
     def begin(self, now: float, outputs: Sequence[float], periods: Sequence[float]) -> None:
         """Follow the trajectories that wait: from the references in force, or else the outputs."""
         for trajectory, start in self._waiting:
+            if _is_over(trajectory, start, now):
+                self.trajectory = None
+                continue
             if places := [i for i in trajectory.places if not self[i].on_path]:
                 aims = [outputs[i] if math.isnan(self[i].aim) else self[i].aim for i in places]
                 self.path.rest(places, aims, now)
@@ -113,12 +118,22 @@ class References(list[Reference]):
         """Stop the path smoothly: along itself, or else over to the `moving` outputs."""
         self._waiting, self.trajectory, self._prepared = [], None, None
         if on_path := [reference for reference in self if reference.on_path]:
-            self.path.brake(now, self.stopping_time, moving)
+            self.path.brake(now, self._stopping_time, moving)
             for reference in on_path:
-                reference.take_path(now + self.stopping_time)
+                reference.take_path(now + self._stopping_time)
+
+    def has_left_behind(self, outputs: Array, model: Model, now: float) -> bool:
+        """Say whether an output is further from the path than a stop along it would go."""
+        values, slopes, _ = self.path.states(np.array([now]))[0]
+        for i, output in enumerate(model.outputs):
+            error, wrap = values[i] - outputs[i], output.channel.wrap
+            way = abs(slopes[i]) * self._stopping_time / 2 + resolution_of(output)
+            if self[i].on_path and abs(math.remainder(error, wrap) if wrap else error) > way:
+                return True
+        return False
 
     @property
-    def stopping_time(self) -> float:
+    def _stopping_time(self) -> float:
         return max(_STOP_SECONDS, _STOP_SAMPLES * self._sample_time)
 
     def hold(self, outputs: Sequence[float], now: float, timeout: float) -> None:
@@ -172,7 +187,7 @@ class References(list[Reference]):
 
     def _awaits(self, index: int, now: float) -> bool:
         return any(
-            index in trajectory.places and (start is None or start + trajectory.duration >= now)
+            index in trajectory.places and not _is_over(trajectory, start, now)
             for trajectory, start in self._waiting
         )
 
@@ -187,11 +202,14 @@ class References(list[Reference]):
         return list(zip(*columns, strict=True))
 
     def _completed(self, rows: Array) -> Array:
-        rows = rows.copy()  # the loop knows those that it has foreseen by their identity
         for place, reference in enumerate(self):
             if not reference.on_path:
                 rows[:, place] = _held(reference.ahead(len(rows)), len(rows))
         return rows
+
+
+def _is_over(trajectory: Trajectory, start: float | None, now: float) -> bool:
+    return start is not None and start + trajectory.duration < now
 
 
 def _held(values: list[float], count: int) -> list[float]:

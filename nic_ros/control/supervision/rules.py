@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from nic_ros.errors import ConfigError
+from nic_ros.model.signals import Sensor
 
 HOLD = "hold"
 RATE_TOLERANCE = 0.15
@@ -22,6 +23,7 @@ class Rules:
     reference_timeout: float = 0.0  # 0: none
     rate_tolerance: float = RATE_TOLERANCE
     stop_if_unstable: bool = True
+    stop_if_unresponsive: bool = True
     must_flow: tuple[bool, ...]  # for each output: control stops when a stream for it ends
     hold_position: bool = False  # an output with no reference stays where it is
     periods: tuple[float, ...]  # of each output that is an angle; 0 for the others
@@ -36,3 +38,8 @@ def check_order(name: str, lows: tuple[float, ...], highs: tuple[float, ...]) ->
     for low, high in zip(lows, highs, strict=True):
         if not low < high:
             raise ConfigError(f"{name}_min ({low:g}) must be below {name}_max ({high:g}).")
+
+
+def resolution_of(output: Sensor) -> float:
+    """Return the least distance at which two values of an output are different places."""
+    return max(0.02 * output.recorded.half, 3 * output.rmse)

@@ -7,8 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from nic_ros.control.supervision.inputs import resolution_of
-from nic_ros.control.supervision.rules import Commands
+from nic_ros.control.supervision.rules import Commands, resolution_of
 from nic_ros.model.model import Model
 
 _CALM = 10  # samples at the reference, from which on a command is known to hold its servo

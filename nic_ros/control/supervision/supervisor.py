@@ -7,25 +7,21 @@ from collections.abc import Callable, Sequence
 from enum import Enum
 from operator import le
 
-import numpy as np
-
 from nic_ros.control.law.gate import ABSURD
 from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.bursts import LARGEST_BURST, held_step
+from nic_ros.control.supervision.faults import fault_of, wild_readings
 from nic_ros.control.supervision.fence import Fence
+from nic_ros.control.supervision.handover import Handover
 from nic_ros.control.supervision.inputs import (
     Backlog,
     History,
     Motion,
     Newest,
     Readings,
-    resolution_of,
 )
-from nic_ros.control.supervision.instability import Instability
 from nic_ros.control.supervision.reference import References
-from nic_ros.control.supervision.rules import HOLD, Commands, Rules
-from nic_ros.control.supervision.servos import Servos
-from nic_ros.control.supervision.takeover import has_stayed, take_over, take_over_at_rest
+from nic_ros.control.supervision.rules import Commands, Rules
 from nic_ros.control.supervision.trajectory import Trajectory
 from nic_ros.data.sampling.sampler import Sampler, stride_for
 from nic_ros.errors import DataError
@@ -67,7 +63,7 @@ class Supervisor:
         *,
         real_time: bool = True,
     ) -> None:
-        """`names` are those of the commands and then of the outputs, for the faults."""
+        """`names` are those of the sensors, for the faults."""
         self._send = send
         self.state = State.NO_OUTPUT
         self.fault = ""  # why it is STOPPED
@@ -79,17 +75,15 @@ class Supervisor:
         self.steps, self.stepped_at = 0, -math.inf
         self.late = 0  # samples that were too old to answer
         self.invalid = 0  # readings and references that were NaN, infinite or absurd
-        self._names = names
+        self.names = names
         self._enabled = True
         self._history = History()
         self._backlog = Backlog(real_time)
-        self._commands: Commands | None = None  # those in force, if they are known
-        self._outputs: Sequence[float] = ()  # at the latest step
-        self._taken_over = False  # since the latest stop
+        self._disbelieved: int | None = None  # a sensor whose latest reading the law rejected
         self._repeats = 0
         self._time = self._stopped_at = -math.inf
         self.rules = rules
-        self._fence, self._servos = Fence(loop.model, rules), Servos(loop.model, rules.servos)
+        self._fence, self.handover = Fence(loop.model, rules), Handover(loop, rules)
         self.replace(loop, rules)
 
     @property
@@ -111,18 +105,6 @@ class Supervisor:
     def too_far_out(self) -> int | None:
         """The first output that is too far past a limit for a start, if there is one."""
         return self._fence.too_far_out(self.sensed.values)
-
-    @property
-    def staying(self) -> dict[int, float]:
-        """For each servo's command, what a stop would send now."""
-        if self._commands is None:
-            return {}
-        commands = list(self._commands)
-        if self.state is State.CONTROLLING and self._outputs:
-            for index, u in self._servos.staying(self._outputs).items():
-                commands[index] = u
-        bounded = self._within_bounds(tuple(commands))
-        return {index: bounded[index] for index in self.rules.servos}
 
     def motion(self) -> Motion:
         """Return how the outputs move. It needs the history, as under control."""
@@ -163,21 +145,15 @@ class Supervisor:
         self.references.plan(trajectory, trajectory.stamp and trajectory.stamp + lead)
         self.interruption = "a trajectory on the topic has taken its place"
         if self.state is State.CONTROLLING:
-            self.references.begin(now, self._outputs, self.rules.periods)
+            self.references.begin(now, self.handover.outputs, self.rules.periods)
 
     def brake(self, now: float, from_the_machine: bool = False) -> None:
         """Stop a trajectory smoothly: along its path, unless the machine has been left behind."""
-        references, moving = self.references, None
         self.interruption = "an empty trajectory on the topic has stopped it"
-        if self.state is State.CONTROLLING:
-            planned = references.path.states(np.array([self.stepped_at]))[0]
-            moving = self.motion().states[:2]
-            for i, output in enumerate(self.loop.model.outputs):
-                error, wrap = planned[0, i] - moving[0, i], output.channel.wrap
-                error = math.remainder(error, wrap) if wrap else error
-                way = abs(planned[1, i]) * references.stopping_time / 2 + resolution_of(output)
-                from_the_machine |= references[i].on_path and abs(error) > way
-        references.brake(now, moving if from_the_machine else None)
+        moving = self.motion().states[:2] if self.state is State.CONTROLLING else None
+        if moving is not None and not from_the_machine:
+            from_the_machine = self.references.has_left_behind(moving[0], self.loop.model, now)
+        self.references.brake(now, moving if from_the_machine else None)
 
     def on_sensed(self, readings: Readings, now: float, newer: int = 0) -> Commands | None:
         """Take a message's readings. `newer` counts those that already wait behind it."""
@@ -212,7 +188,7 @@ class Supervisor:
         safe = self._check_time(now) or self._update(now)
         if safe is None and self._repeats:
             self._repeats -= 1
-            return self._safe_commands()
+            return self.handover.leave()
         return safe
 
     def is_overdue(self, now: float) -> bool:
@@ -231,9 +207,8 @@ class Supervisor:
     def shut_down(self) -> Commands | None:
         """Return the last commands of the run: none if the plant is not ours to stop."""
         owed = self.is_commanding
-        self._stay()
         self._enabled, self.state, self._repeats = False, State.DISABLED, 0
-        return self._safe_commands() if owed else None
+        return self.handover.leave() if owed else None
 
     def follow(self, rules: Rules) -> None:
         before, self.rules, self.sampler.tolerance = self.rules, rules, rules.rate_tolerance
@@ -242,10 +217,7 @@ class Supervisor:
         if (before.y_min, before.y_max) != (rules.y_min, rules.y_max):
             self._fence = Fence(self.loop.model, rules)
             self._fence.place(self.sensed.values)
-        if before.servos != rules.servos:
-            self._servos = Servos(self.loop.model, rules.servos)
-            if self.state is State.CONTROLLING:
-                self._servos.anchor(self.loop.resting_command(self.sensed.values), self._outputs)
+        self.handover.follow(self.loop, rules, self.sensed.values)
 
     def replace(self, loop: Loop, rules: Rules) -> None:
         """Go on with another model, from the same history, or raise and change nothing."""
@@ -259,7 +231,7 @@ class Supervisor:
         self.loop, self._past, self.sampler.most = loop, loop.history_length, most
         self.follow(rules)
         self.references.look_ahead(loop.preview_length + LARGEST_BURST, sample_time)
-        self._instability: Instability | None = None  # None until the loop has the history
+        self._loop_is_ready = False  # until it has the history
         ranges = [
             sensor.recorded.widened(ABSURD * sensor.recorded.half) for sensor in loop.model.sensors
         ]
@@ -270,8 +242,7 @@ class Supervisor:
         return bool(values) and all(low < value < high for value in values)
 
     def _name_of(self, output: int) -> str:
-        count = len(self.references)
-        return f" {self._names[output - count]}" if count > 1 else ""
+        return f" {self.names[output]}" if len(self.references) > 1 else ""
 
     def _describe(self) -> str:
         return (
@@ -300,6 +271,8 @@ class Supervisor:
                 reference.time = min(reference.time, now)
         if not self.sensed.forget(math.inf if jumped else self._deadline(now)):
             return None
+        if self.state is State.CONTROLLING and self._disbelieved is not None and not jumped:
+            self.fault = wild_readings(self.names[self._disbelieved])  # a restart would trust them
         self._history.clear()
         self.references.drop_waiting()
         if self.sampler.stride:  # else go on measuring: a slow sensor is silent all the time
@@ -311,8 +284,6 @@ class Supervisor:
 
     def _update(self, now: float, may_start: bool = False) -> Commands | None:
         was_controlling, obstacle = self.state is State.CONTROLLING, self._obstacle(now)
-        if obstacle:
-            self._stay()
         self.state = obstacle or (
             State.CONTROLLING
             if was_controlling or (may_start and self._history_is_full())
@@ -325,11 +296,11 @@ class Supervisor:
             self.interruption = f"control has ended ({self._describe()})"
         if not was_controlling:
             return None
-        self._instability, self._repeats, self.cause = None, _REPEATS, self.state.value
-        self._stopped_at, self._taken_over = now, False
+        self._loop_is_ready, self._repeats, self.cause = False, _REPEATS, self.state.value
+        self._stopped_at = now
         self._history.clear()
         self.references.drop(now)
-        return self._safe_commands()
+        return self.handover.leave()
 
     def _obstacle(self, now: float) -> State | None:
         if not self._enabled:
@@ -354,38 +325,27 @@ class Supervisor:
         if self.sensed.missing is None:
             spare = History.SPARE if self.state is State.CONTROLLING else 0
             keep = (self._past + spare) * (self.sampler.stride or History.SPARE)
-            self._history.add(self.sensed.values, self._commands, keep)
+            self._history.add(self.sensed.values, self.handover.commands, keep)
 
     def _start(self, now: float) -> Commands:
-        """Bring the loop up to the present sample, and return the commands in force."""
-        loop, sensed, commands = self.loop, self.sensed.values, self._commands
-        stride, held = self.sampler.stride or 1, set(self.rules.safe_command) == {HOLD}
-        if commands and self._taken_over:  # only the model is new
-            self._history.replay(loop, sensed, stride, commands)
-            return commands
-        if commands and held and has_stayed(loop, sensed, self._outputs):
-            take_over_at_rest(loop, sensed, commands)
-        else:
-            commands = take_over(loop, self._history, sensed, stride, commands)
-        self._taken_over, self._repeats = True, 0
-        self._fence.place(sensed)
-        self._servos.anchor(commands, sensed)
-        self.references.begin(now, sensed, self.rules.periods)
-        return commands
+        sensed, handover = self.sensed.values, self.handover
+        if not handover.in_charge:
+            self._repeats, self._disbelieved = 0, self.sensed.believe(())
+            self._fence.place(sensed)
+            self.references.begin(now, sensed, self.rules.periods)
+        return handover.take_over(self._history, sensed, self.sampler.stride or 1)
 
     def _sample(self, readings: Readings, now: float, old: bool, valid: bool) -> Commands | None:
         """Step. For an old or a bad reading, keep the commands, and the history in time."""
-        loop, commands, sensed = self.loop, self._commands, self.sensed.values
-        self.late += old
+        loop, commands, sensed = self.loop, self.handover.commands, self.sensed.values
         try:
-            if commands is None or self._instability is None:
-                commands, self._instability = self._start(now), Instability(loop)
-            self._outputs, self.stepped_at = sensed[: len(self.references)], now
+            if commands is None or not self._loop_is_ready:
+                commands, self._loop_is_ready = self._start(now), True
             if self.rules.hold_position:
-                self.references.hold(sensed, now, self.rules.reference_timeout)
+                self.references.hold(self.handover.outputs, now, self.rules.reference_timeout)
             rows = self.references.rows(now)
             if old or not valid:
-                commands = commands if old else self._within_bounds(commands)
+                commands = commands if old else self.handover.within_bounds(commands)
                 read = [kept if y is None else y for y, kept in zip(readings, sensed, strict=True)]
                 loop.observe(read, commands)
                 if not old:
@@ -395,42 +355,27 @@ class Supervisor:
             else:
                 self._command(commands := loop.choose(sensed, rows))
                 loop.advance()
+            self.stepped_at = now
             self.steps += valid and not old
-            self._servos.take(commands, sensed, self.references.aims)
-            if self.rules.stop_if_unstable and (
-                unstable := self._instability.update(sensed, commands, self.references.aims)
-            ):
-                self.fault = f"the command on {self._names[unstable[0]]} {unstable[1]}"
+            self.late += old
+            self._review(commands, valid)
         except Exception as error:
             self.fault = f"a step failed ({type(error).__name__}: {error})"
-        if self.fault:
-            return self._update(now)
-        self._commands = commands
-        return None
+        return self._update(now) if self.fault else None
+
+    def _review(self, commands: Commands, valid: bool) -> None:
+        """Act on what the law has found in a sample, now that no command waits for it."""
+        loop, sensed = self.loop, self.sensed.values
+        if valid:
+            self._disbelieved = self.sensed.believe(loop.rejected)
+            self.invalid += self._disbelieved is not None
+        self.handover.note(commands, sensed, self.references.aims)
+        if fault := fault_of(loop, self.rules, self.names):
+            self.fault = fault
+            self.handover.distrust(sensed)
 
     def _command(self, commands: Commands) -> None:
         loop = self.loop
         if not (all(map(le, loop.u_min, commands)) and all(map(le, commands, loop.u_max))):
             raise ArithmeticError(f"the commands would have been {commands}")
-        self._commands = commands
         self._send(commands)
-
-    def _stay(self) -> None:
-        """As control ends, take the servos' commands back to where the servos are."""
-        if self._commands and self._taken_over:
-            staying = self.staying
-            self._commands = tuple(staying.get(j, u) for j, u in enumerate(self._commands))
-
-    def _safe_commands(self) -> Commands | None:
-        safe = self.rules.safe_command
-        if self._commands is None and any(isinstance(value, str) for value in safe):
-            return None  # there is nothing to hold
-        held = self._within_bounds(self._commands or (0.0,) * len(safe))
-        self._commands = tuple(
-            last if isinstance(value, str) else value
-            for value, last in zip(safe, held, strict=True)
-        )
-        return self._commands
-
-    def _within_bounds(self, commands: Commands) -> Commands:
-        return tuple(map(min, map(max, commands, self.loop.u_min), self.loop.u_max))

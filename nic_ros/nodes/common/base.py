@@ -129,7 +129,11 @@ class NicNode(Node):
             self.get_logger().warning(f"Refused: {reason}")
             return SetParametersResult(successful=False, reason=reason)
         self.given |= changes
-        changes |= {name: value for name, value in following.items() if value != self.values[name]}
+        return self.show(following, **changes)
+
+    def show(self, in_force: Mapping[str, Any], **changes: Any) -> Any:
+        """Have the parameters hold these values, which the node has adopted."""
+        changes |= {name: value for name, value in in_force.items() if value != self.values[name]}
         self.values |= changes
         return super().set_parameters_atomically(
             [Parameter(name, value=_for_ros(value)) for name, value in changes.items()]

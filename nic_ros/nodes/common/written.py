@@ -18,7 +18,7 @@ ARGUMENTS = "the arguments"
 # To lose one of these makes a machine less safe than its user believes.
 LIMITS = (
     *("u_min", "u_max", "y_min", "y_max", "rate_limit", "safe_command", "safe_template"),
-    *("output_timeout", "reference_timeout"),
+    *("output_timeout", "reference_timeout", "max_speed", "measured_min", "measured_max"),
 )
 
 _NODES = ("nic_controller", "nic_identifier", "nic_guard", "nic_plant")

@@ -15,8 +15,10 @@ from nic_ros.control.supervision.inputs import Readings
 from nic_ros.control.supervision.rules import Commands
 from nic_ros.control.supervision.supervisor import TICK, Supervisor
 from nic_ros.control.supervision.trajectory import Trajectory
-from nic_ros.errors import DataError
+from nic_ros.data.urdf import Joint
+from nic_ros.errors import DataError, NicError
 from nic_ros.nodes.common.base import NicNode
+from nic_ros.nodes.common.description import Description
 from nic_ros.nodes.common.rclpy_internals import Answer, answer_later
 from nic_ros.nodes.controller.action import Action, offer_of
 from nic_ros.nodes.controller.loading import Loading, load_model
@@ -29,6 +31,7 @@ from nic_ros.nodes.topics.ports import check_roles, ports_of, resolved
 from nic_ros.nodes.topics.trajectories import Empty
 
 _LONGEST_TICK = 0.025
+_DESCRIPTION_PATIENCE = 5.0  # seconds from the start
 _GATHERING = 0.002  # seconds for the rest of a burst to arrive, and at most a fifth of a sample
 
 
@@ -43,12 +46,12 @@ class ControllerNode(NicNode):
         loop.configure(**settings.tuning)
         self.declare(**settings.values)
         self._now = self.now if self.is_simulated else time.monotonic  # which NTP cannot step
-        names = [str(signal) for role in ("command", "output") for signal in resolved(self, role)]
+        names = [str(signal) for role in ("output", "measured") for signal in resolved(self, role)]
         self._commander = Commander(self, "command", settings.envelopes)
         self._supervisor = Supervisor(
             loop, settings.rules, names, self._commander.send, real_time=not self.is_simulated
         )
-        self._commander.staying = lambda: self._supervisor.staying
+        self._commander.staying = lambda: self._supervisor.handover.staying
         self._supervisor.enable(self.values["start_enabled"], self._now())
         self._references = [
             ReferenceListener(
@@ -66,6 +69,9 @@ class ControllerNode(NicNode):
         offer = offer_of(self, resolved(self, "output"))
         self._action = Action(self, offer, self._supervisor) if offer else None
         self._adopt(settings)
+        self._joints: Mapping[str, Joint] = {}  # those of the URDF that is in force
+        self._description = Description(self, self._on_description)
+        self._describe_by = time.monotonic() + _DESCRIPTION_PATIENCE
         self._watchdog = self._start_watchdog()
         self.create_service(SetBool, "~/enable", self._on_enable)
         self._loading: Loading | None = None
@@ -78,7 +84,7 @@ class ControllerNode(NicNode):
     def reconfigure(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
         supervisor = self._supervisor
         loop = self._loop_in(changes["model_file"]) if "model_file" in changes else supervisor.loop
-        settings = Settings(self.given | dict(changes), loop.model)
+        settings = Settings(self.given | dict(changes), loop.model, self._joints)
         for outlet in self._commander.outlets:
             outlet.check(settings.envelopes)
         old_timeout = supervisor.rules.output_timeout
@@ -109,6 +115,18 @@ class ControllerNode(NicNode):
             self._action.goals.defaults = settings.tolerances
         self._status.announce(settings)
 
+    def _on_description(self) -> None:
+        before, self._joints = self._joints, self._description.joints
+        try:
+            self.show(self.reconfigure({}))
+        except NicError as error:
+            self._joints = before
+            self.get_logger().error(f"The limits in robot_description are not applied: {error}")
+
+    def _awaits_description(self) -> bool:
+        """Say whether the URDF is on its way, so that the first move should wait for its limits."""
+        return time.monotonic() < self._describe_by and self._description.awaited
+
     def _on_set(self, respond: Callable[[Any, Answer], None], request: Any, answer: Answer) -> None:
         """Answer a set of parameters: at once, or when the model that it names has been read."""
         paths = [p.value.string_value for p in request.parameters if p.name == "model_file"]
@@ -126,12 +144,9 @@ class ControllerNode(NicNode):
             self._loading = Loading(self._waiting[0][0])
 
     def _loop_in(self, path: str) -> Loop:
-        loading = self._loading
-        return (
-            loading.loop()
-            if loading and loading.path == path
-            else Loop(load_model(path), wait=False)
-        )
+        if self._loading and self._loading.path == path:
+            return self._loading.loop()
+        return Loop(load_model(path), wait=False)
 
     def _start_watchdog(self) -> Any:
         period = min(TICK * self._supervisor.rules.output_timeout, _LONGEST_TICK)
@@ -163,6 +178,8 @@ class ControllerNode(NicNode):
         if not now or not self._commander.is_open:  # there is no clock yet, or nowhere to send to
             return
         supervisor = self._supervisor
+        if not supervisor.steps and self._awaits_description():
+            return
         steps, started = supervisor.steps, time.perf_counter()
         safe = supervisor.on_sensed(readings, now, newer)
         seconds = time.perf_counter() - started

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,10 @@ SHORTEST_TIMEOUT = 0.5  # Fast DDS can block a publisher for 0.33 s while anothe
 
 def _of_the_model(name: str, description: str, **options: Any) -> Spec:
     return shared.numbers(name, None, description, live=True, fallback="the model's", **options)
+
+
+def _limit(name: str, none: float, description: str, **options: Any) -> Spec:
+    return shared.numbers(name, none, description, live=True, **options)
 
 
 def _tolerance(name: str, description: str) -> Spec:
@@ -53,10 +58,12 @@ PARAMETERS = (
     ),
     _of_the_model("u_min", "The least command."),
     _of_the_model("u_max", "The greatest command."),
-    *(
-        replace(spec, live=True)
-        for spec in (shared.RATE_LIMIT, shared.SAFE_COMMAND, shared.Y_MIN, shared.Y_MAX)
-    ),
+    *(replace(spec, live=True) for spec in (shared.RATE_LIMIT, shared.SAFE_COMMAND)),
+    _limit("y_min", -math.inf, "The least output. The law keeps it, and the node stops past it."),
+    _limit("y_max", math.inf, "The greatest output, in the same way."),
+    _limit("max_speed", math.inf, "The most that an output may change in a second.", low=0),
+    _limit("measured_min", -math.inf, "The least value that the law lets a measured signal take."),
+    _limit("measured_max", math.inf, "The greatest."),
     Spec(
         "output_timeout",
         float,
@@ -94,7 +101,14 @@ PARAMETERS = (
         "stop_if_unstable",
         bool,
         True,
-        "Stop if a command keeps swinging between its limits, or the machine runs the wrong way.",
+        "Stop if the loop keeps swinging, though it has backed off.",
+        live=True,
+    ),
+    Spec(
+        "stop_if_unresponsive",
+        bool,
+        True,
+        "Stop if an output no longer answers the commands. Turn it off for a gripper or a press.",
         live=True,
     ),
     Spec(
@@ -105,12 +119,10 @@ PARAMETERS = (
         live=True,
     ),
     _tolerance("path_tolerance", "How far a joint may stray from a goal's path. 0: any distance."),
-    _tolerance(
-        "goal_tolerance", "How near a goal's end a joint must come. 0: 1% of its recorded range."
-    ),
+    _tolerance("goal_tolerance", "How near a goal's end a joint must come. 0: about 0.01."),
     _tolerance(
         "stopped_velocity_tolerance",
-        "The speed below which a joint is at rest. 0: 1% of its recorded range in a second.",
+        "The speed below which a joint is at rest. 0: about 0.01.",
     ),
     Spec(
         "goal_time_tolerance",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,23 +10,38 @@ import numpy as np
 
 from nic_ros.control.supervision.goals import Tolerances
 from nic_ros.control.supervision.rules import HOLD, Rules, check_order
-from nic_ros.control.supervision.safe_command import Quantity, is_servo, quantity_of, responses_of
+from nic_ros.control.supervision.safe_command import (
+    Quantity,
+    Response,
+    is_servo,
+    quantity_of,
+    responses_of,
+)
 from nic_ros.control.supervision.supervisor import TICK
 from nic_ros.data.signals import Signal
+from nic_ros.data.urdf import Joint
 from nic_ros.errors import ConfigError
 from nic_ros.model.channel import Channel
 from nic_ros.model.model import Model
 from nic_ros.nodes.common.loop_parameters import safe_commands
 from nic_ros.nodes.common.parameters import for_each, one_or_list
+from nic_ros.nodes.controller.joint_limits import JointLimits
 from nic_ros.nodes.controller.parameters import PARAMETERS, SHORTEST_TIMEOUT, TIMEOUT_SAMPLES
 from nic_ros.nodes.topics.commander import Envelope
 from nic_ros.nodes.topics.ports import signals_in
 
+_PLAIN_RULES = (
+    *("output_timeout", "reference_timeout", "rate_tolerance", "hold_position"),
+    *("stop_if_unstable", "stop_if_unresponsive"),
+)
+
 
 class Settings:
-    """Parameters that have been checked against each other and against a model."""
+    """Parameters that have been checked against each other, a model, and the URDF's `joints`."""
 
-    def __init__(self, given: Mapping[str, Any], model: Model) -> None:
+    def __init__(
+        self, given: Mapping[str, Any], model: Model, joints: Mapping[str, Joint] | None = None
+    ) -> None:
         if not model.verdict.ok and not given.get("allow_unfit_model"):
             raise ConfigError(
                 f"{given.get('model_file')} is not fit to run: {' '.join(model.verdict.reasons)} "
@@ -35,54 +49,72 @@ class Settings:
             )
         self.model = model
         self.values = values = _defaults(model) | dict(given)
-        commands, outputs = _signals(values, model), signals_in("output", values["output"])
-        each = {
-            name: for_each(name, values[name], len(commands), "command")
-            for name in ("mu", "mu_rate", "u_min", "u_max", "rate_limit")
-        }
-        lows, highs = each["u_min"], each["u_max"]
-        check_order("u", lows, highs)
-        sent, tracked = _names(commands, model.commands), _names(outputs, model.outputs)
-        bounds, responses = zip(lows, highs, strict=True), responses_of(model)
-        safe = safe_commands(values["safe_command"], sent, tracked, bounds, responses)
+        commands, responses = _signals(values, model), responses_of(model)
+        self.of_the_urdf = JointLimits(joints or {}, values, given, model, responses)
+        values |= self.of_the_urdf.values
+        self.tuning = self._tuning()
+        self.rules = self._rules(commands, responses)
+        self.tolerances = _tolerances(values, len(model.outputs))
+        safe = self.rules.safe_command
         values["safe_command"] = given.get("safe_command", one_or_list(safe))
-        references = map(str, signals_in("reference", values["reference"]))
-        of_speeds = [
-            (quantity_of(output) or quantity_of(reference)) is Quantity.DRIVE
-            for output, reference in zip(tracked, references, strict=True)
+        sizes = [
+            command.channel.message_size * _is_recorded_as(signal, command.channel)
+            for signal, command in zip(commands, model.commands, strict=True)
         ]
+        self.envelopes = list(
+            map(Envelope, self.tuning["u_min"], self.tuning["u_max"], safe, sizes)
+        )
+        self.warnings = self._warnings(given) + self.of_the_urdf.warnings
+
+    def _tuning(self) -> dict[str, Any]:
+        """Return the arguments of `Loop.configure`."""
+        model, values, each = self.model, self.values, {}
+        for what, signals, names in (
+            ("command", model.commands, ("mu", "mu_rate", "u_min", "u_max", "rate_limit")),
+            ("output", model.outputs, ("y_min", "y_max", "max_speed")),
+            ("measured signal", model.measured, ("measured_min", "measured_max")),
+        ):
+            for name in names:
+                each[name] = for_each(name, values[name], len(signals), what)
+                if not signals and math.isfinite(values[name]):
+                    raise ConfigError(f"{name} is set, but the model has no {what}.")
+        check_order("u", each["u_min"], each["u_max"])
+        steps = tuple(rate * model.sample_time or math.inf for rate in each.pop("rate_limit"))
+        return {**each, "max_step": steps, "adapt": values["adapt"]}
+
+    def _rules(self, commands: Sequence[Signal], responses: Sequence[Response]) -> Rules:
+        model, values, tuning = self.model, self.values, self.tuning
+        sent = _names(commands, model.commands)
+        tracked = _names(signals_in("output", values["output"]), model.outputs)
+        bounds = zip(tuning["u_min"], tuning["u_max"], strict=True)
+        safe = safe_commands(values["safe_command"], sent, tracked, bounds, responses)
+        of_speeds = [
+            (quantity_of(output) or quantity_of(str(reference))) is Quantity.DRIVE
+            for output, reference in zip(
+                tracked, signals_in("reference", values["reference"]), strict=True
+            )
+        ]
+        if values["hold_position"] and any(of_speeds):
+            speed = tracked[of_speeds.index(True)]
+            raise ConfigError(f"hold_position would keep {speed} going. Leave it false.")
         watched = values["stop_if_stream_ends"] and not values["reference_timeout"]
-        self.rules = Rules(
+        wraps = [output.channel.wrap for output in model.outputs]
+        turning = zip(wraps, self.of_the_urdf.continuous, strict=True)
+        return Rules(
+            **{name: values[name] for name in _PLAIN_RULES},
             safe_command=safe,
-            y_min=for_each("y_min", values["y_min"], len(model.outputs), "output"),
-            y_max=for_each("y_max", values["y_max"], len(model.outputs), "output"),
-            output_timeout=values["output_timeout"],
-            reference_timeout=values["reference_timeout"],
-            rate_tolerance=values["rate_tolerance"],
-            stop_if_unstable=values["stop_if_unstable"],
+            y_min=tuning["y_min"],
+            y_max=tuning["y_max"],
             must_flow=tuple(watched and is_speed for is_speed in of_speeds),
-            hold_position=values["hold_position"],
-            periods=tuple(output.channel.wrap or 0.0 for output in model.outputs),
+            periods=tuple(wrap or math.tau * continuous for wrap, continuous in turning),
             servos={
                 j: response
                 for j, response in enumerate(responses)
                 if safe[j] == HOLD
                 and is_servo(sent[j], tracked, response)
-                and not model.outputs[response.output].channel.wrap
+                and not wraps[response.output]
             },
         )
-        speeds = list(itertools.compress(tracked, of_speeds))
-        if values["hold_position"] and speeds:
-            raise ConfigError(f"hold_position would keep {speeds[0]} going. Leave it false.")
-        self.tolerances = _tolerances(values, len(outputs))
-        steps = tuple(rate * model.sample_time or math.inf for rate in each.pop("rate_limit"))
-        self.tuning: dict[str, Any] = {**each, "max_step": steps, "adapt": values["adapt"]}
-        sizes = [
-            command.channel.message_size * _is_recorded_as(signal, command.channel)
-            for signal, command in zip(commands, model.commands, strict=True)
-        ]
-        self.envelopes = list(map(Envelope, lows, highs, safe, sizes))
-        self.warnings = self._warnings(given)
 
     def _warnings(self, given: Mapping[str, Any]) -> list[str]:
         model, timeout, warnings = self.model, self.rules.output_timeout, []

@@ -15,7 +15,6 @@ from nic_ros.nodes.controller.settings import Settings
 from nic_ros.nodes.topics.commander import Commander
 from nic_ros.nodes.topics.listener import Listener
 from nic_ros.nodes.topics.plain import kind_for, message_of
-from nic_ros.nodes.topics.ports import resolved
 
 _PERIOD = 1.0
 _CLOCK_PATIENCE = 1.5  # seconds of wall time
@@ -36,12 +35,14 @@ class Status:
     ) -> None:
         self._node, self._supervisor = node, supervisor
         self._sensors, self._references, self._outlets = sensors, references, commander.outlets
-        self.state, self._outputs = supervisor.state, resolved(node, "output")
+        self.state = supervisor.state
         self._diagnostics = Diagnostics(node)
         kind = kind_for(len(supervisor.references))
         self._error = node.create_publisher(kind, "~/error", 10)
         self._prediction = node.create_publisher(kind, "~/prediction", 10)
         self._plotted = False
+        self._acted: set[tuple[str, int]] = set()  # the limits that have, since the last report
+        self._limiting = ""
         self._health = Health(supervisor.loop)
         self._figures = self._health.summary()
         self._announced: Settings | None = None
@@ -63,6 +64,9 @@ class Status:
                 f"commands from {values['u_min']} to {values['u_max']}, "
                 f"safe command {values['safe_command']}."
             )
+        taken = settings.of_the_urdf.taken
+        if taken and (before is None or taken != before.of_the_urdf.taken):
+            self._node.get_logger().info(f"From robot_description: {'; '.join(taken)}.")
         for warning in settings.warnings:
             if before is None or warning not in before.warnings:
                 self._node.get_logger().warning(warning)
@@ -77,6 +81,7 @@ class Status:
             error, wrap = reference.current - y, output.channel.wrap
             errors.append(math.remainder(error, wrap) if wrap else error)
         self._health.record(errors, seconds)
+        self._acted.update(loop.limiting)
         if self._plotted:
             misses = loop.prediction_error[: len(errors)]
             self._error.publish(message_of(errors))
@@ -97,7 +102,9 @@ class Status:
         self._publish()
 
     def _report(self) -> None:
-        self._figures = self._health.summary()
+        self._figures, names = self._health.summary(), self._supervisor.names
+        self._limiting = ", ".join(f"{limit} of {names[i]}" for limit, i in sorted(self._acted))
+        self._acted.clear()
         self._plotted = any(p.get_subscription_count() for p in (self._error, self._prediction))
         now = time.monotonic()
         if self._node.now() != self._clock_seen[0]:
@@ -130,6 +137,7 @@ class Status:
             "gain_estimate": loop.gain_estimate,
             "delay_estimate": loop.delay_estimate,
             "backed_off": str(loop.backed_off).lower(),
+            "limiting": self._limiting or "none",
             "step": loop.step_kind,
         }
         values = {"state": supervisor.state.value, **self._figures, **estimates, **counts}
@@ -147,10 +155,12 @@ class Status:
             return ERROR if failed else WARN, f"{title} on {awaited[0].topic}."
         if state is State.PAST_LIMITS and (i := supervisor.too_far_out) is not None:
             return WARN, (
-                f"{title}: {self._outputs[i]} is at {supervisor.sensed.values[i]:g}, and its "
+                f"{title}: {supervisor.names[i]} is at {supervisor.sensed.values[i]:g}, and its "
                 f"limits are {supervisor.rules.y_min[i]:g} and {supervisor.rules.y_max[i]:g}. "
                 "Move it back, or widen y_min and y_max."
             )
+        if state is State.CONTROLLING and self._limiting:
+            return OK, f"{title}, held back by {self._limiting}."
         return OK, f"{title}."
 
     def _awaited(self) -> tuple[Listener, int] | None:
@@ -207,6 +217,15 @@ class Status:
             ),
             "The command is mostly on a bound.": max(figures["saturation"]) > _MOSTLY,
         }
+        rules = supervisor.rules
+        ends = zip(
+            supervisor.names, supervisor.sensed.values, rules.y_min, rules.y_max, strict=False
+        )
+        warnings += [
+            f"{name} is outside its limits, {low:g} and {high:g}. It stops if it goes further out."
+            for name, y, low, high in ends
+            if y < low or y > high
+        ]
         return warnings + [text for text, applies in conditions.items() if applies]
 
     def _is_wired_well(self) -> bool:
