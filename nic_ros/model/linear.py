@@ -82,6 +82,28 @@ class LinearBlock:
         state_gain[:, last] -= inverse @ moves
         return LinearLaw(state_gain, inverse @ turned)
 
+    def effects_on_held(self, i: int) -> Array:
+        """Return what each command does to the equation of a sensor that is held still.
+
+        That includes its way through the other measured states, such as a current or a spring.
+        """
+        sensors, drifts = self._block.sensors, self._series[0]
+        row, others = sensors.index(i), [sensors.index(k) for k in self._block.states if k != i]
+        direct, inner = drifts[:, len(sensors) :], drifts[np.ix_(others, others)]
+        through = drifts[row, others] @ np.linalg.pinv(inner) @ direct[others] if others else 0.0
+        return np.asarray(direct[row] - through)
+
+    @cached_property
+    def _series(self) -> Array:
+        """Taylor's series of each equation, by each of `signals`: (3, equations, signals)."""
+        series = np.zeros((3, len(self._slopes), len(self.signals)))
+        for row, (i, slopes) in enumerate(self._slopes.items()):
+            for v, slope in {**slopes, Variable("y", 1, i): -1.0}.items():
+                if (signal := (v.signal, v.column)) in self.signals:
+                    powers = [v.shift**n / math.factorial(n) for n in range(3)]
+                    series[:, row, self.signals.index(signal)] += slope * np.array(powers)
+        return series
+
     @cached_property
     def following(self) -> Array:
         """What each of `signals` does while the outputs move smoothly: (3, signals, outputs).
@@ -91,12 +113,7 @@ class LinearBlock:
         the nearest motion that they can make.
         """
         outputs = len(self._block.outputs)
-        series = np.zeros((3, len(self._slopes), len(self.signals)))
-        for row, (i, slopes) in enumerate(self._slopes.items()):
-            for v, slope in {**slopes, Variable("y", 1, i): -1.0}.items():
-                if (signal := (v.signal, v.column)) in self.signals:
-                    powers = [v.shift**n / math.factorial(n) for n in range(3)]
-                    series[:, row, self.signals.index(signal)] += slope * np.array(powers)
+        series = self._series
         rests = np.linalg.svd(series[0])[2][len(self._slopes) :].T
         found = [rests @ np.linalg.pinv(rests[:outputs], 1e-9)]
         for order in (1, 2):

@@ -152,16 +152,25 @@ def test_an_oscillation_makes_it_back_off_and_say_so(name):
     assert not off.backed_off.any()
 
 
-@pytest.mark.parametrize(
-    ("half_periods", "noticed"),
-    [([5], True), ([3, 8, 7, 2, 11, 5, 2, 9, 6], False), ([20], False)],
-    ids=["even", "uneven", "slow"],
-)
-def test_small_swings_count_if_they_have_a_quick_rhythm(half_periods, noticed):
-    halves = [np.sin(np.pi * np.arange(n) / n) for n in half_periods * 120]
-    wobble = 0.013 * np.concatenate([half * (-1) ** k for k, half in enumerate(halves)])
-    log = logged("speed", np.zeros(600), sensor=lambda t, y: y + wobble[t])
+@pytest.mark.parametrize(("size", "noticed"), [(0.013, False), (0.3, True)], ids=["small", "wide"])
+def test_a_wobble_is_an_oscillation_only_if_the_command_swings_with_it(size, noticed):
+    log = logged("speed", np.zeros(600), sensor=lambda t, y: y + size * np.sin(np.pi * t / 5))
     assert log.backed_off.any() == noticed
+
+
+def test_a_stronger_machine_that_saturates_does_not_seem_weaker_after_full_power():
+    plant = discrete_plant(
+        lambda x, u: [0.92 * x[0] + 0.08 * np.tanh(1.8 * u), 0.7 * x[1] + 0.3 * x[0]],
+        *((0, 0), (-1, 1), (-0.7, 0.7), 0.001),
+        sense=lambda x: x[1:],
+        dwell=(2, 30),
+        delay=1,
+    )
+    controller = Controller(identify(recorded(plant, 1500), u_min=-1, u_max=1))
+    r = np.repeat([0.1, 0.7, -0.6, 0.6, -0.1], 90)[:, None]
+    run = follow(plant, law(controller), r, change=Change(gain=1.4))
+    assert controller.gain_estimate > 1.2
+    assert np.ptp(run.u[-40:]) < 0.3
 
 
 def test_a_slow_oscillation_within_the_noise_ends_soon_after_a_jump():

@@ -137,34 +137,16 @@ def test_a_recording_is_used_up_to_where_the_machine_tipped_over():
     assert_settles(LAG, model)
 
 
-def test_an_actuator_that_stiffens_gets_a_warning_whose_remedy_works():
+@pytest.mark.parametrize("cubic", [0.6, 0.8])
+def test_a_stronger_machine_bears_an_actuator_that_stiffens(cubic):
     stiff = discrete_plant(
-        lambda x, u: [0.8 * x[0] + 0.2 * (0.4 * u + 0.6 * u**3)], references=(-0.3, 0.3), delay=5
+        lambda x, u: [0.8 * x[0] + 0.2 * ((1 - cubic) * u + cubic * u**3)],
+        references=(-0.3, 0.3),
+        delay=5,
     )
-    u, y, _ = record(stiff, 2000)
-    data = nic_ros.Dataset.from_arrays(u, y, 0.01)
-    whole, narrow = (nic_ros.identify(data, u_min=-end, u_max=end) for end in (1.0, 0.65))
-    straight = fitted(*record(LAG, 800)[:2])
-    warned = [
-        any("as strongly" in w for w in m.verdict.warnings) for m in (whole, narrow, straight)
-    ]
-    assert warned == [True, False, False]
-    assert_settles(stiff, whole, Change(gain=1.5))
-    assert_settles(stiff, narrow, Change(gain=1.5), adapt=False)
-
-
-def test_without_adaptation_a_stronger_machine_bears_an_actuator_that_stiffens(tmp_path):
-    stiff = discrete_plant(
-        lambda x, u: [0.8 * x[0] + 0.2 * (0.2 * u + 0.8 * u**3)], references=(-0.4, 0.4), delay=5
-    )
-    model, stronger = fitted(*record(stiff, 2000)[:2]), Change(gain=1.5)
-    model.save(tmp_path / "model.yaml")
-    assert_settles(stiff, nic_ros.Model.load(tmp_path / "model.yaml"), stronger, adapt=False)
-    (block,) = model.blocks
-    bold = replace(block, adaptation=replace(block.adaptation, calm=0.0))
-    with pytest.raises(AssertionError):
-        assert_settles(stiff, replace(model, blocks=(bold,)), stronger, adapt=False)
-    assert fitted(*record(LAG, 800)[:2]).blocks[0].adaptation.calm == 0
+    model = fitted(*record(stiff, 2000)[:2])
+    assert_settles(stiff, model, Change(gain=1.5))
+    assert_settles(stiff, model, Change(gain=1.5), adapt=False, u_min=-0.65, u_max=0.65)
 
 
 @pytest.mark.parametrize("seed", [9075, 9530, 9551, 9705])

@@ -9,10 +9,16 @@ from functools import cache
 import numpy as np
 import pytest
 from support.machines import MACHINES
+from support.models import with_block
 from support.plants import LAG, discrete_plant, recorded
 
 import nic_ros
+from nic_ros.identification.tuning.feed_forward import regulator_of
 from nic_ros.identification.tuning.margins import decays
+from nic_ros.identification.tuning.operating_points import OperatingPoint
+from nic_ros.identification.tuning.response import closed_loop, correction, feedback
+from nic_ros.identification.validation.robustness import Robustness
+from nic_ros.model.settings import Observer
 from nic_ros.simulation.fitted import plant_of
 from nic_ros.simulation.rig import Change, Plant
 
@@ -45,10 +51,10 @@ def linear_loops(model):
     """Yield the model with its observer held at each end of its schedule."""
     (block,) = model.blocks
     for end in ("robust", "quiet"):
-        paces = [getattr(o, end) for o in block.observers]
+        bandwidths = [getattr(o, end) for o in block.observers]
         held = (
-            replace(o, gains=(o.at(pace),), quiet=pace, robust=pace)
-            for o, pace in zip(block.observers, paces, strict=True)
+            replace(o, gains=(o.at(bandwidth),), quiet=bandwidth, robust=bandwidth)
+            for o, bandwidth in zip(block.observers, bandwidths, strict=True)
         )
         yield replace(model, blocks=(replace(block, observers=tuple(held)),))
 
@@ -75,7 +81,7 @@ def test_python_control_finds_the_same_margins(name):
     from control import FRD
 
     model, found = fitted(name), []
-    frequencies = np.geomspace(0.003, np.pi * 0.9999, 1500)
+    frequencies = np.geomsbandwidth(0.003, np.pi * 0.9999, 1500)
     for held in linear_loops(model):
         response = kicked(held, size=1e-3)[0][:, 0]
         complementary = -np.polyval(response[::-1], np.exp(-1j * frequencies))
@@ -91,6 +97,29 @@ def test_python_control_finds_the_same_margins(name):
     # Our part of a sample mixes two commands, which costs a little less than a pure delay.
     assert model.margins.delay == pytest.approx(delays.min(), rel=0.1)
     assert model.margins.sensitivity_peak == pytest.approx(peaks.max(), rel=0.01)
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_the_searchs_quick_model_is_the_jacobian_of_the_step(name):
+    model, frequencies = fitted(name), np.geomsbandwidth(0.01, 3, 20)
+    (block,), still = model.blocks, plant_of(model)
+    point = OperatingPoint(np.zeros(len(still.limits)), np.zeros(len(model.sensors)))
+    real = Robustness(model, block, [point])
+    law = feedback(real.system, regulator_of(model, block))
+    for setting, end in (("robust", lambda o: o.at(o.robust)), ("fastest", lambda o: o.gains[-1])):
+        gains = correction(real.system, list(map(end, block.observers)))
+        quick = closed_loop(real.system, law, gains, 1).complementary(frequencies)
+        assert real.loops(setting)[0].complementary(frequencies) == pytest.approx(quick, abs=1e-4)
+
+
+def test_the_fast_margins_are_those_of_the_fastest_observer():
+    (block,), margins = (model := fitted("position")).blocks, model.fast_margins
+    ((*_, fastest),) = (observer.gains for observer in block.observers)
+    held = with_block(model, observers=(Observer((fastest,), *[fastest.bandwidth] * 2),))
+    assert 1 < margins.gain < model.margins.gain
+    assert is_stable(held, gain=0.94 * margins.gain) and not is_stable(
+        held, gain=1.06 * margins.gain
+    )
 
 
 def is_stable(model, **change):

@@ -41,7 +41,14 @@ def logged(name, references, change=None, load=None, sensor=None, controller=Non
     """
     controller = controller or nic_ros.Controller(model_of(name), **settings)
     rig, rows = MACHINES[name].open(0, change), []
-    status = ("gain_estimate", "delay_estimate", "backed_off", "oscillating")
+    status = (
+        "gain_estimate",
+        "delay_estimate",
+        "backed_off",
+        "oscillating",
+        "unresponsive",
+        "rejected",
+    )
     for t, r in enumerate(references):
         (y,), rig.load = rig.measure(), [load(t) if load else 0.0]
         rig.apply([u := controller.step(sensor(t, y) if sensor else y, r)])

@@ -19,6 +19,7 @@ from nic_ros.control.law.reference_model import ReferenceModel
 from nic_ros.control.law.schedule import Bandwidth, Ceiling
 from nic_ros.control.law.stream_filter import extrapolated
 from nic_ros.model.arithmetic.expression import (
+    Condition,
     Value,
     differs,
     dot,
@@ -70,7 +71,9 @@ class BlockLaw:
         self._activity = Activity(code, name, self.actuators, block.response)
         self._cycles = [LimitCycle(code, *pair, block.response) for pair in tracked]
         aims = {reference.column: reference.position for reference in self.references}
-        self._monitors = [Monitor(model, f, aims.get(f.column), self.actuators) for f in filters]
+        self._monitors = [
+            Monitor(model, f, aims.get(f.column), self.actuators, self.linear) for f in filters
+        ]
         self.reference_model = (
             ReferenceModel(model, history, self.linear, name, block.recovery)
             if block.recovery
@@ -117,7 +120,7 @@ class BlockLaw:
             self._disturbances.correct(corrections)
         if estimator and ceiling:
             with code.when(self._adapt > 0.0):
-                estimator.learn(corrections, speeds, ceiling.calm)
+                estimator.learn(corrections, speeds)
         beyond = code.let("beyond", total(monitor.note_excursion() for monitor in self._monitors))
         for monitor, correction in zip(self._monitors, corrections, strict=True):
             monitor.watch(correction, beyond > 0.0)
@@ -180,11 +183,11 @@ class BlockLaw:
         changes = self._watch_commands()
         if self._estimator and self._ceiling:
             with self._code.when(self._adapt > 0.0):
-                self._estimator.take_commands(slopes)
+                noise = total(own.noise for own in self._bandwidths) * (1 / len(self.filters))
+                self._estimator.take_commands(slopes, self._ceiling.is_calm(noise))
                 self._estimator.take_references([r.rise + r.jump for r in self.references])
                 self._ceiling.take_commands(changes, [a.tightness for a in self.actuators])
-                noise = total(own.noise for own in self._bandwidths) * (1 / len(self.filters))
-                self._ceiling.update(noise, self._estimator.uncertainty())
+                self._ceiling.update(noise, self._estimator.uncertainty(), self._activity.wide)
 
     def stop_adapting(self) -> None:
         if self._estimator and self._ceiling:
@@ -249,6 +252,13 @@ class BlockLaw:
                 model.take_misses(moves, misses())
             model.advance(moves)
 
+    def _back_off(self, wide: Condition) -> None:
+        if self._ceiling and self._estimator:
+            with self._code.when(self._adapt > 0.0):
+                self._ceiling.back_off(wide)
+                with self._code.when(wide):
+                    self._estimator.forget_weakness()
+
     def _watch_commands(self) -> list[Value]:
         """Look for a limit cycle. Return each command's change, on a range of 2."""
         code = self._code
@@ -261,7 +271,5 @@ class BlockLaw:
         self._activity.take(changes, slews)
         for cycle in self._cycles:
             with cycle.at_a_swing(self._activity) as wide:
-                if self._ceiling:
-                    with code.when(self._adapt > 0.0):
-                        self._ceiling.back_off(wide)
+                self._back_off(wide)
         return changes

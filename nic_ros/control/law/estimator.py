@@ -92,32 +92,32 @@ class _Parameter:
 
 
 class _Floor:
-    """A lower gain makes the loop bolder, so it is believed only on sound evidence.
+    """The least gain that is believed now. A lower one makes the loop bolder, so it takes evidence.
 
-    A loop that shakes gives none. Nor does a command beyond the recorded ones, where an actuator
-    may saturate.
+    A loop that is not calm gives none. Nor does a command beyond the recorded ones, where an
+    actuator may saturate.
     """
 
     def __init__(self, history: History, j: int) -> None:
         self._history, self._j = history, j
         self._within = history.code.state(f"within{j}", math.inf)  # samples since it was beyond
-        self._gain = history.code.state(f"gain{j}_within", 1.0)
+        self._before = history.code.state(f"gain{j}_within")  # the estimate until then
+        self.gain = history.code.state(f"least_gain{j}")
 
-    def take_command(self) -> None:
-        gain, u = self._history.gain[self._j], self._history.us[self._j][0]
-        with self._history.code.when(self._within > AFTERMATH * self._history.block.response):
-            self._gain.set(gain)
-        self._gain.set(self._gain - FADING / self._history.block.response)
+    def take_command(self, calm: Condition) -> None:
+        history, response = self._history, self._history.block.response
+        gain, u = history.gain[self._j], history.us[self._j][0]
+        self._before.set(
+            where(self._within > AFTERMATH * response, gain, self._before - FADING / response)
+        )
         self._within.set(where(size_of(gain * u) > BEYOND, 0.0, self._within + 1.0))
+        self.gain.set(where(self._within > AFTERMATH * response, 0.0, self._before))
+        with history.code.when(fails(calm)):
+            self.gain.set(larger(history.code.let("least", smaller(gain, 1.0)), self.gain))
 
-    def bound(self, estimate: Cell, calm: Condition) -> None:
-        code = self._history.code
-        with code.when(self._within <= AFTERMATH * self._history.block.response):
-            estimate.set(larger(estimate, self._gain))
-        with code.when(fails(calm)):
-            estimate.set(
-                larger(estimate, code.let("least", smaller(self._history.gain[self._j], 1.0)))
-            )
+    def forget(self) -> None:
+        self._within.set(math.inf)
+        self.gain.set(0.0)
 
 
 class Estimator:
@@ -159,7 +159,9 @@ class Estimator:
         motion = total(map(size_of, changes))
         hold_peak(self._history.code, self._motion, motion, self._history.block.response)
 
-    def take_commands(self, slopes: Mapping[int, Mapping[Variable, Value]]) -> None:
+    def take_commands(
+        self, slopes: Mapping[int, Mapping[Variable, Value]], calm: Condition
+    ) -> None:
         """Take each equation's slopes by the commands' samples, now that the history has moved."""
         code, us = self._history.code, self._history.us
         for j, parameter in self._of_gain.items():
@@ -168,19 +170,14 @@ class Estimator:
             for i, taps in slopes.items():
                 own = (slope * applied[-v.shift] for v, slope in taps.items() if v.column == j)
                 parameter.effects[i].set(total(own))
-            self._floors[j].take_command()
+            self._floors[j].take_command(calm)
 
     def speeds(self) -> list[Value]:
         """Return how each expected reading changes with the delay. Ask before the history moves."""
         code = self._history.code
         return [code.let("speed", self._delay.slope([f.following, *f.ys])) for f in self._filters]
 
-    def learn(
-        self,
-        corrections: Sequence[Correction],
-        speeds: Sequence[Value],
-        calm: Condition,
-    ) -> None:
+    def learn(self, corrections: Sequence[Correction], speeds: Sequence[Value]) -> None:
         """Move the estimates by a sample's prediction errors."""
         code, still = self._history.code, [0.0] * len(speeds)
         rows = [
@@ -199,7 +196,7 @@ class Estimator:
                 variance.set(variance / (1.0 + variance * dot(pulls, row)))
                 estimate = code.variable("estimate", old + variance * dot(pulls, errors))
                 if parameter.command is not None:
-                    self._floors[parameter.command].bound(estimate, calm)
+                    estimate.set(larger(estimate, self._floors[parameter.command].gain))
                 estimate.clamp(*parameter.bounds)
                 changes.append(code.let("change", estimate - old))
                 old.set(estimate)
@@ -209,11 +206,19 @@ class Estimator:
             with code.when(parameter.variance < parameter.most):
                 parameter.variance.add(parameter.drift)
 
+    def forget_weakness(self) -> None:
+        """A very late machine seems weak at first, and believing that feeds a limit cycle."""
+        for j, gain in self.gains.items():
+            change = self._history.code.let("change", larger(gain, 1.0) - gain)
+            self._disturbances.inputs[j].add(-change * self._history.us[j][0])
+            gain.add(change)
+
     def forget(self) -> None:
         """Go back to the machine as recorded, with the command where it is."""
         for j, gain in self.gains.items():
             self._disturbances.inputs[j].add((gain - 1.0) * self._history.us[j][0])
             gain.set(1.0)
+            self._floors[j].forget()
         self._delay.estimate.set(0.0)
         self._delay.spread()
         for parameter in self._parameters:
@@ -234,9 +239,10 @@ class Estimator:
         pairs = zip(self._parameters, sensitivities, strict=True)
         uncertain = code.let("uncertain", total(p.variance * s * s for p, s in pairs))
         noise = (CAUTION * sensor.noise) ** 2 + (FRICTION * sensor.effect) ** 2
-        weight = code.let("weight", 1.0 / (noise + ERROR_WEIGHT * self._powers[n] + uncertain))
+        expected = code.let("expected", noise + ERROR_WEIGHT * self._powers[n] + uncertain)
         follow(self._powers[n], square, ERROR_MEMORY * response)
-        return weight
+        # An error of over three deviations, such as a glitch, mutes itself.
+        return code.let("weight", 1.0 / larger(square * (1 / 9), expected))
 
     def _sensitivities(
         self, parameter: _Parameter, corrections: Sequence[Correction], direct: Sequence[Value]

@@ -14,6 +14,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from nic_ros.control.law.actuator import Actuator
 from nic_ros.control.law.history import fill, push
 from nic_ros.control.law.observer import CLEAR, Correction, Filter
@@ -33,10 +35,11 @@ from nic_ros.model.arithmetic.expression import (
     total,
     where,
 )
+from nic_ros.model.linear import LinearBlock
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import outputs
 
-LOAD = 0.3  # of a command on a range of 2, which friction or a load may take
+LOAD = 0.4  # of a command on a range of 2, which friction or a load may take
 FAR = 1e3  # an unstable machine would go on to infinity
 FIRST_COUNT = 0.01  # the sensor's resolution, until it has moved
 
@@ -45,20 +48,27 @@ class Monitor:
     """`aim` is an output's reference. A measured state has none."""
 
     def __init__(
-        self, model: Model, sensor: Filter, aim: Value | None, actuators: Sequence[Actuator]
+        self,
+        model: Model,
+        sensor: Filter,
+        aim: Value | None,
+        actuators: Sequence[Actuator],
+        linear: LinearBlock,
     ) -> None:
         history, i = sensor.history, sensor.column
         code, own = history.code, model.sensors[i]
         self._code, self._sensor, self._aim = code, sensor, aim
         self._effects = [(a, b) for a in actuators if (b := history.effects[i][a.column])]
+        held = zip(actuators, np.abs(linear.effects_on_held(i)).tolist(), strict=True)
+        self._sizes = [(a, max(size, abs(history.effects[i][a.column]))) for a, size in held]
         bounds = history.block.adaptation
         self._weakest = (bounds.gain if bounds else 2.0) ** -0.5
         self._rails = [1 if rail > own.recorded.centre else -1 for rail in own.rails]
         self._excursion = code.state(f"excursion{i}") if model.has_range(i) else None
         # The worst error of the fit is at least half a count, however seldom a coarse sensor moves.
         self._band = max(CLEAR * sensor.noise, 2 * own.eta / own.recorded.half)
-        linear, ys = sensor.equation.linear_part(), outputs(len(sensor.ys), i)
-        self._poles = [linear.get(v, 0.0) for v in ys]
+        slopes, ys = sensor.equation.linear_part(), outputs(len(sensor.ys), i)
+        self._poles = [slopes.get(v, 0.0) for v in ys]
         self._anchor, self._still, self._since, self._speed = (
             code.state(f"still_{name}{i}") for name in ("at", "for", "disturbance", "after")
         )
@@ -126,8 +136,8 @@ class Monitor:
     def _friction(self) -> Value:
         """Return what the commands may do without moving it. Narrow limits leave less room."""
         return total(
-            abs(effect) * (LOAD * smaller(self._code.let("room", a.room), 1.0) + a.zone)
-            for a, effect in self._effects
+            size * (LOAD * smaller(self._code.let("room", a.room), 1.0) + a.zone)
+            for a, size in self._sizes
         )
 
     def _opposed(self) -> Value:
@@ -136,13 +146,13 @@ class Monitor:
         pushed: Value = 0.0
         column = self._sensor.column
         lost = -(history.output_disturbance[column] if self._observed else self._last_error)
-        allowed: Value = 0.0
+        allowed = total(size * (LOAD + a.zone) for a, size in self._sizes)
         for actuator, effect in self._effects:
             sent = history.us[actuator.column][0]
             u = code.let("u", clamped(sent, -1.0, 1.0))  # no more is known to act
             push = code.let("push", effect * (u - min(max(actuator.zero, -1.0), 1.0)))
             pushed += where(actuator.on_limit, push, 0.0)
             lost += effect * (u - history.applied(actuator.column, sent))
-            allowed += (1 - self._weakest) * size_of(push) + abs(effect) * (LOAD + actuator.zone)
+            allowed += (1 - self._weakest) * size_of(push)
         lost = code.let("lost", lost)
         return where(pushed > 0.0, lost, -lost) - allowed

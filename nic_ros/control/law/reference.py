@@ -65,7 +65,7 @@ class Reference:
                 self.jump.set(stream.motion[0] - self._offset)
                 stream.take(change, self.jump, self.corner)
                 offset.set(stream.motion[0])
-        motion: Sequence[Value] = stream.motion[1:] if stream else [0.0] * len(self.motion)
+        motion: Sequence[Value] = stream.derivatives() if stream else [0.0] * len(self.motion)
         for cell, value in zip(self.motion, motion, strict=True):
             cell.set(value)
         self.peaks[0].set(size_of(self.motion[0]))

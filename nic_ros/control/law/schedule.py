@@ -74,10 +74,9 @@ class Ceiling:
         self._shake = code.state(f"shake{name}")
         self._changes = [code.state(f"command_change{j}") for j in commands]
 
-    @property
-    def calm(self) -> Condition:
-        """Whether the commands do not shake, and there has been no limit cycle of late."""
-        return (self._trust > BACK_OFF) & (self._shake < 1.0)
+    def is_calm(self, noise: Value) -> Condition:
+        """Tell whether no limit cycle came of late, and the errors are about as noisy as usual."""
+        return (self._trust > BACK_OFF) & (noise < NOISY)
 
     def take_commands(self, changes: Sequence[Value], tightness: Sequence[Value]) -> None:
         """Take each command's change, and 1 over the most that is allowed."""
@@ -93,9 +92,10 @@ class Ceiling:
         lower = self._code.let("lower", smaller(self._trust, 0.0) - where(wide, BACK_OFF, 0.0))
         self._trust.set(where(self._trust > BACK_OFF, 0.0, larger(lower, -1.0)))
 
-    def update(self, noise: Value, uncertainty: Value) -> None:
+    def update(self, noise: Value, uncertainty: Value, swinging: Condition) -> None:
         trust = self._trust
-        trust.add(where(trust < 0.0, 1 / RECOVERY, 1 / EARNING) * (1 / self._response))
+        rate = where(swinging, 0.0, where(trust < 0.0, 1 / RECOVERY, 1 / EARNING))
+        trust.add(rate * (1 / self._response))
         trust.set(smaller(trust, 1.0))
         against = self._shake + noise * (1 / NOISY) + uncertainty
         self.level.set(smaller(trust, self._code.let("room", HEADROOM / (1.0 + against))))

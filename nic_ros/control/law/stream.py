@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 
-from nic_ros.control.law.history import fill, follow, push
+from nic_ros.control.law.history import fill, follow, hold_peak, push
 from nic_ros.control.law.stream_filter import SMOOTHED, extrapolated, gains_at
 from nic_ros.model.arithmetic.expression import (
     Value,
@@ -32,6 +32,7 @@ ROUGHNESS_MEMORY = 6.0  # samples
 ALIKE = 0.6  # the share by which the two misses of a corner may differ
 LONGEST_GAP = 12.0  # samples: values further apart than this, and than the loop's lag, are steps
 OVERDUE = 1.5  # gaps, after which the stream may have stopped
+TINY = 1e-30  # a C float can still divide by it
 SETTLED = 4.0  # longest gaps without a change, after which the filter stands still
 
 
@@ -82,7 +83,17 @@ class Stream:
         self.motion = code.states(f"stream{i}", degree + 1)
         self._rises = code.states(f"rise{i}", degree + 1)  # of the held stream, newest first
         self._roughness, self._outlier = code.state(f"roughness{i}"), code.state(f"outlier{i}")
+        self._lag, self._errors = lag, code.states(f"stream_error{i}", degree - 1)
         self._misses = code.states(f"miss{i}", SMOOTHED)
+
+    def derivatives(self) -> list[Value]:
+        """Return the speed, and the higher ones shrunk as by a Wiener filter.
+
+        A sharp turn looks like a huge acceleration for a while. So the error of each is taken to be
+        what its recent corrections would add up to, there and back over the loop's lag.
+        """
+        pairs = zip(self.motion[2:], self._errors, strict=True)
+        return [self.motion[1], *(x * x * x / (x * x + e * e + TINY) for x, e in pairs)]
 
     def take(self, change: Value, jump: Cell, corner: Cell) -> None:
         """Move on by a sample. Add what the position and the speed have jumped by."""
@@ -103,8 +114,7 @@ class Stream:
             usual = code.let("usual", self._levels[0] + OUTLIER * self._roughness * hold.gap)
             follow(self._roughness, smaller(bend, usual), ROUGHNESS_MEMORY)
             push(self._rises, rise)
-            # Each further difference doubles the roughness of a noise, and not its misses.
-            with code.when(size_of(miss) * 2.0 ** (count - 3) > usual):
+            with code.when(size_of(miss) > usual):
                 self._take_outlier(miss, jump, corner)
                 miss.set(0.0)
             with code.otherwise():
@@ -116,7 +126,7 @@ class Stream:
     def forget(self) -> None:
         self._hold.forget()
         cells = self.moving, self._roughness, self._outlier
-        fill([*self.motion, *self._rises, *self._misses, *cells], 0.0)
+        fill([*self.motion, *self._rises, *self._misses, *self._errors, *cells], 0.0)
 
     def _take_outlier(self, miss: Value, jump: Cell, corner: Cell) -> None:
         jump.add(miss)
@@ -137,3 +147,6 @@ class Stream:
         push(self._misses, smoothed)
         for cell, gain in zip(self.motion, gains[SMOOTHED:], strict=True):
             cell.add(gain * smoothed)
+        excess = code.let("excess", size_of(smoothed) - OUTLIER * self._levels[0])
+        for error, gain in zip(self._errors, gains[SMOOTHED + 2 :], strict=True):
+            hold_peak(code, error, 2 * self._lag * gain * excess, self._lag)
