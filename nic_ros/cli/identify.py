@@ -107,6 +107,7 @@ def _fields(model: Model) -> dict[str, Any]:
         "horizon": model.horizon,
         "horizon_rmse": squeezed(output.horizon_rmse for output in model.outputs),
         "margins": asdict(model.margins),
+        "fast_margins": asdict(model.fast_margins),
         "eta": model.eta,
         "gamma_y": model.gamma_y,
         "Gamma_y": model.loop_gain,

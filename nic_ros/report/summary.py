@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from nic_ros.identification.tuning.margins import MOST_DELAY, MOST_GAIN
 from nic_ros.model.channel import Channel, Range
 from nic_ros.model.model import Model
+from nic_ros.model.settings import Margins
 from nic_ros.model.signals import Sensor
 from nic_ros.report.equation import equations
 from nic_ros.report.studies import rms_errors
@@ -24,10 +25,11 @@ def headline(model: Model) -> str:
 def facts(model: Model) -> dict[str, str]:
     """Return the main figures, by their labels. Several signals leave theirs to `signal_tables`."""
     seconds = model.horizon * model.sample_time
-    found = {
-        "Margins": margins(model),
-        "Horizon": f"{count(model.horizon, 'sample')} ({seconds:.4g} s)",
-    }
+    found = {"Margins": _margins(model.margins, model.decimation)}
+    if not math.isnan(model.fast_margins.gain) and model.fast_margins != model.margins:
+        fast = _margins(model.fast_margins, model.decimation)
+        found["Fast margins"] = f"{fast}, once it has learnt today's machine"
+    found["Horizon"] = f"{count(model.horizon, 'sample')} ({seconds:.4g} s)"
     if len(model.commands + model.sensors) == 2:
         (command,), (output,) = model.commands, model.outputs
         near, share, far = _errors(output)
@@ -78,14 +80,14 @@ def _span(span: Range, channel: Channel, digits: int = 3) -> str:
     return f"{span.low:.{digits}g} to {span.high:.{digits}g} {channel.unit}".rstrip()
 
 
-def margins(model: Model) -> str:
-    gain, delay, peak = model.margins.gain, model.margins.delay, model.margins.sensitivity_peak
+def _margins(margins: Margins, decimation: int) -> str:
+    gain, delay, peak = margins.gain, margins.delay, margins.sensitivity_peak
     if math.isnan(gain):
         return "not known"
     if gain <= 1:
         return "none: the linearised loop is unstable"
     gain_text = f"over {MOST_GAIN:g}" if gain >= MOST_GAIN else f"{gain:.3g}"
-    delay_text = f"{'over ' * (delay >= MOST_DELAY * model.decimation)}{delay:.3g}"
+    delay_text = f"{'over ' * (delay >= MOST_DELAY * decimation)}{delay:.3g}"
     return f"gain {gain_text} up and down, delay {delay_text} samples, sensitivity peak {peak:.3g}"
 
 

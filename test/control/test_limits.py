@@ -121,7 +121,7 @@ def test_separate_loops_slow_as_a_whole_too():
 def test_a_motor_reaches_its_speed_on_a_quarter_of_its_stall_current(day):
     controller = Controller(motor_model(), measured_min=-1.5, measured_max=1.5)
     speed, current = sensed(MOTOR, controller, 150.0, day, 150).T
-    assert np.abs(current).max() == pytest.approx(1.5, rel=0.15)
+    assert 0.7 * 1.5 < np.abs(current).max() < 1.15 * 1.5
     assert speed[-1] == pytest.approx(150, rel=0.01)
 
 

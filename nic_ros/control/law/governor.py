@@ -45,6 +45,7 @@ from nic_ros.model.model import Model
 
 LAGS = 3.0  # of the triple pole. T is at least so many samples too, or the last would overshoot.
 RESERVE = 2.0  # a command accelerates with half its room, and keeps the rest for a weaker machine
+OVERSHOOT = 1.2  # a loop that follows a sudden acceleration passes it by about a fifth
 NEAR = 0.01  # the governed reference hands back at this distance from the given one
 
 
@@ -218,7 +219,8 @@ class Governor:
 
     def _accelerating(self, motion: Motion, flag: bool = True) -> list[Value]:
         """Return how much of each follower's room this acceleration takes."""
-        uses = [s.use(combined(s.shares[2], motion), flag) for s in self._states.values()]
+        states = self._states.values()
+        uses = [s.use(OVERSHOOT * combined(s.shares[2], motion), flag) for s in states]
         return uses + [RESERVE * c.use(combined(c.shares[2], motion)) for c in self._commands]
 
     def _most(self, uses: Sequence[Value]) -> Cell:
