@@ -10,6 +10,7 @@ import numpy as np
 from scenarios import tables, trials
 from scenarios.controllers import law_of
 from scenarios.running import add_jobs, each
+from scenarios.timed_models import fitted
 
 import nic_ros
 from nic_ros.simulation.closed_loop import LOAD, carry_on
@@ -56,8 +57,7 @@ class Machine:
 
 
 def measure(name, samples):
-    plant = find_plant(name)
-    model = trials.identify(plant, trials.record(plant))
+    plant, model = fitted(find_plant(name))
     fresh, machine = Machine(plant, model), Machine(plant, model)
     fresh.rest(SHORT * plant.hold)
     errors, *seen = zip(*(machine.rest(samples / 4) for _ in range(4)), strict=True)

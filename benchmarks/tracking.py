@@ -13,6 +13,7 @@ from peers import pid, stored
 from scenarios import tables, trials
 from scenarios.controllers import law_of
 from scenarios.running import add_jobs, each
+from scenarios.timed_models import fitted
 from scenarios.trials import CONDITIONS, SCENARIOS, Score
 
 import nic_ros
@@ -81,7 +82,10 @@ def compare(plant, model, conditions):
 def measure(name, driven, seed, sets):
     """Return why the model is refused, if it is, and else the results of each set."""
     plant = find_plant(name)
-    model = trials.identify(plant, trials.record(plant, seed, driven=driven))
+    if seed or driven:
+        model = trials.identify(plant, trials.record(plant, seed, driven=driven))
+    else:
+        model = fitted(plant)[1]
     if not model.verdict.ok:
         return model.verdict.reasons[0], {}
     return None, {conditions: list(compare(plant, model, conditions)) for conditions in sets}
