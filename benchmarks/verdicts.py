@@ -2,8 +2,8 @@
 
 The plant is a random one, changed within the margins, and the loop runs with and without
 adaptation. Groups: `open` is recorded under random levels, `pid` under a PID, `steps` under one to
-three steps, and `driven` with a joystick. `coupled` has several commands, and `hopeless` cannot be
-controlled.
+three steps, and `driven` with a joystick. `coupled` has several commands, `turning` are joints that
+turn far, and `hopeless` cannot be controlled.
 """
 
 import argparse
@@ -31,6 +31,7 @@ TARGETS = {
     "steps": (42, 0.0, 1.0),
     "driven": (56, 0.75, 1.0),
     "coupled": (30, 0.85, 1.0),
+    "turning": (200, 0.85, 1.0),
     "hopeless": (30, 0.0, 0.0),
 }
 GAIN_MARGIN, DELAY_MARGIN = 1.5, 1.0  # the defaults of identify

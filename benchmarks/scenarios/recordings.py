@@ -12,6 +12,7 @@ from nic_ros.simulation.references import random_levels
 from nic_ros.simulation.rig import Plant
 from scenarios import random_plants, trials
 from scenarios.random_plants import controllable_plant, log_uniform
+from scenarios.turning_plants import turning_plant
 
 UNDER_PID = ("lag", "integrator", "runaway", "two_lags", "integrator", "pendulum", "resonance")
 SLOPE_KEPT = 0.5  # in a sample, by the filter of the PID's derivative
@@ -37,6 +38,10 @@ def joystick(seed):
     return Recording(
         plant, *trials.record(replace(plant, dwell=(1, slowest)), seed, driven=True)[:2]
     )
+
+
+def turning(seed):
+    return under_levels(turning_plant(seed), seed, 3000)
 
 
 def hopeless(seed):
@@ -141,5 +146,6 @@ GROUPS = {
     "steps": few_steps,
     "driven": joystick,
     "coupled": coupled,
+    "turning": turning,
     "hopeless": hopeless,
 }

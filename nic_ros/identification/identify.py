@@ -129,7 +129,7 @@ def _tuned(
 ) -> tuple[Model, list[OperatingRange], list[Outcome]]:
     """Return the model, and for each block where it can stand and how its loop came out.
 
-    The equations of a `better` survey, if there is one, stand for the plant in simulation.
+    The equations of a `better` selection, if there is one, stand for the plant in simulation.
     """
     u, y = chosen.scaled.u, chosen.scaled.y
     operations = [operating_range(model, block, u, y) for block in model.blocks]

@@ -40,6 +40,10 @@ def facts(model: Model) -> dict[str, str]:
         if command.dead_zone.half:
             zone = _span(command.dead_zone, command.channel)
             found["Dead zone"] = f"{zone}; the equation takes what is left of a command past it"
+    free = [output for i, output in enumerate(model.outputs) if not model.has_range(i)]
+    if free:
+        names = ", ".join(name_of(output.channel) for output in free)
+        found["Beyond its range"] = f"the model holds at any position of {names}"
     found["Fitted to"] = f"{count(model.samples, 'sample')}, one every {model.sample_time:.4g} s"
     return found
 

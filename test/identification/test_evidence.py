@@ -79,10 +79,11 @@ def test_a_smooth_drive_gives_the_true_latency_and_no_slopes_that_cancel(delay):
     assert model.equations[0].linear_part() == pytest.approx(true, rel=0.1)
 
 
-def test_slopes_that_cancel_under_a_smooth_command_are_large_on_the_probes():
+def test_slopes_that_cancel_under_a_smooth_command_show_on_the_probes():
     u = joystick(2000)
     probes, taps = Probes(u, u, np.arange(2, 1999), 3), [(Variable("u", -n),) for n in range(3)]
-    assert probes.size(taps, np.array([6.0, -8.0, 3.0])) > 10 * probes.size(taps, np.full(3, 1 / 3))
+    assert probes.cancellation(taps, np.array([1.0, 1.0, 1.0])) == 1
+    assert probes.cancellation(taps, np.array([6.0, -8.0, 3.0])) > 9
 
 
 @pytest.mark.parametrize("gentle", [False, True])

@@ -41,6 +41,9 @@ def fit_auto(
         return np.column_stack([v.of(u, y, rows) for v in own[:_NEIGHBOUR_LAGS]])
 
     regression, near = Regression(phi, target), (regressors("y"), regressors("u"))
+    if chosen.simulated:  # the refit then moves those no further than it must
+        regression.best = chosen.coefficients
+        regression.least_errors = regression.errors(regression.best)
     if epsilon is None:
         epsilon = estimate_noise_bound(regression.least_errors, np.hstack(near))
     tuning = Tuning(regression, Neighbours(*near), epsilon, rho)

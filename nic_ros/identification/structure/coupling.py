@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nic_ros.identification.structure.criterion import STATE_PRICE
 from nic_ros.identification.structure.dictionary import Structure
+from nic_ros.identification.structure.excitation import is_fed_back
 from nic_ros.identification.structure.rows import FEW_ROWS, longest_past, spread_rows
 from nic_ros.model.polynomial import Array, Variable, commands, design_matrix, outputs
 
@@ -50,7 +52,11 @@ def modelled(u: Array, y: Array, outputs: int) -> list[Structure]:
         moved |= {own.column for own in found if moved.intersection(own.sensors)}
     kept = (found[i] for i in sorted(moved | set(range(outputs))))
     every = dict.fromkeys(range(u.shape[1]), 0)
-    return [own if own.latencies or own.sensors else own._replace(latencies=every) for own in kept]
+    steered = [
+        own if own.latencies or own.sensors else own._replace(latencies=every) for own in kept
+    ]
+    answered = {j for j in every if is_fed_back(u, y, j)}
+    return [own._replace(fed_back=bool(answered & own.latencies.keys())) for own in steered]
 
 
 def couplings(u: Array, y: Array) -> list[Structure]:
@@ -114,6 +120,10 @@ def _acting(
     while groups:
         whole = misfit(None)
         evidence = {key: misfit(key) - whole - 2 * len(lags) for key, lags in groups.items()}
+        for j, first in latencies.items():
+            if first > _SENSOR_LAGS and ("u", j) in groups and len(groups) > 1:
+                # So late an effect may be the colour of the errors, and would cost many states.
+                evidence["u", j] -= STATE_PRICE * table.rows / 2
         if evidence[weakest := min(evidence, key=evidence.__getitem__)] > _ACTS:
             break
         del groups[weakest]

@@ -19,9 +19,9 @@ from nic_ros.model.polynomial import Array, Term, Variable, has_shape
 
 POOL = 250  # products that are tried at a time
 # No machine is a polynomial, so in a long recording one more term or state always explains
-# something. So rows count only up to a number, and a state must take a tenth off the error.
+# something. So rows count only up to a number, and a state must take an eighth off the error.
 MOST_EVIDENCE = 3000
-STATE_PRICE = 0.2
+STATE_PRICE = 0.25
 
 
 def evidence(errors: Array) -> float:
@@ -30,24 +30,29 @@ def evidence(errors: Array) -> float:
     return float(np.clip(len(errors) * 2 / max(kurtosis - 1, 2), 20, MOST_EVIDENCE))
 
 
-def term_price(count: float, linear: bool) -> float:
-    return (math.log(count) + 2 * math.log(POOL) * (not linear)) / count
+def price(count: float, picks: float = 1.0) -> float:
+    return (math.log(count) + 2 * math.log(POOL) * picks) / count
+
+
+def picks(term: Term) -> float:
+    """Return how often a term was picked from a pool. A long product grew in several rounds."""
+    if len(term) < 2 and not has_shape(term, *WAVES, "tanh", "excess"):
+        return 0.0
+    return max(len(term) - 2.0, 1.0) if len(set(term)) > 1 else 1.0
 
 
 def criterion(error: float, count: float, structure: Structure, terms: Sequence[Term]) -> float:
-    linear = [len(t) < 2 and not has_shape(t, *WAVES, "tanh", "excess") for t in terms]
+    picked = list(map(picks, terms))
     drifts = bool(structure.drift)
     # Each sensor's lags are states. Other assumptions count as parts of one.
     states: float = structure.lags
     states += max(drifts / 2, len(levels_in(terms)) / 3)  # a drift hides what a level does
-    states += (1 + drifts) / 4 * (not all(linear))  # and the loads behind it pass for curves
+    states += (1 + drifts) / 4 * any(picked)  # and the loads behind it pass for curves
     # One or two waves make an angle. Enough of them fit any curve, unless they were seen to repeat.
     if waves := sum(has_shape(term, *WAVES) for term in terms):
         rates = (abs(rate) for angle in structure.angles for rate in angle.values())
         states += min((waves - 2) / 3, 0.0 if max(rates, default=0.0) > 1.5 * math.pi else 1.5)
-    return (
-        2 * math.log(error) + sum(term_price(count, own) for own in linear) + STATE_PRICE * states
-    )
+    return 2 * math.log(error) + sum(price(count, own) for own in picked) + STATE_PRICE * states
 
 
 def levels_in(terms: Iterable[Term]) -> set[int]:

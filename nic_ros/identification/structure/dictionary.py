@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nic_ros.model.factors import WAVES, Feature
 from nic_ros.model.polynomial import (
@@ -34,16 +35,18 @@ class Structure(NamedTuple):
     column: int
     latencies: dict[int, int]  # for each command: how many of u[t], u[t-1], ... have no effect
     sensors: tuple[int, ...] = ()  # the others that act on it
+    fed_back: bool = False  # whether one of those commands answered the sensors
     order: int = 1
     degree: int = DEGREE
     command_lags: int | None = None  # u[t] and older; by default, the order past the latency
+    narrow: bool = False  # only two samples of each command
     drift: float = 0.0  # of its noise filter
     features: tuple[Feature, ...] = ()  # besides the speeds; a sine stands for its angle
     levelless: frozenset[int] = frozenset()  # the sensors whose level is no factor
 
     def taps(self, j: int) -> list[Variable]:
         """Return the samples of a command that may act, with one for a fractional latency."""
-        count = self.command_lags or self.latencies[j] + self.order + 1
+        count = self.command_lags or self.latencies[j] + (2 if self.narrow else self.order + 1)
         return commands(count, j)[min(self.latencies[j], count - 1) :]
 
     @property
@@ -86,10 +89,15 @@ class Dictionary:
         # Newest first, so that collinear old ones drop out.
         lags = sorted((pair for one in series for pair in enumerate(one)), key=lambda p: p[0])
         # Beside its level, an angle's waves would fit any curve. Only a spring to another needs it.
-        sprung = [v for v in levels if v.column in acting and (acting[1:] or not self._turning)]
+        sprung = [
+            v
+            for v in levels
+            if v.column in acting and (acting[1:] or v.column not in self._turning)
+        ]
         self.linear: list[Term] = [(), *((v,) for v in sprung), *((f,) for _, f in lags)]
 
         plain = [*levels, *(f for lag, f in lags if lag < (3 if isinstance(f, Variable) else 1))]
+        plain += [f for k in range(y.shape[1]) for f in _speeds(y, k, 1) if k not in acting]
         waves = [(wave(shape, angle, zeros),) for angle in structure.angles for shape in WAVES]
         factors: list[Term] = [(f,) * n for f in plain for n in (1, 2, 3)[: 2 + (len(series) < 6)]]
         factors += [
@@ -109,6 +117,20 @@ class Dictionary:
         angles = [{v: a.get(v, 0.0) + sign * b.get(v, 0.0) for v in a | b} for sign in (1, -1)]
         found = (wave(shape, angle, self._zeros) for angle in angles for shape in WAVES)
         return [product(*rest, f) for f in found if len({v.shift for v, _ in f.weights}) == 1]
+
+    def may_multiply(self, terms: Sequence[Term]) -> NDArray[np.bool_]:
+        """Rule out at once most products of these terms and `factors` that are not allowed."""
+
+        def traits(term: Term) -> tuple[int, int, int]:
+            command = next((v.column + 1 for v in samples_in(term) if v.signal == "u"), 0)
+            return len(term), command, hash(term[0]) if len(set(term)) == 1 else 0
+
+        a, b = (
+            np.array(list(map(traits, t)), np.int64).reshape(-1, 3).T for t in (terms, self.factors)
+        )
+        (degree, command, base), (degrees, commands, bases) = a[..., None], b
+        short = (degree + degrees <= min(MIXED_DEGREE, self._structure.degree)) | (base == bases)
+        return np.asarray(short & ((command == commands) | (command * commands == 0)))
 
     def near(self, terms: Iterable[Term]) -> list[Term]:
         """Return the lone factors, and these terms a sample off: whole, or in their commands."""
@@ -134,7 +156,10 @@ class Dictionary:
         return [term for term in dict.fromkeys(terms) if self._allows(term)]
 
     def _allows(self, term: Term) -> bool:
-        """No term has two different commands, so each can be inverted through its own curve."""
+        """No term has two different commands, so each can be inverted through its own curve.
+
+        An older level enters through the speeds: clamped, its powers would cancel no more.
+        """
         own, read = self._structure, samples_in(term)
         levels = {f.column for f in term if isinstance(f, Variable) and f.signal == "y"}
         shapes = [f.shape for f in term if isinstance(f, Feature) and f.shape != "clip"]
@@ -143,6 +168,7 @@ class Dictionary:
             len(term) <= min(degree, own.degree)
             and len({v.column for v in read if v.signal == "u"}) < 2
             and all(v in self._taps if v.signal == "u" else -own.order < v.shift <= 0 for v in read)
+            and all(f.shift == 0 for f in term if isinstance(f, Variable) and f.signal == "y")
             and not levels & (own.levelless | self._turning)
             and len(set(shapes)) == len(shapes)
             and {"sin" if s == "cos" else s for s in shapes} <= {f.shape for f in own.features}

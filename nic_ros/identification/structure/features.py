@@ -20,21 +20,22 @@ from nic_ros.identification.structure.rows import FEW_ROWS, longest_past
 from nic_ros.identification.structure.selection import Candidate, Selection
 from nic_ros.identification.threads import side_by_side
 from nic_ros.model.factors import WAVES, Feature
-from nic_ros.model.polynomial import Array, Variable, outputs
+from nic_ros.model.polynomial import Array, Variable, has_shape, outputs
 
 
-def with_features(scaled: Scaled, structures: Sequence[Structure]) -> list[Structure]:
-    """A sensor's features are found in its own equation. Those that it acts on get them too."""
+def with_features(scaled: Scaled, structures: Sequence[Structure], tracked: int) -> list[Structure]:
+    """A sensor's features are found in its own equation. Its angles are offered to all."""
     each = side_by_side(lambda own: _features(scaled, own._replace(order=2)), structures)
     found = {own.column: features for own, features in zip(structures, each, strict=True)}
     turning = [i for i, own in found.items() if any(f.shape == "sin" for f in own)]
     # A joint that feels nothing of its own angle may yet turn another's load.
-    for i in found.keys() - turning if turning else ():
+    for i in set(range(tracked)).difference(turning) if turning else ():
         found[i] += _angles(scaled, i, whole_turns(scaled, i)[:1])
 
     def offered(own: Structure) -> Structure:
-        others = [f for k in own.sensors for f in found.get(k, ()) if f.shape != "excess"]
-        return own._replace(features=(*found[own.column], *others))
+        angles = [f for features in each for f in features if f.shape == "sin"]
+        signs = [f for k in own.sensors for f in found.get(k, ()) if f.shape == "tanh"]
+        return own._replace(features=tuple(dict.fromkeys([*found[own.column], *angles, *signs])))
 
     return list(map(offered, structures))
 
@@ -52,8 +53,9 @@ def _features(scaled: Scaled, structure: Structure) -> list[Feature]:
         terms = [*line.terms, *((f,) for f in features)]
         return selection.fit(structure, terms, line.noise_filter, steps=4)
 
+    square = next(t for t in line.terms if has_shape(t, "clip")) * 2  # of its own speed
     found = [f for tap in strongest for f in _saturation(selection, line, tap.column)]
-    cycles = [] if found else periods(selection, line, scaled, tuple(strongest))
+    cycles = [] if found else periods(selection, line, scaled, [tuple(strongest), square])
     angles = _angles(scaled, structure.column, cycles)
     waves = [f._replace(shape=shape) for f in angles for shape in WAVES]
     return [*found, *angles, *_friction(selection, with_terms(found + waves))]
@@ -70,8 +72,7 @@ def _friction(selection: Selection, fit: Candidate) -> list[Feature]:
     widths = [width for width in fastest * np.geomspace(0.005, 0.16, 6) if width > 2 * fit.error]
     signs = [Feature.of("tanh", {now: 1 / width, before: -1 / width}) for width in widths]
     projection = Projection(selection, fit)
-    gains = {sign: projection.gain([(sign,)]) for sign in signs}
-    return sorted((f for f in signs if gains[f] > STATE_PRICE / 5), key=gains.__getitem__)[-1:]
+    return sorted(signs, key=lambda sign: projection.gain([(sign,)]))[-1:]
 
 
 def _saturation(selection: Selection, fit: Candidate, j: int) -> list[Feature]:

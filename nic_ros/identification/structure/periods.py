@@ -9,7 +9,6 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from nic_ros.identification.preprocess.scaling import Scaled
-from nic_ros.identification.structure.criterion import STATE_PRICE
 from nic_ros.identification.structure.dictionary import wave
 from nic_ros.identification.structure.projection import Projection
 from nic_ros.identification.structure.selection import Candidate, Selection
@@ -21,10 +20,12 @@ FEWEST_CYCLES = 0.9  # with fewer the periodogram has no peak, and only a whole 
 TURNS = (2 * math.pi, 360.0)
 
 
-def periods(selection: Selection, fit: Candidate, scaled: Scaled, tap: Term) -> list[float]:
+def periods(
+    selection: Selection, fit: Candidate, scaled: Scaled, factors: Sequence[Term]
+) -> list[float]:
     """Return the periods in a fit's errors, by a periodogram.
 
-    A wave may be a force, or scale the command `tap` as an inertia does.
+    A wave may be a force, or multiply one of `factors` as an inertia does.
     """
     i, found = fit.structure.column, list[float]()
     if np.nanstd(np.diff(scaled.y[:, i])) > 0.4 * np.nanstd(scaled.y[:, i]):
@@ -32,7 +33,7 @@ def periods(selection: Selection, fit: Candidate, scaled: Scaled, tap: Term) -> 
 
     def waves(*cycles: float) -> list[Term]:
         own = [Feature.of(s, {Variable("y", 0, i): math.pi * c}) for c in cycles for s in WAVES]
-        return [product(f, *by) for f in own for by in ((), tap)]
+        return [product(f, *by) for f in own for by in ((), *factors)]
 
     for _ in range(3):
         projection = Projection(selection, fit)
@@ -51,7 +52,7 @@ def periods(selection: Selection, fit: Candidate, scaled: Scaled, tap: Term) -> 
             ratio = round(max(best, found[0]) / min(best, found[0]))
             likely = [found[0] * (ratio if best > found[0] else 1 / ratio)]
         else:
-            likely = [_rounded(best, scaled, i), best]
+            likely = [best]
         likely = [cycles for cycles in likely if cycles > FEWEST_CYCLES]
         turns = whole_turns(scaled, i) if peak < 1.5 and not found else []
         if not (
@@ -72,7 +73,7 @@ def whole_turns(scaled: Scaled, i: int) -> list[float]:
 
 
 def with_exact_periods(selection: Selection, fit: Candidate, scaled: Scaled) -> Candidate:
-    """Stretch each sensor's periods to suit the chosen terms, where that is worth a state."""
+    """Stretch each sensor's periods to suit the chosen terms, and round them if that suits too."""
     firsts = {v.column: rate for angle in fit.structure.angles[::-1] for v, rate in angle.items()}
     for i, rate in firsts.items() if any(has_shape(t, *WAVES) for t in fit.terms) else ():
         cycles = rate / math.pi
@@ -90,7 +91,8 @@ def with_exact_periods(selection: Selection, fit: Candidate, scaled: Scaled) -> 
             options = {"xatol": 1e-4 / cycles}
             by = minimize_scalar(lambda by: refit(by).error, bounds=bounds, options=options).x
             free, exact = refit(by), refit(_rounded(by * cycles, scaled, i) / cycles)
-            best = exact if exact.score < free.score + STATE_PRICE else free
+            near = abs(_rounded(by * cycles, scaled, i) - by * cycles) < 0.025
+            best = exact if near or exact.score < free.score + 2 * selection.price else free
             fit = fit if best.terms == fit.terms else selection.best(best.structure, best)
     return fit
 
@@ -105,13 +107,13 @@ def _stretched(factors: Sequence[Factor], i: int, by: float, scaled: Scaled) -> 
 
 
 def _rounded(cycles: float, scaled: Scaled, i: int) -> float:
-    """Return the likeliest period within a quarter cycle: a whole part of a turn, 1, or 2^n counts.
+    """Return the likeliest period within a quarter cycle: a whole part of a turn, or a power of 2.
 
     Only an exact period holds a million turns from the recording.
     """
     width, wrap = 2 * scaled.y_ranges[i].half, scaled.wraps[i]
     likely = [(max(round(cycles * turn / width), 1), turn) for turn in ([wrap] if wrap else TURNS)]
     count = 2.0 ** round(math.log2(width / cycles))
-    likely += [(2, 2 * count)] * (not wrap and (count == 1 or count >= 256))
+    likely += [(2, 2 * count)] * (not wrap and (0.25 <= count <= 1 or count >= 256))
     near = (n * width / turn for n, turn in sorted(likely) if wrap or n <= CYCLES[-1])
     return next((c for c in near if abs(c - cycles) <= 0.25), cycles)

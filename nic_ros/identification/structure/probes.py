@@ -40,9 +40,15 @@ class Probes:
 
         return is_tame
 
-    def size(self, terms: Sequence[Term], coefficients: Array) -> float:
-        """Return how much an equation does on the probes.
-
-        Of fits that do the same in the recording, that is largest where terms cancel there alone.
-        """
-        return float(np.std(design_matrix(terms, *self._both[1]) @ coefficients))
+    def cancellation(self, terms: Sequence[Term], coefficients: Array) -> float:
+        """Return how many times more random commands do than held ones, and at least 1."""
+        commands, y, rows = self._both[1]
+        held = commands[rows].repeat(len(commands) // len(rows), axis=0)
+        sharp, steady = (
+            np.std(
+                (design_matrix(terms, u, y, rows) - design_matrix(terms, -u, y, rows))
+                @ coefficients
+            )
+            for u in (commands, held)
+        )
+        return float(np.clip(sharp / (steady + 1e-300), 1.0, 1e3))

@@ -17,13 +17,14 @@ from nic_ros.identification.structure.coupling import modelled
 from nic_ros.identification.structure.criterion import STATE_PRICE, levels_in
 from nic_ros.identification.structure.dead_zone import with_dead_zones
 from nic_ros.identification.structure.dictionary import DEGREE, Structure
-from nic_ros.identification.structure.excitation import is_brief, is_fed_back, is_smooth
+from nic_ros.identification.structure.excitation import is_brief, is_smooth
 from nic_ros.identification.structure.features import with_features
 from nic_ros.identification.structure.forecast import Equation
 from nic_ros.identification.structure.noise_filter import DRIFT
 from nic_ros.identification.structure.periods import with_exact_periods
 from nic_ros.identification.structure.rows import longest_past
 from nic_ros.identification.structure.selection import Candidate, Selection
+from nic_ros.identification.structure.simulation_error import FreeRuns
 from nic_ros.identification.threads import side_by_side
 
 ORDERS = (1, 2, 3, 4, 6, 8)
@@ -43,7 +44,7 @@ class Selected(NamedTuple):
 def search(scaled: Scaled, outputs: int, options: Options) -> Selected:
     structures = modelled(scaled.u, scaled.y, outputs)
     if options.degree != 1 and not is_brief(scaled.u):
-        structures = with_features(scaled, structures)
+        structures = with_features(scaled, structures, outputs)
     found = side_by_side(lambda structure: best_equation(scaled, structure, options), structures)
     fits = {fit.structure.column: fit for fit in found}
     if options.method == "auto":
@@ -52,15 +53,26 @@ def search(scaled: Scaled, outputs: int, options: Options) -> Selected:
 
 
 def best_equation(scaled: Scaled, structure: Structure, options: Options) -> Candidate:
-    """Return the equation of the least criterion, changing one thing in its structure at a time."""
     brief = is_brief(scaled.u)  # a few steps show no more than a line of the third order
     degree = options.degree or (1 if brief else DEGREE)
     structure = structure._replace(degree=degree, command_lags=options.command_lags)
     orders = _orders(scaled, structure, options.order or (3 if brief else ORDERS[-1]), options)
     selection = Selection(scaled.u, scaled.y, scaled.zeros, orders[-1].past)
     if brief and degree == 1:
-        return _process_model(selection, orders)
-    fits = _descent(selection, orders, None)
+        return selection.with_own_noise(min(_process_models(selection, orders), key=_SCORE))
+    best = _least_criterion(selection, orders, scaled)
+    # Smooth commands leave most to a free run. That is the plant's alone only in open loop.
+    smooth = any(is_smooth(scaled.u[:, j]) for j in structure.latencies)
+    alone = not (best.structure.sensors or structure.fed_back)
+    return _for_a_free_run(selection, best, orders, scaled) if smooth and alone else best
+
+
+def _least_criterion(
+    selection: Selection, orders: Sequence[Structure], scaled: Scaled
+) -> Candidate:
+    """Find the order, and then change one thing in the structure at a time."""
+    structure = orders[0]
+    fits = _descent(selection, orders[1:] or orders)
     fits = [with_exact_periods(selection, best := min(fits, key=_SCORE), scaled), *fits]
 
     def change(**parts: Any) -> Candidate:
@@ -70,13 +82,17 @@ def best_equation(scaled: Scaled, structure: Structure, options: Options) -> Can
     best = min(fits, key=_SCORE)
     if structure.angles:
         best = change(features=tuple(f for f in best.structure.features if f.shape != "sin"))
+    others = tuple(k for k in range(scaled.y.shape[1]) if k != structure.column)
+    if best.structure.order > 2 and others != structure.sensors:  # own lags may stand in for those
+        best = change(order=2, sensors=others)
     # The errors' colour may have been taken for one more lag, or for a curve.
     *lower, order = (own.order for own in orders if own.order <= best.structure.order)
     for fewer, drift in [*product(lower[-1:], (0.0, DRIFT)), (order, DRIFT)]:
         best = change(order=fewer, drift=drift)
     best = change(degree=1, features=())
     fits += _sooner(selection, best, orders)
-    fits[:] = [best := _missing_no_lag(selection, fits)]
+    best = _missing_no_lag(selection, fits)
+    fits[:] = [best := selection.fit(best.structure, best.terms, best.noise_filter)]
     for column in sorted(levels_in(best.terms)):
         kept = [term for term in best.terms if column not in levels_in([term])]
         most = 1.01 if best.structure.drift else 2.0  # a drift hides most of what a level does
@@ -85,13 +101,11 @@ def best_equation(scaled: Scaled, structure: Structure, options: Options) -> Can
     return best
 
 
-def _descent(
-    selection: Selection, structures: Iterable[Structure], start: Candidate | None
-) -> list[Candidate]:
+def _descent(selection: Selection, structures: Iterable[Structure]) -> list[Candidate]:
     """Return fits of these structures, until two in a row gain nothing."""
     fits: list[Candidate] = []
     for structure in structures:
-        fits.append(selection.best(structure, fits[-1] if fits else start))
+        fits.append(selection.best(structure, fits[-1] if fits else None))
         if min(map(_SCORE, fits)) < min(map(_SCORE, fits[-2:])):
             break
     return fits
@@ -100,54 +114,63 @@ def _descent(
 def _sooner(selection: Selection, fit: Candidate, orders: Sequence[Structure]) -> list[Candidate]:
     """Try shorter latencies, and one more lag with each: a slow start can go unseen.
 
-    Under a smooth command, older samples stand in for the newest. Adaptation can add a sample or
-    two of latency and take none away, so there those are priced as states. Under feedback, a drift
-    stands in for a lag; but a newer command also tells of the noise, so one sample less must do.
+    Under a smooth command, older samples stand in for the newest, so fewer are tried too.
+    Adaptation can add a sample or two of latency and take none away, so there those are priced as
+    states. Under feedback a drift stands in for a lag; but a newer command also tells of the noise,
+    so one sample less must do.
     """
-    u, y, own = selection.u, selection.y, fit.structure
-    fed_back = any(is_fed_back(u, y, j) for j in own.latencies)
+    u, own, fed_back = selection.u, fit.structure, fit.structure.fed_back
     smooth = {j: n for j, n in own.latencies.items() if is_smooth(u[:, j])}
-    late = own.latencies if fed_back and own.drift else {j: n for j, n in smooth.items() if n}
+    late = own.latencies if fed_back and own.drift else smooth
     most = min(max(late.values(), default=0), 1 if fed_back else 16)
-    near = [other.order for other in orders if other.order >= own.order][:2]
+    n = [other.order for other in orders].index(own.order)
+    near = [own._replace(order=other.order) for other in orders[n : n + 2]]
+    near += [
+        own._replace(order=other.order, narrow=True)
+        for other in orders[max(n - 1, 0) : n + 1]
+        if smooth
+    ]
     fits, scores = [], [fit.score]
-    for less in sorted({min(n, most) for n in (*ORDERS, 12, 16)}) if late else ():
+    for less in sorted({min(n, most) for n in (0, *ORDERS, 12, 16)}) if late else ():
         sooner = own.latencies | {j: max(n - less, 0) for j, n in late.items()}
-        found = _descent(selection, (own._replace(latencies=sooner, order=n) for n in near), fit)
-        fits += [
-            f._replace(score=f.score - STATE_PRICE * min(less, 2) * bool(smooth)) for f in found
-        ]
-        scores.append(min(map(_SCORE, fits[-len(found) :])))
+        found = [selection.best(other._replace(latencies=sooner), fit) for other in near]
+        bonus = STATE_PRICE * min(less, 2) * bool(smooth)
+        fits += [other._replace(score=other.score - bonus) for other in found]
+        scores.append(min(map(_SCORE, found)) - bonus)
         if min(scores) < min(scores[-2:]):
             break
     return fits
 
 
 def _missing_no_lag(selection: Selection, fits: Sequence[Candidate]) -> Candidate:
-    """Return the best fit. A lag that changes the response is no spare one, and is nearly free."""
+    """Return the best fit that responds as the likeliest does: a noise filter can hide a lag."""
 
     def response(fit: Candidate) -> NDArray[np.complex128]:
         slopes = fit.equation(selection.u, selection.y).polynomial.linear_part().items()
-        pushes, poles = np.zeros((selection.u.shape[1], len(_Z)), complex), _Z.copy()
+        count = selection.u.shape[1]
+        pushes, poles = np.zeros((count + selection.y.shape[1], len(_Z)), complex), _Z.copy()
         for v, slope in slopes:
-            if v.signal == "u":
-                pushes[v.column] += slope * _Z**v.shift
-            elif v.column == fit.structure.column:
+            if (v.signal, v.column) == ("y", fit.structure.column):
                 poles -= slope * _Z**v.shift
+            else:
+                pushes[v.column + count * (v.signal == "y")] += slope * _Z**v.shift
         return np.asarray(pushes / poles)
 
-    best = min(fits, key=_SCORE)
-    longer = min(
-        fits, key=lambda f: f.score - 0.9 * STATE_PRICE * (f.structure.lags + f.structure.drift / 2)
-    )
-    gaps, sizes = (
-        np.linalg.norm(a, axis=0) for a in (response(best) - response(longer), response(longer))
-    )
-    return best if np.all(gaps <= (0.15 if best.structure.drift else 0.4) * sizes) else longer
+    def likelihood(fit: Candidate) -> float:
+        return fit.score - 0.9 * STATE_PRICE * (fit.structure.lags + fit.structure.drift / 2)
+
+    wanted = response(min(fits, key=likelihood))
+
+    def is_alike(fit: Candidate) -> bool:
+        gaps, sizes = (np.linalg.norm(a, axis=0) for a in (response(fit) - wanted, wanted))
+        white = max(map(abs, fit.noise_filter.taps)) < 0.3 and not fit.structure.drift
+        return white or bool(np.all(gaps <= (0.15 if fit.structure.drift else 0.4) * sizes))
+
+    return next(filter(is_alike, sorted(fits, key=_SCORE)), fits[0])
 
 
-def _process_model(selection: Selection, orders: Sequence[Structure]) -> Candidate:
-    """Judge a few steps by how a line follows them alone, since a filter would take them for noise.
+def _process_models(selection: Selection, orders: Sequence[Structure]) -> list[Candidate]:
+    """Return lines that follow the recording by themselves. A filter takes a few steps for noise.
 
     A slow start passes for a latency, so shorter ones are tried too, at a price.
     """
@@ -157,8 +180,26 @@ def _process_model(selection: Selection, orders: Sequence[Structure]) -> Candida
         sooner = {j: max(n - less, 0) for j, n in tested.items()}
         levelless = frozenset([own.column] * integrates)
         fit = selection.simulated(own._replace(latencies=sooner, levelless=levelless))
-        fits.append(fit._replace(score=fit.score + 2 * STATE_PRICE * bool(less)))
-    return min(fits, key=_SCORE)
+        fits.append(fit._replace(score=fit.score + 1.5 * STATE_PRICE * bool(less)))
+    return fits
+
+
+def _for_a_free_run(
+    selection: Selection, fit: Candidate, orders: Sequence[Structure], scaled: Scaled
+) -> Candidate:
+    """Where an equation cannot follow the recording by itself, try one that is grown to do so."""
+    runs = FreeRuns(selection, scaled, fit.structure.column)
+    if (plain := runs.run(fit)).miss < 0.1 * np.nanstd(scaled.y[:, fit.structure.column]):
+        return fit
+    lines = sorted(
+        _process_models(selection, [own._replace(features=()) for own in orders[:3]]), key=_SCORE
+    )
+    firsts = {line.structure.order: line for line in reversed(lines)}.values()
+    best = min(
+        (runs.grown(runs.run(selection.with_own_noise(line))) for line in firsts),
+        key=attrgetter("cost"),
+    )
+    return selection.with_own_noise(best.fit) if best.cost < plain.cost - 2 * STATE_PRICE else fit
 
 
 def _orders(scaled: Scaled, structure: Structure, most: int, options: Options) -> list[Structure]:

@@ -11,15 +11,18 @@ import numpy as np
 from nic_ros.identification.structure.criterion import (
     MOST_EVIDENCE,
     POOL,
+    STATE_PRICE,
     criterion,
     evidence,
-    term_price,
+    picks,
+    price,
 )
 from nic_ros.identification.structure.dictionary import Dictionary, Structure
 from nic_ros.identification.structure.excitation import is_smooth
 from nic_ros.identification.structure.forecast import Equation, rms, whitened
 from nic_ros.identification.structure.noise_filter import (
     DRIFT,
+    errors_of,
     first_guess,
     invertible,
     least_squares,
@@ -53,6 +56,7 @@ class Candidate(NamedTuple):
     error: float  # RMS, one sample ahead
     evidence: float  # the rows that those errors are worth
     score: float  # the criterion
+    simulated: bool = False  # the coefficients are those of a free run, and not least squares
 
     def equation(self, u: Array, y: Array) -> Equation:
         level = Polynomial(((Variable("y", 0, self.structure.column),),), (1.0,))
@@ -66,7 +70,7 @@ class Selection:
     def __init__(self, u: Array, y: Array, zeros: Array, past: int, most: int = MOST_ROWS) -> None:
         self.u, self.y, self.zeros = u, y, zeros
         self.rows = spread_rows(u, y, past, most)
-        self.price = term_price(min(len(self.rows), MOST_EVIDENCE), linear=False)
+        self.price = price(min(len(self.rows), MOST_EVIDENCE))
         self._probes, self._smooth = Probes(u, y, self.rows, past), list(map(is_smooth, u.T))
 
     def dictionary(self, structure: Structure) -> Dictionary:
@@ -89,9 +93,9 @@ class Selection:
         errors = table[:, -1] - table[:, :-1] @ coefficients
         error, count = math.hypot(rms(errors), NOISE_FLOOR), evidence(errors)
         score = criterion(error, count, structure, terms)
-        # Sharp steps show what each term does. Otherwise there is a prior on the equation's size.
+        # Sharp steps show what each term does. Without those, terms that cancel are unlikely.
         if any(self._smooth[j] for j in structure.latencies):
-            score += math.log(self._probes.size(terms, coefficients) + error) / 4
+            score += math.log(self._probes.cancellation(terms, coefficients)) / 4
         return Candidate(structure, terms, coefficients, noise_filter, error, count, score)
 
     def line(self, structure: Structure, start: Candidate | None = None) -> Candidate:
@@ -111,13 +115,17 @@ class Selection:
         dictionary, tried = self.dictionary(structure), set[Term]()
         own, noise = structure, start and (start.structure.order, start.structure.drift)
         fit = start if start and noise == (own.order, own.drift) else self.line(structure, start)
-        kept = dictionary.allowed(start.terms) if start else []
+        # A curve needs several powers at once, so those are dropped and not added.
+        powers = [(Variable("y", 0, own.column),) * n for n in range(2, own.degree + 1)]
+        kept = dictionary.allowed([*(start.terms if start else ()), *powers])
         fits = [self.fit(structure, [*dictionary.linear, *kept], fit.noise_filter)]
+        hopeless = start.score + 2 * STATE_PRICE if start else math.inf
         for _ in range(_ROUNDS):
             checkpoint()
             terms = self._chosen(fits[-1], dictionary, self._offered(fits[-1], dictionary, tried))
             fits.append(self.fit(structure, terms, fits[-1].noise_filter, steps=4))
-            if len(fits) > 2 and fits[-1].score > fits[-2].score - 2 * self.price:
+            settled = len(fits) > 2 and fits[-1].score > fits[-2].score - 2 * self.price
+            if settled or fits[-1].score > hopeless:
                 break
         return min(fits[1:], key=lambda found: found.score)
 
@@ -130,7 +138,19 @@ class Selection:
             fit = self.fit(structure, terms, NoiseFilter(tuple(invertible(poles, DRIFT).tolist())))
             slopes = fit.equation(self.u, self.y).polynomial.linear_part()
             poles = -np.array([slopes.get(v, 0) for v in outputs(len(poles), structure.column)])
-        return fit
+        # An unstable line cannot follow the recording by itself, whatever its filter makes of it.
+        runs_away = np.abs(np.roots([1.0, *poles])).max() > 1.001 and not structure.fed_back
+        return fit._replace(score=fit.score + 10 * runs_away)
+
+    def with_own_noise(self, fit: Candidate) -> Candidate:
+        """Return a `simulated` fit with the noise filter of its errors."""
+        table = self.table(fit.terms, fit.structure.column)
+        errors = np.column_stack([table[:, 0], table[:, -1] - table[:, :-1] @ fit.coefficients])
+        taps = np.append(fit.noise_filter.taps, 0.0)[: fit.structure.order + 1]
+        starts = (NoiseFilter(tuple(invertible(share * taps).tolist())) for share in (0, 0.5, 1))
+        filters = (refined(errors, start, 2 * _ROUNDS) for start in starts)
+        error, own = min((rms(errors_of(whitened(errors, own))), own) for own in filters)
+        return fit._replace(noise_filter=own, error=error + NOISE_FLOOR, simulated=True)
 
     def rough(self, structure: Structure) -> Polynomial:
         """Return a fit with no noise filter, which needs more lags and far less time.
@@ -152,7 +172,8 @@ class Selection:
         parents = list(dict.fromkeys([*fit.terms, *factors])) * (fit.structure.degree > 1)
         left, right = (design_matrix(t, self.u, self.y, self.rows) for t in (parents, factors))
         scores = ((left.T * pull) @ right) ** 2 / ((left * left).T @ (right * right) + 1e-30)
-        for n in np.argsort(-scores, axis=None).tolist():
+        scores *= dictionary.may_multiply(parents)
+        for n in np.argsort(-scores, axis=None)[: np.count_nonzero(scores)].tolist():
             products = dictionary.products(parents[n // len(factors)], factors[n % len(factors)])
             found += (new := dictionary.allowed(t for t in products if t not in tried))
             tried.update(new)
@@ -166,8 +187,8 @@ class Selection:
         start, linear = dict.fromkeys([*dictionary.linear, *fit.terms]), len(dictionary.linear)
         terms, rows = list(start | dict.fromkeys(offered)), len(self.rows)
         table = whitened(self.table(terms, fit.structure.column), fit.noise_filter)
-        prices = np.full(len(terms), rows * term_price(fit.evidence, linear=False))
-        prices[:linear], prices[0] = rows * term_price(fit.evidence, linear=True), -math.inf
+        counts = [picks(term) or float(n >= linear) for n, term in enumerate(terms)]
+        prices = np.array([-math.inf, *(rows * price(fit.evidence, n) for n in counts[1:])])
         if (own := (Variable("y", 0, fit.structure.column),)) in dictionary.linear:
             prices[terms.index(own)] = -math.inf  # an integrator is a structure of its own
         may_join = self._probes.tameness(terms, linear)

@@ -12,7 +12,7 @@ from nic_ros.model.polynomial import Array, Indices
 
 MOST_COLUMNS = 60
 _COLLINEAR = 1e-9  # the share of a column that must be new for it to enter
-NOISE_FLOOR = 3e-5  # no sensor is better than this, on a range of 2
+NOISE_FLOOR = 1e-5  # on a range of 2: no machine repeats itself more exactly
 _MOST_MOVES = 300
 
 

@@ -17,11 +17,13 @@ from scipy.signal import correlate
 from scipy.signal.windows import parzen
 
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back, is_smooth
-from nic_ros.identification.structure.forecast import Equation, whitened
+from nic_ros.identification.structure.forecast import Equation, rms, whitened
 from nic_ros.identification.structure.noise_filter import tap_slopes
-from nic_ros.identification.structure.rows import spread_rows
+from nic_ros.identification.structure.rows import FEW_ROWS, spread_rows
+from nic_ros.identification.structure.simulation_error import sensitivities
 from nic_ros.model.polynomial import Array, Variable, design_matrix
 from nic_ros.model.settings import Block
+from nic_ros.model.signals import WHITE
 
 DEVIATIONS = 2.5  # of the slopes, that are allowed for
 LATENCY_UNDER_FEEDBACK = 2  # samples by which that may be off, and not only 1
@@ -48,9 +50,10 @@ def uncertainty_of(i: int, equation: Equation, u: Array, y: Array) -> Uncertaint
     """Regress the equation's errors on its variables, and on newer and older commands."""
     own = equation.polynomial.variables
     commands = {v.column for v in own if v.signal == "u"}
+    smooth = {j for j in commands if is_smooth(u[:, j])}
+    answering = {j for j in commands if is_fed_back(u, y, j)}
     # A rough command is then largely an answer to noise, whose colour can pass for the plant.
-    fed_back = any(not is_smooth(u[:, j]) and is_fed_back(u, y, j) for j in commands)
-    reach = LATENCY_UNDER_FEEDBACK if fed_back else 1
+    reach = LATENCY_UNDER_FEEDBACK if answering - smooth else 1
     shifts = range(-reach, reach + 1)
     near = {v._replace(shift=v.shift + n) for v in own if v.signal == "u" for n in shifts}
     variables = sorted(v for v in near.union(own) if v.shift <= 0)
@@ -58,15 +61,23 @@ def uncertainty_of(i: int, equation: Equation, u: Array, y: Array) -> Uncertaint
     if len(rows) <= len(variables) + 1:
         return Uncertainty(variables, [np.eye(len(variables))], {})
     terms = [(), *((v,) for v in variables)]
-    table = whitened(design_matrix(terms, u, y, rows), equation.noise_filter)
-    table = np.column_stack([table, equation.innovations(i, u, y, rows)])
-    if fed_back:
+    plain = np.column_stack([design_matrix(terms, u, y, rows), equation.errors(i, u, y, rows)])
+    table = whitened(plain, equation.noise_filter)
+    if answering - smooth:
         colours = tap_slopes(table[:, -1], equation.noise_filter)
         table = table - colours @ np.linalg.lstsq(colours, table, rcond=None)[0]
     usual, spread = _spreads([table])
     if is_brief(u):
         return Uncertainty(variables, [usual], _unexplained(i, equation, u, y))
-    return Uncertainty(variables, [spread], {})
+    if answering or not smooth:
+        return Uncertainty(variables, [spread], {})
+    # In open loop the free run counts too, and tells more of the slow slopes.
+    alone = equation._replace(noise_filter=WHITE)
+    free = sensitivities(alone, i, u[:FEW_ROWS], y[:FEW_ROWS], terms)
+    if rms(free[:, -1]) > np.nanstd(y[:, i]) / 2:  # the run has lost its way
+        return Uncertainty(variables, [spread], {})
+    free *= np.linalg.norm(table[:, -1]) / (np.linalg.norm(free[:, -1]) + 1e-300)
+    return Uncertainty(variables, [spread, _spreads([table, free])[1]], {})
 
 
 def _spreads(tables: Sequence[Array]) -> tuple[Array, Array]:
@@ -114,9 +125,13 @@ def _spectrum(values: Array) -> Array:
 
 
 class UncertainLoop:
-    def __init__(self, doubts: Mapping[int, Uncertainty], block: Block, frequencies: Array) -> None:
+    def __init__(
+        self, uncertainties: Mapping[int, Uncertainty], block: Block, frequencies: Array
+    ) -> None:
         signals = [*(("y", i) for i in block.sensors), *(("u", j) for j in block.commands)]
-        self._covariances = [_by_signal(doubts[i], signals, frequencies) for i in block.sensors]
+        self._covariances = [
+            _by_signal(uncertainties[i], signals, frequencies) for i in block.sensors
+        ]
 
     def gain(self, sensors: Complex, commands: Complex) -> float:
         """Take the closed loop's answers to an error in each equation, by frequency."""
@@ -129,15 +144,17 @@ class UncertainLoop:
 
 
 def _by_signal(
-    doubt: Uncertainty, signals: Sequence[tuple[str, int]], frequencies: Array
+    uncertainty: Uncertainty, signals: Sequence[tuple[str, int]], frequencies: Array
 ) -> Complex:
     """Return, for each bound, the covariance of the error in the response to each signal."""
-    belongs = np.array([[(v.signal, v.column) == s for s in signals] for v in doubt.variables])
-    delays = np.exp(1j * np.outer(frequencies, [v.shift for v in doubt.variables]))
-    spreads = np.array(doubt.spreads).swapaxes(1, 2)[:, None]
+    belongs = np.array(
+        [[(v.signal, v.column) == s for s in signals] for v in uncertainty.variables]
+    )
+    delays = np.exp(1j * np.outer(frequencies, [v.shift for v in uncertainty.variables]))
+    spreads = np.array(uncertainty.spreads).swapaxes(1, 2)[:, None]
     responses = spreads @ (delays[..., None] * belongs.reshape(-1, len(signals)))
     covariance = np.asarray(responses.conj().swapaxes(2, 3) @ responses)
-    for j, variance in doubt.unexplained.items():
+    for j, variance in uncertainty.unexplained.items():
         n = signals.index(("u", j))
         covariance[..., n, n] += np.interp(frequencies, _FREQUENCIES, variance)
     return covariance

@@ -101,7 +101,7 @@ def is_too_short(block: Block, u: Array) -> bool:
     return is_brief(u) and len(u) < FEWEST_RESPONSES * response
 
 
-def doubtful(model: Model, columns: Sequence[int], u: Array, y: Array) -> str:
+def uninformative(model: Model, columns: Sequence[int], u: Array, y: Array) -> str:
     """Return why a recording leaves the effect of these commands uncertain."""
     for j in columns:
         name = called("command", model.commands, j)
@@ -143,6 +143,8 @@ def _moved_together(u: Array) -> list[int]:
 
 
 def drift(model: Model, u: Array, y: Array) -> Iterator[str]:
+    if is_brief(u):  # each part of a few steps shows something else
+        return
     early, end = refit_early(equations_of(model), u, y)
     parts = slice(min(end.start, _MOST_SAMPLES)), slice(end.start, end.start + _MOST_SAMPLES)
     before, after = (forecast(early, u[part], y[part], DRIFT_WINDOW) - y[part] for part in parts)
@@ -160,11 +162,11 @@ def drift(model: Model, u: Array, y: Array) -> Iterator[str]:
 def authority(model: Model, selected: Selected) -> Iterator[str]:
     commands = "the command" + "s" * (len(model.commands) > 1)
     u, y, columns = selected.scaled.u, selected.scaled.y, range(len(model.commands))
-    # After a lone step the output runs on by itself, so there only the doubt can tell.
+    # After a lone step the output runs on by itself, so there only the uncertainty can tell.
     for i in range(0 if is_brief(u) else len(model.outputs)):
         if (left := _unexplained(selected, i)) > MOST_UNEXPLAINED:
             if any(is_fed_back(u, y, j) or is_one_tone(u[:, j]) for j in columns):
-                yield doubtful(model, columns, u, y)
+                yield uninformative(model, columns, u, y)
                 return
             name = called("output", model.outputs, i)
             yield (

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from nic_ros.identification.structure.criterion import STATE_PRICE
+from nic_ros.identification.structure.excitation import is_brief
 from nic_ros.identification.structure.forecast import Equation, rms, whitened
 from nic_ros.identification.structure.noise_filter import errors_of, least_squares
 from nic_ros.identification.structure.rows import spread_rows
@@ -20,13 +21,14 @@ _KNOTS = 40
 def unexplained_load(model: Model, i: int, equation: Equation, u: Array, y: Array) -> float:
     """Return the RMS of what the position explains of the errors, as a share of the commands.
 
-    That is a spline in the output, fitted beside the equation's own terms.
+    That is a spline in the output, fitted beside the equation's own terms. After a few steps
+    the position only tells the time.
     """
     polynomial, noise_filter, _ = equation
     rows = spread_rows(u, y, polynomial.past)
     slopes = polynomial.drift(i).linear_part().items()
     reach = math.hypot(*(b * model.commands[v.column].reach for v, b in slopes if v.signal == "u"))
-    if not reach or len(rows) < 10 * _KNOTS:
+    if not reach or is_brief(u) or len(rows) < 10 * _KNOTS:
         return 0.0
     knots, step = np.linspace(-1, 1, _KNOTS, retstep=True)
     hats = np.maximum(1 - np.abs(y[rows, i, None] - knots) / step, 0.0)

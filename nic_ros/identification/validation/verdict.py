@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -42,27 +43,19 @@ def judge(
 ) -> Verdict:
     """Return the verdict. A fault in the recording hides the faults that only follow from it."""
     u, y = selected.scaled.u, selected.scaled.y
-    reasons = list(recording.independence(model, u)) or list(recording.echo(model, u, y))
-    reasons = reasons or list(recording.alignment(model, u, y))
-    reasons = reasons or list(recording.drift(model, u, y))
-    reasons = (
-        reasons or [*recording.authority(model, selected)] or [*_latency(model, selected, options)]
+    loops = zip(model.blocks, operations, outcomes, strict=True)
+    checks = (
+        recording.independence(model, u),
+        recording.echo(model, u, y),
+        recording.alignment(model, u, y),
+        recording.drift(model, u, y),
+        recording.authority(model, selected),
+        _latency(model, selected, options),
+        _conditions_and(recording.prediction(model, u, y), model),
+        chain(*(_explained(model, *loop, selected, options) for loop in loops), _conditions(model)),
+        _margins_reached(model, options),
     )
-    if not reasons:
-        reasons += recording.prediction(model, u, y)
-        reasons += _conditions(model) if reasons else ()
-    if not reasons:
-        for block, operation, outcome in zip(model.blocks, operations, outcomes, strict=True):
-            found = list(_loop(model, block, operation, outcome, options))
-            # A model of one tone can be anything at other frequencies, unstable too.
-            guessed = found and any(recording.is_one_tone(u[:, j]) for j in block.commands)
-            answered = any(is_fed_back(u, y, j) for j in block.commands)
-            guessed = guessed or (answered and not _can_stand(model, block, operation))
-            if outcome.uncertain or guessed or recording.is_too_short(block, u):
-                found = [recording.doubtful(model, block.commands, u, y)]
-            reasons += found
-        reasons += _conditions(model)
-    reasons = reasons or list(_margins_reached(model, options))
+    reasons: list[str] = next(filter(None, map(list, checks)), [])
     warnings = list(warnings_of(model, selected, runaway, options))
     if not reasons and (faults := [outcome.fault for outcome in outcomes if outcome.fault]):
         warnings.append(_without_adaptation(faults[0]))
@@ -72,6 +65,34 @@ def judge(
             "adapt on, or sample faster and with less latency."
         )
     return Verdict(not reasons, tuple(reasons), tuple(warnings))
+
+
+def _conditions_and(reasons: Iterator[str], model: Model) -> Iterator[str]:
+    """Yield any reasons, and then the paper's conditions that fail with them."""
+    if found := list(reasons):
+        yield from (*found, *_conditions(model))
+
+
+def _explained(
+    model: Model,
+    block: Block,
+    operation: OperatingRange,
+    outcome: Outcome,
+    selected: Selected,
+    options: Options,
+) -> Iterator[str]:
+    """Yield what is wrong with a loop, or the cause of that in the recording."""
+    u, y = selected.scaled.u, selected.scaled.y
+    found = list(_loop(model, block, operation, outcome, options))
+    # A model of one tone can be anything at other frequencies, and one of a controller anything.
+    guessed = found and any(
+        recording.is_one_tone(u[:, j])
+        or (is_fed_back(u, y, j) and not _can_stand(model, block, operation))
+        for j in block.commands
+    )
+    if outcome.uncertain or guessed or recording.is_too_short(block, u):
+        found = [recording.uninformative(model, block.commands, u, y)]
+    yield from found
 
 
 def _without_adaptation(fault: Fault) -> str:
