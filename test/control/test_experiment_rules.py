@@ -149,7 +149,7 @@ def test_hold_starts_from_the_output_and_leaves_the_last_command():
         ({"y": math.nan, "count": 51}, "no finite output came for 0.5 s"),
         ({"period": -1.0}, "jumped back"),
         ({"period": 0.0, "count": 60}, "clock stands still"),
-        ({"period": 0.03, "count": 50}, "not a whole multiple"),
+        ({"period": 0.03, "count": 200}, "not a whole multiple"),
     ],
 )
 def test_a_fault_ends_it_for_good(event, fault):

@@ -37,8 +37,8 @@ STICKY = {
 def test_a_servo_takes_small_steps_from_where_it_is_and_across_its_range(excitation):
     experiment, u, y = excite(SERVO, excitation=excitation, safe_command="hold")
     assert experiment.fault is None
-    assert np.abs(np.diff([1.5, *u])).max() < 0.11 * 4
-    assert np.abs(u - y).max() < 0.15 * 4
+    assert np.abs(np.diff([1.5, *u])).max() < 0.21 * 4
+    assert np.abs(u - y).max() < 0.25 * 4
     assert y.min() < -1.3 and y.max() > 1.3
 
 
@@ -46,7 +46,7 @@ def test_a_servo_keeps_within_its_output_limits_and_glides_to_a_safe_command_tha
     experiment, u, _ = excite(SERVO, servo=True, safe_command=-1.9, y_min=-2.0, y_max=1.6)
     assert experiment.fault is None
     assert u.max() <= 1.5
-    assert np.abs(np.diff([1.5, *u, -1.9])).max() < 0.11 * 4
+    assert np.abs(np.diff([1.5, *u, -1.9])).max() < 0.21 * 4
 
 
 def test_a_servo_that_nothing_names_is_found_out_while_the_steps_are_small():
@@ -86,7 +86,7 @@ def test_steering_by_a_frozen_sensor_does_not_drive_the_joint_away(at):
 
 def test_a_servo_that_is_held_is_left_where_it_stands():
     experiment, u, y = excite(SERVO, fault="held", at=600, safe_command="hold")
-    assert len(u) < 600 + 50
+    assert len(u) < 600 + 2.5 * 1500 / 40  # of the longest steps
     assert experiment.safe_commands == pytest.approx((y[-1],), abs=0.002)
 
 

@@ -82,7 +82,7 @@ def test_it_does_not_start_where_a_servo_could_jump(ros, command, at, parameters
 def test_a_servo_with_only_its_bounds_moves_gently_and_is_left_where_it_is(ros):
     joint = Joint(ros, SERVO, 1.5, u_min=-2, u_max=2)
     u, y = joint.run_until_logged("Fitting")
-    assert np.abs(np.diff([1.5, *u])).max() < 0.45
+    assert np.abs(np.diff([1.5, *u])).max() < 0.21 * 4
     assert np.ptp(y) > 2
 
 

@@ -25,7 +25,8 @@ _GROWING = 0.25  # of the experiment
 _RETREAT = 0.9  # the reach shrinks by this factor whenever an output comes near a limit
 _TWO_SIDED = 0.25  # of its range: the room on both sides of a command's rest that balancing needs
 
-_SERVO_STEP = 0.1  # of a servo's range; larger ones throw it about, and saturate its own drive
+# Of a servo's range, at most. Most steps then leave its own drive linear, and a few show its limit.
+_SERVO_STEP = 0.2
 _SERVO_MARGIN = 0.05  # of its range: what a servo may be off its target
 _SWEEPS = 10  # the times that a servo could cross its range in an experiment
 _QUICKEST_SWEEP = 2.0  # seconds
@@ -106,7 +107,7 @@ class Exciter:
         sizes = np.ones(len(wishes))
         for index, sweep in self._sweeps.items():
             wishes[index] = next(sweep) + _SERVO_STEP * (levels[index] - 0.5)
-            sizes[index] = _SERVO_STEP
+            sizes[index] = _SERVO_STEP / 2  # a servo answers far less than a whole step
         if self._steering:
             if self._steering.learn(self._y, last):
                 self._reach = max(self._reach * _RETREAT, _FIRST_REACH)
