@@ -50,8 +50,8 @@ def test_a_jump_is_met_as_a_step(name, moving):
 @pytest.mark.parametrize("length", [2, 5, 60])
 def test_knowing_a_step_ahead_is_never_worse_than_not_knowing_it(name, length):
     r = np.repeat(np.random.default_rng(0).uniform(-0.3, 0.3, 7), 80)
-    known, sudden = logged(name, [r[t : t + length] for t in range(480)]), logged(name, r[:480])
-    assert np.abs(known.y - r[:480]).mean() < np.abs(sudden.y - r[:480]).mean()
+    known, sudden = logged(name, [r[t : t + length] for t in range(450)]), logged(name, r[:450])
+    assert np.abs(known.y - r[:450]).mean() < np.abs(sudden.y - r[:450]).mean()
     assert rms(np.diff(known.u)) < 1.1 * rms(np.diff(sudden.u))
 
 

@@ -81,6 +81,7 @@ class _Parameter:
         code, name = history.code, estimate.operator
         self.estimate, self.bounds, self.most = estimate, bounds, spread * spread
         self.drift = self.most / (memory * history.block.response)
+        self.pace = spread / history.block.response  # a quicker estimate would shake the command
         self.variance = code.state(f"{name}_variance", self.most)
         sizes = {i: len(history.ys[i]) for i in history.equations}
         self.ys = {i: code.states(f"y{i}_by_{name}", size) for i, size in sizes.items()}
@@ -198,6 +199,7 @@ class Estimator:
                 if parameter.command is not None:
                     estimate.set(larger(estimate, self._floors[parameter.command].gain))
                 estimate.clamp(*parameter.bounds)
+                estimate.clamp(old - parameter.pace, old + parameter.pace)
                 changes.append(code.let("change", estimate - old))
                 old.set(estimate)
             self._move(changes)

@@ -29,6 +29,7 @@ SHAKE = 0.15  # the RMS of a command's second difference, on a range of 2,
 SHAKE_OF_STEP = 0.1  # or as a share of `max_step`, which would keep it too small to show
 BACK_OFF = 0.5  # of trust, each time that the robust observer or a calmer one swings widely
 EARNING, RECOVERY = 20.0, 100.0  # responses to win back 1 of it, above 0 and below
+MOST_PATIENCE = 64.0  # each relapse doubles the second: exponential back-off
 
 
 class Bandwidth:
@@ -72,6 +73,7 @@ class Ceiling:
         self._code, self._response = code, response
         self.level, self._trust = code.state(f"level{name}"), code.state(f"trust{name}", 1.0)
         self._shake = code.state(f"shake{name}")
+        self._patience = code.state(f"patience{name}", 1.0)  # a factor on the time to recover
         self._changes = [code.state(f"command_change{j}") for j in commands]
 
     def is_calm(self, noise: Value) -> Condition:
@@ -91,15 +93,19 @@ class Ceiling:
         """Give up the faster observers. If that has been done, and it swings widely, go on."""
         lower = self._code.let("lower", smaller(self._trust, 0.0) - where(wide, BACK_OFF, 0.0))
         self._trust.set(where(self._trust > BACK_OFF, 0.0, larger(lower, -1.0)))
+        with self._code.when(wide & (self._trust < 0.0) & (self._patience < MOST_PATIENCE)):
+            self._patience.set(2.0 * self._patience)
 
     def update(self, noise: Value, uncertainty: Value, swinging: Condition) -> None:
         trust = self._trust
-        rate = where(swinging, 0.0, where(trust < 0.0, 1 / RECOVERY, 1 / EARNING))
+        rate = where(swinging, 0.0, where(trust < 0.0, (1 / RECOVERY) / self._patience, 1 / EARNING))
         trust.add(rate * (1 / self._response))
         trust.set(smaller(trust, 1.0))
+        self._patience.set(where(trust < 1.0, self._patience, 1.0))
         against = self._shake + noise * (1 / NOISY) + uncertainty
         self.level.set(smaller(trust, self._code.let("room", HEADROOM / (1.0 + against))))
 
     def forget(self) -> None:
         self.level.set(0.0)
         self._trust.set(1.0)
+        self._patience.set(1.0)

@@ -79,12 +79,15 @@ def correction(system: Linearised, gains: Sequence[Gains]) -> Array:
     return matrix
 
 
-def closed_loop(system: Linearised, law: Feedback, gains: Array, point: int) -> ClosedLoop:
-    """Return the loop at one point. The controller's state is the uncorrected estimate."""
+def controller(system: Linearised, law: Feedback, gains: Array, point: int) -> StateSpace:
+    """Return it at one point. Its state is the uncorrected estimate."""
     keep = np.eye(system.size) - gains @ np.eye(system.size)[system.newest]
     moves, sends = system.a[point] - system.b[point] @ law.state_gain[point], -law.state_gain[point]
-    controller = StateSpace(moves @ keep, moves @ gains, sends @ keep, sends @ gains)
-    return ClosedLoop(system.machine(point), controller)
+    return StateSpace(moves @ keep, moves @ gains, sends @ keep, sends @ gains)
+
+
+def closed_loop(system: Linearised, law: Feedback, gains: Array, point: int) -> ClosedLoop:
+    return ClosedLoop(system.machine(point), controller(system, law, gains, point))
 
 
 def inverse(matrices: Complex) -> Complex:

@@ -17,12 +17,15 @@ CALM_GAIN, CALM_DELAY = 1.5, 3.0  # what the calmest adds to the margins, where 
 # Where the schedule puts them: so far apart that noise alone stays near the robust gains.
 FAST_BANDWIDTH, MOST_ROBUST_BANDWIDTH = 0.7, 0.3
 WANDER = 1e-7  # the variance that an input disturbance gains in a sample, while all is quiet
+STILL = 1.001  # a growth in a sample that is only the integrator's
 _SLOWER = np.linspace(0.0, -2.5, 11)  # logarithms of the bandwidth, over the robust observer's
 
 
-def observers(search: Search, robust: Knobs, limits: Limits) -> Iterator[Observer]:
+def observers(search: Search, robust: Knobs, limits: Limits, dead_zone: bool) -> Iterator[Observer]:
     """Yield each sensor's schedule. All gains up to the robust ones keep the limits."""
     fastest = search.refined(robust, limits._replace(**FASTEST), with_law=False)
+    if dead_zone:
+        fastest = _strongly_stable(search, robust, fastest)
     *bandwidths, damping = robust.observer
     slower = (
         robust._replace(observer=(*(bandwidths + step).tolist(), damping)) for step in _SLOWER
@@ -40,6 +43,14 @@ def observers(search: Search, robust: Knobs, limits: Limits) -> Iterator[Observe
     quiet = min(sound, key=usual_error)
     for gains in zip(*map(search.gains, (calmest, quiet, robust, fastest)), strict=True):
         yield _schedule(*gains)
+
+
+def _strongly_stable(search: Search, robust: Knobs, fastest: Knobs) -> Knobs:
+    """Inside a dead zone the loop is open, so the controller must be stable by itself too."""
+    most = max(search.growth_alone(robust), STILL)
+    way = np.linspace(fastest.observer, robust.observer, 9).tolist()
+    choices = (robust._replace(observer=tuple(knobs)) for knobs in way)
+    return next(knobs for knobs in choices if search.growth_alone(knobs) <= most)
 
 
 def _schedule(calmest: Gains, quiet: Gains, robust: Gains, fastest: Gains) -> Observer:

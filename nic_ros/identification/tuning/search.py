@@ -19,7 +19,7 @@ from scipy.optimize import minimize
 from nic_ros.identification.threads import checkpoint, side_by_side
 from nic_ros.identification.tuning.design import Designer, Regulator
 from nic_ros.identification.tuning.linear import Complex, Linearised
-from nic_ros.identification.tuning.margins import UNSTABLE, decays
+from nic_ros.identification.tuning.margins import UNSTABLE, decays, radius
 from nic_ros.identification.tuning.response import (
     USUAL_POINTS,
     Feedback,
@@ -28,6 +28,7 @@ from nic_ros.identification.tuning.response import (
     channels,
     clearance,
     closed_loop,
+    controller,
     correction,
     feedback,
     lateness,
@@ -175,6 +176,11 @@ class Search:
         loops = [closed_loop(self.system, law, gains, n) for n in range(1, len(self.system.a))]
         commands, cases = range(len(self.reaches)), product(loops, limits.corners, (0, 1))
         return all(loop.is_stable(commands, ends[n], delay) for loop, (ends, delay), n in cases)
+
+    def growth_alone(self, knobs: Knobs) -> float:
+        """Return the controller's growth in a sample while the machine stands still."""
+        law, gains = self._law(knobs.law)[1], correction(self.system, self.gains(knobs))
+        return radius(controller(self.system, law, gains, 0).a)
 
     def cost(self, knobs: Knobs, limits: Limits) -> float:
         checkpoint()

@@ -153,7 +153,8 @@ def _with_law(
     model: Model, search: Search, knobs: Knobs, kept: Limits, options: Options
 ) -> tuple[Model, Block]:
     """Return the model with these knobs' mu_rate, and the block with their law and observers."""
-    regulator, schedules = search.law(knobs), tuple(observers(search, knobs, kept))
+    zoned = any(model.commands[j].dead_zone.half for j in search.system.block.commands)
+    regulator, schedules = search.law(knobs), tuple(observers(search, knobs, kept, zoned))
     # After a few steps nothing is known of a quicker answer, so the feed-forward asks for none.
     block = with_feed_forward(search, regulator, bold=kept.unseen == 1, longest=options.horizon)
     response = regulator.lag + 1 / min(schedule.robust for schedule in schedules)
