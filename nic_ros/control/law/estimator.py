@@ -35,14 +35,13 @@ from nic_ros.model.settings import Adaptation
 
 GAIN_SPREAD = 0.35  # the standard deviation of a gain at first, and at most
 DELAY_SPREAD = 0.5  # and of the delay, as a share of its bound
-GAIN_MEMORY, DELAY_MEMORY = 200.0, 2000.0  # responses in which those grow back in full
+GAIN_MEMORY, DELAY_MEMORY = 500.0, 2000.0  # responses in which those grow back in full
 CAUTION = 2.0  # errors come in runs, so each counts as if it were so many times as large
 FRICTION = 0.03  # however fine the sensor, what this much of a scaled command does is noise too
 ERROR_MEMORY = 2.0  # responses
 ERROR_WEIGHT = 2.0  # of their mean square
 BEYOND = 1.1  # an applied command past this is clearly outside the recorded ones
 AFTERMATH = 3.0  # responses for which the errors still show that
-FADING = 0.01  # of the gain in a response: a machine may have become weaker all the same
 
 
 class Delay:
@@ -108,9 +107,7 @@ class _Floor:
     def take_command(self, calm: Condition) -> None:
         history, response = self._history, self._history.block.response
         gain, u = history.gain[self._j], history.us[self._j][0]
-        self._before.set(
-            where(self._within > AFTERMATH * response, gain, self._before - FADING / response)
-        )
+        self._before.set(where(self._within > AFTERMATH * response, gain, self._before))
         self._within.set(where(size_of(gain * u) > BEYOND, 0.0, self._within + 1.0))
         self.gain.set(where(self._within > AFTERMATH * response, 0.0, self._before))
         with history.code.when(fails(calm)):

@@ -98,7 +98,9 @@ class Ceiling:
 
     def update(self, noise: Value, uncertainty: Value, swinging: Condition) -> None:
         trust = self._trust
-        rate = where(swinging, 0.0, where(trust < 0.0, (1 / RECOVERY) / self._patience, 1 / EARNING))
+        rate = where(
+            swinging, 0.0, where(trust < 0.0, (1 / RECOVERY) / self._patience, 1 / EARNING)
+        )
         trust.add(rate * (1 / self._response))
         trust.set(smaller(trust, 1.0))
         self._patience.set(where(trust < 1.0, self._patience, 1.0))

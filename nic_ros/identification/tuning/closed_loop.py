@@ -21,7 +21,9 @@ STRETCH = 4  # a step lasts this many times as long as it should need
 OUTPUT_SWINGS = (0.05, 0.15)
 COMMAND_SWINGS = (0.3, 0.6)  # where it has little effect, a command must move far to do anything
 HUNTING = 0.3  # the widest swing of the output that counts as surviving
-SMALLER = 0.4  # the size of the steps that a weaker machine must survive without adaptation
+SMALLER = (
+    0.4  # the size of the steps that a weaker or later machine must survive without adaptation
+)
 OUT_OF_REACH = "saturates on large steps"
 MOST_SETTLED_ERROR = 0.25
 MOST_NOISY_ERROR = 0.6
@@ -69,8 +71,8 @@ def _worst_fault(
     mild = None
     for change, adapt, noisy in _cases(kept):
         run = steps.run(block, change, adapt=adapt, noisy=noisy, stretch=STRETCH)
-        if not np.isfinite(run.error) and kept and change == Change(1 / kept.gain) and not adapt:
-            # No law holds an unstable machine past what its limits reach, and that is less now.
+        if not np.isfinite(run.error) and change.gain <= 1 and change != Change() and not adapt:
+            # The limits hold an unstable machine in a smaller region if it is weaker or later.
             run = steps.run(block, change, adapt=False, noisy=False, stretch=STRETCH, size=SMALLER)
             mild = Fault(OUT_OF_REACH, change, mild=True)
         if not np.isfinite(run.error):
