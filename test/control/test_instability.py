@@ -96,7 +96,7 @@ def test_a_limit_cycle_stops_the_loop_unless_that_is_turned_off(machine, referen
 
 def test_a_narrow_limit_cycle_on_the_rate_limit_stops_the_loop():
     supervisor, commands = run("mass", lambda t: 0.02, samples=4000, max_step=0.003)
-    assert "raise rate_limit" in supervisor.fault
+    assert "rate_limit is too tight" in supervisor.fault
     assert commands[-1] == SAFE and np.abs(commands).max() < 0.7
     assert run("mass", lambda t: 0.02, samples=2000)[0].state is State.CONTROLLING
 

@@ -24,6 +24,7 @@ def domain(tmp_path):
 def launch(ros, *arguments):
     model = save_model(ros, linear_model(sample_time=0.05))
     settings = f"model_file: {model}, safe_command: {SAFE}, output_timeout: 60"
+    settings += ", stop_if_unresponsive: false"  # this sensor stands still
     (ros.folder / "file.yaml").write_text(f"/**: {{ros__parameters: {{{settings}}}}}")
     return ros.run(
         "ros2", "launch", LAUNCH / "control.launch.py", "params_file:=file.yaml", *arguments

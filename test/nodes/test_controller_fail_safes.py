@@ -116,6 +116,7 @@ def test_an_exception_in_a_step_sends_the_safe_command(ros):
     )
     bench = Bench(ros)
     parameters = [f"model_file:={save_model(ros)}", "use_sim_time:=true", f"safe_command:={SAFE}"]
+    parameters.append("stop_if_unresponsive:=false")
     node = ros.run(
         sys.executable, "-c", script, "--ros-args", *(w for p in parameters for w in ("-p", p))
     )

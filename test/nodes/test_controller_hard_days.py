@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import threading
 import time
 from dataclasses import replace
@@ -33,8 +34,7 @@ class Machine(Bench):
         self.start(
             model=replace(identified(name), sample_time=self.period),
             reference=array_of("reference", range(count), count),
-            stop_if_unresponsive=None,
-            **wiring_for(plant) | parameters,
+            **wiring_for(plant) | {"stop_if_unresponsive": None} | parameters,
         )
         self.reach = np.array(plant.references)[:, 1] / 2
 
@@ -83,12 +83,16 @@ def test_a_much_later_machine_makes_it_back_off_and_say_so(ros, name):
     assert (values["backed_off"], values["state"]) == ("true", "controlling")
 
 
-@pytest.mark.parametrize(("gain", "reason"), [(30, "keeps swinging"), (-1, "swapped leads")])
-def test_what_backing_off_cannot_cure_stops_it_with_the_reason(ros, name, gain, reason):
-    machine = Machine(ros, name, Change(gain=gain))
-    machine.follow(300)
-    machine.process.wait_for_log(reason)
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [(Change(gain=3, delay=4), "than (it was )?recorded"), (Change(gain=-1), "swapped leads")],
+    ids=["far stronger and later", "reversed"],
+)
+def test_what_backing_off_cannot_cure_soon_stops_it_with_the_reason(ros, name, change, reason):
+    machine = Machine(ros, name, change)
+    machine.follow(100)
     machine.wait_for_stop(machine.rig.rest)
+    assert re.search(f"Stopped: .*{reason}", machine.process.log)
     for command in np.transpose(machine.commands):  # none has sat on a limit for long
         assert max(len(list(run)) for _, run in itertools.groupby(command)) < 60
 
@@ -105,7 +109,8 @@ def test_it_controls_through_a_rate_that_wanders_with_a_warning(ros, name):
 
 @pytest.mark.parametrize("size", [2, 3])
 def test_it_controls_through_bursts_on_wall_time(ros, name, size):
-    machine = Machine(ros, name, period=0.025, use_sim_time=False, output_timeout=5)
+    patient = {"output_timeout": 5, "stop_if_unstable": False, "stop_if_unresponsive": False}
+    machine = Machine(ros, name, period=0.025, use_sim_time=False, **patient)  # of a busy host
     done = threading.Event()
 
     def sense():

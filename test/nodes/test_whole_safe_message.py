@@ -34,6 +34,7 @@ def test_the_last_message_is_safe_in_every_field(ros, node, command, templates, 
         model = two_lags(sample_time=0.05) if count > 1 else linear_model(sample_time=0.05)
         reference = ["y:data[2]", "y:data[3]"][:count]
         settings = {"model_file": save_model(ros, model), "reference": reference, "safe_command": 0}
+    settings["stop_if_unresponsive"] = False  # this sensor stands still
     output = ["y:data[0]", "y:data[1]"][:count]
     process = ros.start(node, output=output, command=command, **templates, **settings)
     running = wait_until(lambda: messages[:1], "a command")[0]
