@@ -77,9 +77,10 @@ def test_the_estimates_show_a_stronger_machine_and_adapt_is_live(ros, name):
     assert len(estimates) == len(machine.reach) and 1.1 < max(estimates) < 1.7
 
 
-def test_a_much_later_machine_makes_it_back_off_and_say_so(ros, name):
-    machine = Machine(ros, name, Change(delay=5))
-    _, values = machine.wait_for_status("has backed off", lambda: machine.follow(100))
+def test_a_machine_past_the_margins_makes_it_back_off_and_say_so(ros, name):
+    machine = Machine(ros, name, Change(delay=5) if name == "base" else Change(gain=2, delay=2))
+    machine.follow(60)
+    _, values = machine.wait_for_status("has backed off")
     assert (values["backed_off"], values["state"]) == ("true", "controlling")
 
 
