@@ -8,6 +8,7 @@ from scenarios import tables, trials
 from scenarios.c_controller import CController
 from scenarios.controllers import law_of
 from scenarios.running import add_jobs, each
+from scenarios.timed_models import fitted
 
 from nic_ros import Controller
 from nic_ros.simulation.plants import PLANTS, find_plant
@@ -29,7 +30,7 @@ def closed(plant, controller, scenario):
 def measure(name):
     """Return for each type the median and the worst distance, and the change in the error."""
     plant, found = find_plant(name), []
-    model = trials.identify(plant, trials.record(plant))
+    model = fitted(plant)[1]
     python = {s: closed(plant, Controller(model), s) for s in trials.SCENARIOS}
     for real in ("double", "float"):
         compiled, distances, changes = CController(model, real), [], []

@@ -20,10 +20,10 @@ from nic_ros.model.polynomial import usable_rows
 # Joints and samples, the case that it is compared with, and the most for the ratio of their times
 CASES = {
     (1, 3_000): None,
-    (1, 30_000): ((1, 3_000), 1.8),
     (6, 3_000): ((1, 3_000), 5),
-    (6, 30_000): ((6, 3_000), 1.8),
     (12, 3_000): ((6, 3_000), 2.5),
+    (1, 30_000): ((1, 3_000), 1.8),
+    (6, 30_000): ((6, 3_000), 1.8),
 }
 FIRST_SECONDS, MEGABYTES = 10, 400  # the second for up to six joints, and 2.5 times it for twelve
 LAGS, DEGREE, TERMS = 5, 3, 20  # of FROLS

@@ -167,6 +167,7 @@ def compare(case, turns):
         "model_file": "model.yaml",
         "reference": f"plan:positions[{','.join(JOINTS[: len(model.outputs)])}]",
         "safe_command": 0.0,
+        "allow_unfit_model": True,  # only the time counts here
         "output_timeout": 3600,  # it waits through the others' turns
     }
     with tempfile.TemporaryDirectory() as folder, ros_domain(Path(folder)) as ros:

@@ -20,12 +20,15 @@ from pathlib import Path
 
 from node_setup import ros_domain, wait_until  # isort: skip
 
+import rclpy
 from scenarios.arm import servo_arm
 from scenarios.timed_models import fitted
 from std_srvs.srv import SetBool
 
 from nic_ros.export.parameters import parameters_path, write_parameters
+from nic_ros.nodes.common.rclpy_internals import take_waiting
 from nic_ros.nodes.topics.plain import kind_for, message_of, values_in
+from nic_ros.simulation.fitted import plant_of
 from nic_ros.simulation.plants import find_plant
 from nic_ros.simulation.rig import Change
 
@@ -40,12 +43,18 @@ GUARD_DELAY = 0.6  # seconds: its timeout, and a tenth for a busy machine
 
 
 class Soak:
-    def __init__(self, ros, plant, period, seed):
-        self.ros, self.plant, self.period, self.seed = ros, plant, period, seed
+    def __init__(self, ros, model, period, seed):
+        self.ros, self.model, self.period, self.seed = ros, model, period, seed
+        self.plant = plant = plant_of(model)  # its equations take little time to simulate
         self.rig = plant.open(seed, Change(gain=lambda t: 1.05 + 0.3 * math.sin(t / 1000)))
         self.output = ros.node.create_publisher(kind_for(len(self.rig.measure())), "output", 100)
         self.reference = ros.node.create_publisher(kind_for(len(plant.references)), "reference", 10)
-        ros.node.create_subscription(kind_for(len(plant.limits)), "command", self.on_command, 1000)
+        # No executor spins this node: the machine takes its commands itself, and so on time.
+        self.quiet = rclpy.create_node("machine", context=ros.node.context)
+        ros.cleanup.callback(self.quiet.destroy_node)
+        self.inbox = self.quiet.create_subscription(
+            kind_for(len(plant.limits)), "command", print, 1000
+        )
         self.commands, self.bad, self.delays = self.rig.rest, [], []
         self.share = 1.0  # of the plant's limits, that the bounds are
         self.counts = Counter()
@@ -64,6 +73,8 @@ class Soak:
         due = time.monotonic()
         # A real sensor keeps its rate, so what this thread is late for comes as one more burst.
         while not self.done.wait((due := due + self.period) - time.monotonic()):
+            for message in take_waiting(self.inbox, 1000):
+                self.on_command(message)
             self.rig.apply(self.commands)
             if rng.random() < 0.01:
                 targets = [rng.uniform(*span) for span in self.plant.references]
@@ -94,10 +105,12 @@ class Soak:
         lows, highs = (
             [share * end for end in ends] for ends in zip(*self.plant.limits, strict=True)
         )
+        # A penalty far above the tuned one is a lag, which makes the loop swing in earnest.
+        rates = [rng.uniform(0.5, 2.0) * command.mu_rate for command in self.model.commands]
         values, valid = rng.choice(
             [
-                ({"mu": rng.choice((0, "1e-3", 0.01))}, True),
-                ({"mu_rate": rng.uniform(0.001, 0.1), "rate_limit": rng.choice((0, 500))}, True),
+                ({"mu": rng.choice((0, "1e-7", 1e-6))}, True),
+                ({"mu_rate": rates, "rate_limit": rng.choice((0, 500))}, True),
                 ({"u_min": lows, "u_max": highs}, True),
                 ({"adapt": rng.random() < 0.7}, True),
                 ({"model_file": "model.yaml"}, True),
@@ -127,7 +140,7 @@ class Soak:
         """Send a signal to a controller that is commanding, and time the guard's safe message."""
         self.steady.set()
         time.sleep(1)  # for a dropout to pass
-        wait_until(lambda: any(self.commands), "control")
+        wait_until(lambda: any(self.commands) or self.acknowledge(controller), "control")
         controller.process.send_signal(number)
         began = time.monotonic()
         wait_until(lambda: not any(self.commands), "the guard")
@@ -148,7 +161,7 @@ def main():
     parser.add_argument("--plant", default="six joints", choices=PLANTS)
     parser.add_argument("--rate", type=float, default=1000, help="of the machine, in Hz")
     args = parser.parse_args()
-    plant, model = fitted(PLANTS[args.plant])
+    model = fitted(PLANTS[args.plant])[1]
     model = replace(model, sample_time=model.decimation / args.rate)
 
     with tempfile.TemporaryDirectory() as folder, ros_domain(Path(folder)) as ros:
@@ -156,7 +169,7 @@ def main():
         write_parameters(model, file)
         settings = ("--params-file", parameters_path(file), "-p", "safe_command:=0.0")
         guard, controller = ros.start("guard", *settings), ros.start("controller", *settings)
-        soak, rng, memory = Soak(ros, plant, 1 / args.rate, args.seed), random.Random(args.seed), []
+        soak, rng, memory = Soak(ros, model, 1 / args.rate, args.seed), random.Random(args.seed), []
         driver = threading.Thread(target=soak.drive, daemon=True)
         driver.start()
         end = time.monotonic() + args.seconds

@@ -36,7 +36,7 @@ def share_on_limits(controller, calls):
 
 def measure(name, plant, model, reference):
     """Print a row, and return the median step over the peer's."""
-    settings = {"mu": MU}
+    settings = {"mu": MU, "allow_unfit_model": True}  # only the time counts here
     if reference == "governed":  # the limits cut every move short, and slow it
         low, high = np.transpose(plant.references)
         span, seconds = high - low, plant.hold * plant.sample_time
