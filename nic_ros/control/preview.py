@@ -73,7 +73,8 @@ def describe_along(code: Program, model: Model) -> int:
             zip(model.outputs, head_starts(model), strict=True)
         ):
             half = output.recorded.half
-            before = cells[f"reference{i}"] * half + output.recorded.centre
+            # The tuner runs one block at a time, and the other outputs then have no reference.
+            before = cells.get(f"reference{i}", 0.0) * half + output.recorded.centre
             rises = _rises(code, [before, *rows[i::outputs]], output.channel.wrap)
             smooth.append(own := _without_jumps(code, rises))
             early = total(a - b for a, b in zip(rises[1 : 1 + head_start], own, strict=False))
