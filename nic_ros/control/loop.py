@@ -101,6 +101,14 @@ class Loop:
         if self.step_kind is BUILDING:
             self._change_over()
 
+    def accompany(
+        self, sensed: Sequence[float], references: Sequence[Sequence[float]] | Array, held: Numbers
+    ) -> None:
+        """Follow the references through a sample in which the commands `held` are in force."""
+        self.choose(sensed, references)
+        self.program.overrule(self.state, *held)
+        self.advance()
+
     def observe(self, sensed: Sequence[float], commands: Sequence[float]) -> None:
         """Take in a sample in which `commands` were in force, without computing any."""
         if not self.program.listen(self.state, *sensed, *commands):

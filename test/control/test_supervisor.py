@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.machines import MACHINES, model_of
 from support.models import linear_model
 from support.plants import LAG, discrete_plant, recorded
 from support.supervised import SAFE, Supervised
@@ -14,6 +15,7 @@ from nic_ros import identify
 from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.rules import HOLD
 from nic_ros.control.supervision.supervisor import State
+from nic_ros.simulation.rig import Change
 
 
 def test_the_states_on_the_way_to_control():
@@ -226,6 +228,22 @@ def test_a_command_that_lasts_for_a_whole_burst_does_not_ring(size):
         loop.now += size * loop.period
         u = [loop.sense(ys[-1 - newer], newer) for newer in reversed(range(size))][-1]
     assert ys[-40 * size :] == pytest.approx([0.25] * 40 * size, abs=1e-3)
+
+
+@pytest.mark.parametrize("gain", [1.0, 1.3])
+@pytest.mark.parametrize("max_speed", [math.inf, 0.5])
+def test_a_position_comes_to_rest_through_bursts(gain, max_speed):
+    loop, rig = Supervised(model_of("position")), MACHINES["position"].open(0, Change(gain=gain))
+    loop.supervisor.loop.configure(max_speed=max_speed)
+    ys, u = [0.0], loop.engage(r=0.0)
+    for burst in range(200):
+        loop.aim(0.25 * (burst > 100))
+        for _ in range(3):
+            rig.apply([u])
+            ys += rig.measure()
+        loop.now += 3 * loop.period
+        u = [loop.sense(ys[-1 - newer], newer) for newer in reversed(range(3))][-1]
+    assert ys[-100:] == pytest.approx([0.25] * 100, abs=0.01)
 
 
 @pytest.mark.parametrize(("tolerance", "stops"), [(0.15, False), (0.05, True)])

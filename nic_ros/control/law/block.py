@@ -166,8 +166,9 @@ class BlockLaw:
         with self._code.when(some(differs(actuator.sent, u) for actuator, u in given)):
             for actuator, u in given:
                 actuator.take_over(u)
-            for part in filter(None, (self._nominal, self.reference_model)):
-                part.forget()
+            for part in (self._nominal, self.reference_model):
+                if part:
+                    part.forget()
             for reference in self.references:
                 reference.stand_at(self.history.ys[reference.column][0])
         for reference in self.references:

@@ -114,6 +114,10 @@ class _Controller:
                 code.do(self._start(*sensed))
             code.do(self._advance())
             code.give(1.0)
+        comment = "Put these commands in the place of those just chosen, and keep to the plan."
+        with code.function("overrule", self._us, comment) as function:
+            for actuator, u in zip(self._actuators, function.parameters, strict=True):
+                actuator.take_over(u)
 
     def _describe_rest(self) -> Function:
         comment = "Find the commands that would hold the sensors steady."

@@ -57,5 +57,5 @@ def held_step(
         step = loop.max_step[index]
         u = min(max(sum(plan) / samples, last[index] - step), last[index] + step)
         commands.append(min(max(u, loop.u_min[index]), loop.u_max[index]))
-    loop.observe(sensed, commands)
+    loop.accompany(sensed, rows, tuple(commands))
     return tuple(commands)

@@ -344,7 +344,9 @@ class Supervisor:
             if self.rules.hold_position:
                 self.references.hold(self.handover.outputs, now, self.rules.reference_timeout)
             rows = self.references.rows(now)
-            if old or not valid:
+            if old and valid and self.hold > 1:
+                loop.accompany(sensed, rows, commands)
+            elif old or not valid:
                 commands = commands if old else self.handover.within_bounds(commands)
                 read = [kept if y is None else y for y, kept in zip(readings, sensed, strict=True)]
                 loop.observe(read, commands)
