@@ -35,10 +35,10 @@ def frozen_from(start):
 
 
 @on_both
-def test_a_frozen_sensor_is_found_before_the_command_reaches_its_limit(name):
+def test_a_frozen_sensor_is_found_before_the_machine_is_far_past_the_end_of_its_path(name):
     log = logged(name, PATH, sensor=frozen_from(100))
     assert 100 < (found := first(log.unresponsive)) < 125
-    assert np.abs(log.u[100:found]).max() < 1
+    assert log.y[found] < 1.1 * PATH[-1]
     assert log.unresponsive[found:].all()
 
 

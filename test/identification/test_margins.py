@@ -81,7 +81,7 @@ def test_python_control_finds_the_same_margins(name):
     from control import FRD
 
     model, found = fitted(name), []
-    frequencies = np.geomsbandwidth(0.003, np.pi * 0.9999, 1500)
+    frequencies = np.geomspace(0.003, np.pi * 0.9999, 1500)
     for held in linear_loops(model):
         response = kicked(held, size=1e-3)[0][:, 0]
         complementary = -np.polyval(response[::-1], np.exp(-1j * frequencies))
@@ -101,7 +101,7 @@ def test_python_control_finds_the_same_margins(name):
 
 @pytest.mark.parametrize("name", PLANTS)
 def test_the_searchs_quick_model_is_the_jacobian_of_the_step(name):
-    model, frequencies = fitted(name), np.geomsbandwidth(0.01, 3, 20)
+    model, frequencies = fitted(name), np.geomspace(0.01, 3, 20)
     (block,), still = model.blocks, plant_of(model)
     point = OperatingPoint(np.zeros(len(still.limits)), np.zeros(len(model.sensors)))
     real = Robustness(model, block, [point])

@@ -112,9 +112,11 @@ class Exciter:
             if self._steering.learn(self._y, last):
                 self._reach = max(self._reach * _RETREAT, _FIRST_REACH)
             free = [index for index, signal in enumerate(self._plan.signals) if not signal.servo]
-            # Steering by a frozen sensor would push one way for ever, and so hide the stall.
-            if not any(stall.is_suspect for stall in self._stalls):
-                wishes = self._steering.commands(wishes, last, free, self._reach)
+            # Steering by a frozen sensor would push one way for ever, and so hide the stall. It
+            # lets go slowly, since it may be holding a live output still, near a limit.
+            steered = self._steering.commands(wishes, last, free, self._reach)
+            doubt = max((stall.suspicion for stall in self._stalls), default=0.0)
+            wishes = steered + doubt * (wishes - steered)
         self._reach = min(self._reach + 1 / (_GROWING * self._samples), 1.0)
         for index, stall in enumerate(self._stalls):
             if stall.take(y[index], last / sizes):

@@ -46,9 +46,10 @@ class Stall:
         self._sum = self._squares = np.zeros(1)
 
     @property
-    def is_suspect(self) -> bool:
-        """The output has been still for longer than any step lasts."""
-        return self._turns >= _TURNS and self._samples > self._slowest
+    def suspicion(self) -> float:
+        """Grows from 0 to 1 once the output has been still for longer than any step lasts."""
+        overdue = self._samples / self._slowest - 1 if self._turns >= _TURNS else 0.0
+        return min(max(overdue, 0.0), 1.0)
 
     def take(self, y: float, u: Array) -> bool:
         """Take an output and the commands, and say whether it has stalled."""
