@@ -48,16 +48,14 @@ def test_the_manual_explains_each_key():
     } == set()
 
 
-def test_format_1_opens_whole_and_gives_nearly_the_releases_commands(tmp_path):
+def test_format_1_opens_whole_and_starts_with_the_releases_command(tmp_path):
     model = nic_ros.Model.load(RELEASED)
     model.save(tmp_path / "again.yaml")
     assert nic_ros.Model.load(tmp_path / "again.yaml") == model
     assert (model.horizon, model.outputs[0].channel.name, model.verdict.ok) == (3, "speed", True)
     assert len(model.equations[0].terms) == 5
-    controller = nic_ros.Controller(model)
-    samples = [(10.0, 20.0), (12.0, 20.0), (15.0, [20.0, 22.0]), (19.0, [22.0, 24.0, 26.0])]
-    commands = [controller.step(y, r) for y, r in samples]
-    assert commands == pytest.approx([2.7394048, 2.8476552, 3.5898686, 3.0476145], rel=0.01)
+    # From there on it runs on today's law, which test/promises holds to its old error.
+    assert nic_ros.Controller(model).step(10.0, 20.0) == pytest.approx(2.7394048)
 
 
 @pytest.mark.parametrize(

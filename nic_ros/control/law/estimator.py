@@ -237,7 +237,8 @@ class Estimator:
         square = code.let("square", error * error)
         pairs = zip(self._parameters, sensitivities, strict=True)
         uncertain = code.let("uncertain", total(p.variance * s * s for p, s in pairs))
-        noise = (CAUTION * sensor.noise) ** 2 + (FRICTION * sensor.effect) ** 2
+        sizes = CAUTION * sensor.noise, FRICTION * sensor.effect
+        noise = dot(sizes, sizes)
         expected = code.let("expected", noise + ERROR_WEIGHT * self._powers[n] + uncertain)
         follow(self._powers[n], square, ERROR_MEMORY * response)
         # An error of over three deviations, such as a glitch, mutes itself.

@@ -202,7 +202,7 @@ class Governor:
         """Head for each reference, or for its limit, no faster than leaves time to brake."""
         code, time = self._code, self._time
         braking = self._most(self._accelerating({i: -s for i, s in self._speeds.items()}, False))
-        rate = code.let("rate", 1.0 / sqrt((LAGS * time) ** 2 + braking * braking))
+        rate = code.let("rate", 1.0 / sqrt(LAGS * LAGS * time * time + braking * braking))
         wanted = {}
         for i, r in self._references.items():
             band, now = self._bands[i], self._positions[i]

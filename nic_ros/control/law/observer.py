@@ -198,7 +198,7 @@ class Disturbances:
     def correct(self, corrections: Sequence[Correction]) -> None:
         code, self._weights = self._history.code, []
         for f in self._filters:
-            least = OUTPUT_SHARE * (f.effect**2 + f.noise**2)
+            least = OUTPUT_SHARE * (f.effect * f.effect + f.noise * f.noise)
             size = dot(f.slopes.values(), f.slopes.values()) + least
             self._weights.append(code.let("weight", 1.0 / size))
         changes = [c.disturbance * c.error for c in corrections]

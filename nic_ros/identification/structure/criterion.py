@@ -22,7 +22,6 @@ POOL = 250  # products that are tried at a time
 # something. So rows count only up to a number, and a state must take an eighth off the error.
 MOST_EVIDENCE = 3000
 STATE_PRICE = 0.25
-EXACT = 1e-7  # below this error, equations differ only by rounding
 
 
 def evidence(errors: Array) -> float:
@@ -53,8 +52,7 @@ def criterion(error: float, count: float, structure: Structure, terms: Sequence[
     if waves := sum(has_shape(term, *WAVES) for term in terms):
         rates = (abs(rate) for angle in structure.angles for rate in angle.values())
         states += min((waves - 2) / 3, 0.0 if max(rates, default=0.0) > 1.5 * math.pi else 1.5)
-    prices = sum(price(count, own) for own in picked) + STATE_PRICE * states
-    return 2 * math.log(max(error, EXACT)) + prices
+    return 2 * math.log(error) + sum(price(count, own) for own in picked) + STATE_PRICE * states
 
 
 def levels_in(terms: Iterable[Term]) -> set[int]:

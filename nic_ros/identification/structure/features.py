@@ -108,4 +108,7 @@ def _saturation(selection: Selection, fit: Candidate, j: int) -> list[Feature]:
         return []
     simplex = np.vstack([start, start + np.diag([0.2, 0.03, 0.4, 0.02])])
     options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-3, "maxfev": 300}
-    return excesses(minimize(loss, start, method="Nelder-Mead", options=options).x)
+    found = excesses(minimize(loss, start, method="Nelder-Mead", options=options).x)
+    both = selection.fit(fit.structure, [*fit.terms, *((f,) for f in found)], fit.noise_filter)
+    # An excess that adds to the command's effect is friction, and must not bound the command.
+    return found if push * sum(both.coefficients[-len(found) :]) < 0 else []

@@ -25,6 +25,7 @@ from nic_ros.identification.structure.periods import with_exact_periods
 from nic_ros.identification.structure.rows import longest_past
 from nic_ros.identification.structure.selection import Candidate, Selection
 from nic_ros.identification.structure.simulation_error import FreeRuns
+from nic_ros.identification.structure.stepwise import NOISE_FLOOR
 from nic_ros.identification.threads import side_by_side
 
 ORDERS = (1, 2, 3, 4, 6, 8)
@@ -89,6 +90,8 @@ def _least_criterion(
     *lower, order = (own.order for own in orders if own.order <= best.structure.order)
     for fewer, drift in [*product(lower[-1:], (0.0, DRIFT)), (order, DRIFT)]:
         best = change(order=fewer, drift=drift)
+    if best.error < 10 * NOISE_FLOOR:  # with no noise, many long equations are exact
+        fits.append(selection.best(orders[0], None))
     best = change(degree=1, features=())
     fits += _sooner(selection, best, orders)
     best = _missing_no_lag(selection, fits)

@@ -71,7 +71,8 @@ def _worst_fault(
     mild = None
     for change, adapt, noisy in _cases(kept):
         run = steps.run(block, change, adapt=adapt, noisy=noisy, stretch=STRETCH)
-        if not np.isfinite(run.error) and change.gain <= 1 and change != Change() and not adapt:
+        weaker_or_later = kept and change in (Change(1 / kept.gain), Change(delay=kept.delay))
+        if not np.isfinite(run.error) and weaker_or_later and not adapt:
             # The limits hold an unstable machine in a smaller region if it is weaker or later.
             run = steps.run(block, change, adapt=False, noisy=False, stretch=STRETCH, size=SMALLER)
             mild = Fault(OUT_OF_REACH, change, mild=True)
