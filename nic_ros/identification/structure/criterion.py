@@ -55,6 +55,18 @@ def criterion(error: float, count: float, structure: Structure, terms: Sequence[
     return 2 * math.log(error) + sum(price(count, own) for own in picked) + STATE_PRICE * states
 
 
+def is_differenced(structure: Structure, terms: Sequence[Term], coefficients: Array) -> bool:
+    """Tell an integrator whose commands cancel: the difference of an equation, which hides its
+    slow errors and loses its steady state."""
+    taps: dict[int, list[float]] = {}
+    for term, size in zip(terms, coefficients.tolist(), strict=True):
+        if len(term) == 1 and isinstance(tap := term[0], Variable) and tap.signal == "u":
+            taps.setdefault(tap.column, []).append(size)
+    lasting = sum(abs(sum(own)) for own in taps.values())
+    passing = sum(abs(size) for own in taps.values() for size in own)
+    return structure.column not in levels_in(terms) and lasting < 0.02 * passing
+
+
 def levels_in(terms: Iterable[Term]) -> set[int]:
     """Return the sensors whose level is a factor."""
     return {f.column for term in terms for f in term if isinstance(f, Variable) and f.signal == "y"}

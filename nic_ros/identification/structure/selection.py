@@ -14,6 +14,7 @@ from nic_ros.identification.structure.criterion import (
     STATE_PRICE,
     criterion,
     evidence,
+    is_differenced,
     picks,
     price,
 )
@@ -93,6 +94,7 @@ class Selection:
         errors = table[:, -1] - table[:, :-1] @ coefficients
         error, count = math.hypot(rms(errors), NOISE_FLOOR), evidence(errors)
         score = criterion(error, count, structure, terms)
+        score += 2 * STATE_PRICE * is_differenced(structure, terms, coefficients)
         # Sharp steps show what each term does. Without those, terms that cancel are unlikely.
         if any(self._smooth[j] for j in structure.latencies):
             score += math.log(self._probes.cancellation(terms, coefficients)) / 4
