@@ -72,7 +72,16 @@ def _friction(selection: Selection, fit: Candidate) -> list[Feature]:
     widths = [width for width in fastest * np.geomspace(0.005, 0.16, 6) if width > 2 * fit.error]
     signs = [Feature.of("tanh", {now: 1 / width, before: -1 / width}) for width in widths]
     projection = Projection(selection, fit)
-    return sorted(signs, key=lambda sign: projection.gain([(sign,)]))[-1:]
+    best = sorted(signs, key=lambda sign: projection.gain([(sign,)]))[-1:]
+    # Friction opposes the motion. A sign that helps it would stand in for backlash.
+    return best if _effect(selection, fit, best) < 0 else []
+
+
+def _effect(selection: Selection, fit: Candidate, features: Sequence[Feature]) -> float:
+    """Return the sum of their coefficients, once they are added to a fit."""
+    terms = [*fit.terms, *((f,) for f in features)]
+    both = selection.fit(fit.structure, terms, fit.noise_filter)
+    return float(sum(both.coefficients[len(fit.terms) :]))
 
 
 def _saturation(selection: Selection, fit: Candidate, j: int) -> list[Feature]:
@@ -109,6 +118,5 @@ def _saturation(selection: Selection, fit: Candidate, j: int) -> list[Feature]:
     simplex = np.vstack([start, start + np.diag([0.2, 0.03, 0.4, 0.02])])
     options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-3, "maxfev": 300}
     found = excesses(minimize(loss, start, method="Nelder-Mead", options=options).x)
-    both = selection.fit(fit.structure, [*fit.terms, *((f,) for f in found)], fit.noise_filter)
     # An excess that adds to the command's effect is friction, and must not bound the command.
-    return found if push * sum(both.coefficients[-len(found) :]) < 0 else []
+    return found if push * _effect(selection, fit, found) < 0 else []
