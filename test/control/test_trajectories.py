@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.interpolate import BPoly
+from scipy.interpolate import BPoly, CubicSpline
 from support.supervised import SAFE, Supervised
 from support.two_lags import two_lags
 
@@ -194,6 +194,25 @@ def test_each_of_several_outputs_follows_its_own(other):
         follow(loop, [1.0], [[-0.2, 0.4]], places=[1, 0])
     followed = np.array(loop.feed([0.0, 0.0], 20)) / 2
     assert followed == pytest.approx(np.outer(np.arange(2, 22), [0.004, -0.002]))
+
+
+@pytest.mark.parametrize("carried", [1, 2, 3], ids=["linear", "cubic", "quintic"])
+def test_a_curve_that_is_too_quick_takes_longer_and_keeps_its_shape(carried):
+    loop, y, ys = Supervised(two_lags(), max_speed=[0.5, math.inf]), [0.0, 0.0], []
+    loop.engage(y=y, r=0.0)
+    times = np.linspace(0, 1, 101)
+    turns = np.polynomial.Polynomial([0, 0, 0, 10, -15, 6]) * 2 * np.pi
+    points = 0.2 * np.c_[np.cos(turns(times)) - 1, np.sin(turns(times))]
+    circle = CubicSpline(times, points, bc_type="clamped")
+    follow(loop, times, *(circle(times, n) for n in range(carried)), places=[0, 1])
+    for _ in range(500):
+        loop.feed(y)
+        ys.append(y := list(loop.supervisor.loop.prediction))
+        assert len(ys) != 200 or loop.supervisor.limiting == (("max_speed", 0),)
+    assert np.hypot(*(np.array(ys) + [0.2, 0]).T) == pytest.approx(0.2, abs=0.001)
+    assert np.abs(np.diff(ys, axis=0))[:, 0].max() / 0.01 == pytest.approx(0.49, abs=0.01)
+    assert np.min(ys) < -0.399 and y == pytest.approx([0, 0], abs=1e-6)
+    assert loop.supervisor.limiting == ()
 
 
 def test_preparing_a_step_changes_no_command_though_a_new_trajectory_comes_between():

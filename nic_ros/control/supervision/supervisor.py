@@ -106,6 +106,14 @@ class Supervisor:
         """The first output that is too far past a limit for a start, if there is one."""
         return self._fence.too_far_out(self.sensed.values)
 
+    @property
+    def limiting(self) -> tuple[tuple[str, int], ...]:
+        """The limits that act, in the law or on a trajectory's time."""
+        trajectory, found = self.references.trajectory, self.loop.limiting
+        if trajectory is None or (i := trajectory.slowed_for) is None:
+            return found
+        return (*found, ("max_speed", i)) if self._time < self.references.path.ends[i] else found
+
     def motion(self) -> Motion:
         """Return how the outputs move. It needs the history, as under control."""
         period = self.sampler.period or self.sampler.sample_time
@@ -142,6 +150,7 @@ class Supervisor:
                 f"it ends at a speed of {speed:g}, which would last for ever. End it at 0, or "
                 "set reference_timeout."
             )
+        trajectory.slow_to(self.loop.max_speed)
         self.references.plan(trajectory, trajectory.stamp and trajectory.stamp + lead)
         self.interruption = "a trajectory on the topic has taken its place"
         if self.state is State.CONTROLLING:

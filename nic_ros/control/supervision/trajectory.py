@@ -18,6 +18,8 @@ _POWERS = np.arange(6)
 _SLOPE = np.diag(_POWERS[1:], 1).astype(float)  # turns coefficients into those of the derivative
 _DERIVATIVES = np.array([np.eye(len(_POWERS)), _SLOPE, _SLOPE @ _SLOPE])
 _FARTHEST = 3600.0  # seconds ahead, past which a stamp must be from another clock
+_SHARES = np.linspace(0.0, 1.0, 9)  # of a segment, at which its speed is looked at
+_USABLE = 0.98  # of a highest speed, or the governor would act on what lies between those
 
 
 class StampError(DataError):
@@ -56,6 +58,13 @@ class Spline(NamedTuple):
         found: Array = (powers @ _DERIVATIVES).swapaxes(0, 1) @ coefficients
         return found
 
+    def top_speeds(self) -> Array:
+        """Return each joint's steepest slope."""
+        spans = np.diff(self.starts, append=self.starts[-1])
+        powers = np.multiply.outer(spans, _SHARES)[..., None] ** _POWERS
+        found: Array = np.abs(powers @ _SLOPE @ self.coefficients).max(axis=(0, 1))
+        return found
+
     def _locate(self, times: Array) -> tuple[Array, Array]:
         segments = self.starts[1:].searchsorted(times, "right")
         elapsed = np.maximum(times - self.starts.take(segments), 0.0)
@@ -89,6 +98,21 @@ class Trajectory:
         self.lows, self.highs, self.last = values.min(axis=0), values.max(axis=0), values[-1].copy()
         self._states = _with_positions(times, states)
         self.spline = Spline.through(times, self._states, self.of_speeds)
+        self._top_speeds = self.spline.top_speeds()
+        self.slowed_for: int | None = None  # the output whose highest speed it was too quick for
+
+    def slow_to(self, max_speeds: Sequence[float]) -> None:
+        """Stretch its time evenly, until no output is too quick. It stays the same curve.
+
+        The governor would head straight for the newest reference, and cut the corners.
+        """
+        shares = self._top_speeds / (_USABLE * np.take(max_speeds, self.places))
+        if self.of_speeds.any() or (stretch := float(shares.max())) <= 1:
+            return
+        shrinks = stretch ** -_POWERS[:, None]
+        self.slowed_for, self.times = self.places[shares.argmax()], stretch * self.times
+        self._states, self._top_speeds = self._states * shrinks[:3], self._top_speeds / stretch
+        self.spline = Spline(self.times, self.spline.coefficients * shrinks)
 
     @property
     def duration(self) -> float:

@@ -81,7 +81,7 @@ class Status:
             error, wrap = reference.current - y, output.channel.wrap
             errors.append(math.remainder(error, wrap) if wrap else error)
         self._health.record(errors, seconds)
-        self._acted.update(loop.limiting)
+        self._acted.update(supervisor.limiting)
         if self._plotted:
             misses = loop.prediction_error[: len(errors)]
             self._error.publish(message_of(errors))
