@@ -57,6 +57,17 @@ def moved(term: Term, move: Callable[[Variable], Variable]) -> Term:
     return product(*(move(f) if isinstance(f, Variable) else f.moved(move) for f in term))
 
 
+def levels_in(terms: Iterable[Term]) -> set[int]:
+    """Return the sensors whose level is a factor, or has its sign in one."""
+    found: set[int] = set()
+    for factor in (factor for term in terms for factor in term):
+        if isinstance(factor, Variable):
+            found.update([factor.column] * (factor.signal == "y"))
+        elif factor.shape == "tanh" and len({v.shift for v, _ in factor.weights}) == 1:
+            found.update(v.column for v, _ in factor.weights)
+    return found
+
+
 def has_shape(term: Term, *shapes: str) -> bool:
     return any(isinstance(f, Feature) and f.shape in shapes for f in term)
 
@@ -275,9 +286,9 @@ class Polynomial:
             (v, c) for v, c in self._linear_terms().items() if (v.signal, v.column) == ("y", column)
         ]
         total = sum(c for _, c in own)  # 1 in the sensor's own equation, which carries it forward
-        factors = {f for t in self.terms for f in t if len(t) > 1 and isinstance(f, Variable)}
-        factors.update(v for f in self.features if f.shape == "excess" for v, _ in f.weights)
-        curved = any((v.signal, v.column) == ("y", column) for v in factors)
+        bent = [t for t in self.terms if len(t) > 1 or has_shape(t, "tanh")]
+        bent += [(v,) for f in self.features if f.shape == "excess" for v, _ in f.weights]
+        curved = column in levels_in(bent)
         return curved or min(abs(total), abs(total - 1)) > 1e-12
 
     def evaluate(self, u: Array, y: Array, rows: Indices) -> Array:

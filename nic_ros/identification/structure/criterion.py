@@ -9,13 +9,13 @@ last part is the prior on the structure.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from nic_ros.identification.structure.dictionary import Structure
 from nic_ros.model.factors import WAVES
-from nic_ros.model.polynomial import Array, Term, Variable, has_shape
+from nic_ros.model.polynomial import Array, Term, Variable, has_shape, levels_in
 
 POOL = 250  # products that are tried at a time
 # No machine is a polynomial, so in a long recording one more term or state always explains
@@ -65,8 +65,3 @@ def is_differenced(structure: Structure, terms: Sequence[Term], coefficients: Ar
     lasting = sum(abs(sum(own)) for own in taps.values())
     passing = sum(abs(size) for own in taps.values() for size in own)
     return structure.column not in levels_in(terms) and lasting < 0.02 * passing
-
-
-def levels_in(terms: Iterable[Term]) -> set[int]:
-    """Return the sensors whose level is a factor."""
-    return {f.column for term in terms for f in term if isinstance(f, Variable) and f.signal == "y"}

@@ -21,6 +21,7 @@ from nic_ros.model.polynomial import (
     Variable,
     commands,
     has_shape,
+    levels_in,
     moved,
     product,
     samples_in,
@@ -161,7 +162,6 @@ class Dictionary:
         An older level enters through the speeds: clamped, its powers would cancel no more.
         """
         own, read = self._structure, samples_in(term)
-        levels = {f.column for f in term if isinstance(f, Variable) and f.signal == "y"}
         shapes = [f.shape for f in term if isinstance(f, Feature) and f.shape != "clip"]
         degree = 1 if "excess" in shapes else DEGREE + 1 if len(set(term)) == 1 else MIXED_DEGREE
         return (
@@ -169,7 +169,7 @@ class Dictionary:
             and len({v.column for v in read if v.signal == "u"}) < 2
             and all(v in self._taps if v.signal == "u" else -own.order < v.shift <= 0 for v in read)
             and all(f.shift == 0 for f in term if isinstance(f, Variable) and f.signal == "y")
-            and not levels & (own.levelless | self._turning)
+            and not levels_in([term]) & (own.levelless | self._turning)
             and len(set(shapes)) == len(shapes)
             and {"sin" if s == "cos" else s for s in shapes} <= {f.shape for f in own.features}
         )

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from nic_ros.identification.preprocess.scaling import Scaled
+from nic_ros.identification.structure import friction
 from nic_ros.identification.structure.criterion import STATE_PRICE
 from nic_ros.identification.structure.dictionary import Structure, wave
 from nic_ros.identification.structure.periods import periods, whole_turns
@@ -25,8 +26,13 @@ from nic_ros.model.polynomial import Array, Variable, has_shape, outputs
 
 def with_features(scaled: Scaled, structures: Sequence[Structure], tracked: int) -> list[Structure]:
     """A sensor's features are found in its own equation. Its angles are offered to all."""
-    each = side_by_side(lambda own: _features(scaled, own._replace(order=2)), structures)
-    found = {own.column: features for own, features in zip(structures, each, strict=True)}
+    lines = [own._replace(order=2) for own in structures]
+    if any(longest_past(scaled.u, scaled.y, own.past, own.signals) < own.past for own in lines):
+        return list(structures)
+    each, rests = zip(*side_by_side(lambda own: _features(scaled, own), lines), strict=True)
+    columns = [own.column for own in structures]
+    found = dict(zip(columns, each, strict=True))
+    drives = friction.of_the_drives(scaled, dict(zip(columns, rests, strict=True)))
     turning = [i for i, own in found.items() if any(f.shape == "sin" for f in own)]
     # A joint that feels nothing of its own angle may yet turn another's load.
     for i in set(range(tracked)).difference(turning) if turning else ():
@@ -35,53 +41,31 @@ def with_features(scaled: Scaled, structures: Sequence[Structure], tracked: int)
     def offered(own: Structure) -> Structure:
         angles = [f for features in each for f in features if f.shape == "sin"]
         signs = [f for k in own.sensors for f in found.get(k, ()) if f.shape == "tanh"]
-        return own._replace(features=tuple(dict.fromkeys([*found[own.column], *angles, *signs])))
+        features = dict.fromkeys([*found[own.column], *angles, *signs, *drives])
+        return own._replace(features=tuple(features))
 
     return list(map(offered, structures))
 
 
-def _features(scaled: Scaled, structure: Structure) -> list[Feature]:
-    if longest_past(scaled.u, scaled.y, structure.past, structure.signals) < structure.past:
-        return []
+def _features(scaled: Scaled, structure: Structure) -> tuple[list[Feature], Projection]:
+    """Return a sensor's own features, and what a line with those leaves unexplained."""
     selection = Selection(scaled.u, scaled.y, scaled.zeros, structure.past, FEW_ROWS)
     line = selection.line(structure)
     slopes = line.equation(scaled.u, scaled.y).polynomial.linear_part()
     taps = [v for j in structure.latencies for v in structure.taps(j)]
     strongest = sorted(taps, key=lambda v: abs(slopes.get(v, 0.0)))[-1:]
 
-    def with_terms(features: Sequence[Feature]) -> Candidate:
-        terms = [*line.terms, *((f,) for f in features)]
-        return selection.fit(structure, terms, line.noise_filter, steps=4)
-
     square = next(t for t in line.terms if has_shape(t, "clip")) * 2  # of its own speed
     found = [f for tap in strongest for f in _saturation(selection, line, tap.column)]
     cycles = [] if found else periods(selection, line, scaled, [tuple(strongest), square])
     angles = _angles(scaled, structure.column, cycles)
     waves = [f._replace(shape=shape) for f in angles for shape in WAVES]
-    return [*found, *angles, *_friction(selection, with_terms(found + waves))]
+    rest = Projection(selection, line).beyond([(f,) for f in found + waves])
+    return [*found, *angles, *friction.of_a_position(rest)], rest
 
 
 def _angles(scaled: Scaled, i: int, cycles: Sequence[float]) -> list[Feature]:
     return [wave("sin", {Variable("y", 0, i): math.pi * c}, scaled.zeros) for c in cycles]
-
-
-def _friction(selection: Selection, fit: Candidate) -> list[Feature]:
-    """Return the smoothed sign of the speed, at the width above the noise that explains most."""
-    now, before = outputs(2, fit.structure.column)
-    fastest = np.nanmax(np.abs(np.diff(selection.y[:, now.column])))
-    widths = [width for width in fastest * np.geomspace(0.005, 0.16, 6) if width > 2 * fit.error]
-    signs = [Feature.of("tanh", {now: 1 / width, before: -1 / width}) for width in widths]
-    projection = Projection(selection, fit)
-    best = sorted(signs, key=lambda sign: projection.gain([(sign,)]))[-1:]
-    # Friction opposes the motion. A sign that helps it would stand in for backlash.
-    return best if _effect(selection, fit, best) < 0 else []
-
-
-def _effect(selection: Selection, fit: Candidate, features: Sequence[Feature]) -> float:
-    """Return the sum of their coefficients, once they are added to a fit."""
-    terms = [*fit.terms, *((f,) for f in features)]
-    both = selection.fit(fit.structure, terms, fit.noise_filter)
-    return float(sum(both.coefficients[len(fit.terms) :]))
 
 
 def _saturation(selection: Selection, fit: Candidate, j: int) -> list[Feature]:
@@ -119,4 +103,4 @@ def _saturation(selection: Selection, fit: Candidate, j: int) -> list[Feature]:
     options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-3, "maxfev": 300}
     found = excesses(minimize(loss, start, method="Nelder-Mead", options=options).x)
     # An excess that adds to the command's effect is friction, and must not bound the command.
-    return found if push * _effect(selection, fit, found) < 0 else []
+    return found if push * projection.effect(found) < 0 else []

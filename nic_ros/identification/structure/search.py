@@ -14,7 +14,7 @@ from nic_ros.errors import FitError
 from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.scaling import Scaled
 from nic_ros.identification.structure.coupling import modelled
-from nic_ros.identification.structure.criterion import STATE_PRICE, levels_in
+from nic_ros.identification.structure.criterion import STATE_PRICE
 from nic_ros.identification.structure.dead_zone import with_dead_zones
 from nic_ros.identification.structure.dictionary import DEGREE, Structure
 from nic_ros.identification.structure.excitation import is_brief, is_smooth
@@ -27,6 +27,7 @@ from nic_ros.identification.structure.selection import Candidate, Selection
 from nic_ros.identification.structure.simulation_error import FreeRuns
 from nic_ros.identification.structure.stepwise import NOISE_FLOOR
 from nic_ros.identification.threads import side_by_side
+from nic_ros.model.polynomial import levels_in
 
 ORDERS = (1, 2, 3, 4, 6, 8)
 _Z = np.exp(1j * np.geomspace(0.05, 0.8, 10))  # where a loop crosses over
