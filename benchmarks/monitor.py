@@ -47,11 +47,13 @@ def after_a_fault(plant, model, gain, frozen):
     r = trials.reference(plant, "trajectory")
     start = plant.hold + int(np.abs(np.diff(r[plant.hold : 5 * plant.hold, 0])).argmax())
     rig = plant.open(1, Change(gain=lambda t: 1.0 if t < start else gain))
+    rig.disturbances = [sum(ends) / 2 for ends in plant.disturbances]
     law, span, strayed = watched(plant, model), np.ptp(plant.references[0]), 0.0
     for t in range(len(r) - PREVIEW):
         if t <= start or not frozen:
             sensed = rig.measure()
         if t >= start:
+            rig.load = [-rest for rest in rig.rest] if gain == 0 else rig.load  # down to 0
             strayed = max(strayed, abs(rig.truth()[0] - r[t, 0]) / span)
         try:
             rig.apply(law(sensed, r[t + 1 : t + 1 + PREVIEW]))

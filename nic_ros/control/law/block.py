@@ -112,6 +112,7 @@ class BlockLaw:
         own = [*(f.gate for f in self.filters), *(gates[i] for i in self.history.disturbances)]
         self._usable.set(where(total(gate.rejected for gate in own) > 0.0, 0.0, 1.0))
         speeds = estimator.speeds() if estimator else []
+        unobserved = [monitor.unobserved() for monitor in self._monitors]
         corrections = [
             sensor.correct(error, bandwidth.after(error, ceiling.level if ceiling else 0.0))
             for sensor, bandwidth, error in zip(self.filters, self._bandwidths, errors, strict=True)
@@ -122,8 +123,8 @@ class BlockLaw:
             with code.when(self._adapt > 0.0):
                 estimator.learn(corrections, speeds)
         beyond = code.let("beyond", total(monitor.note_excursion() for monitor in self._monitors))
-        for monitor, correction in zip(self._monitors, corrections, strict=True):
-            monitor.watch(correction, beyond > 0.0)
+        for monitor, *news in zip(self._monitors, corrections, unobserved, strict=True):
+            monitor.watch(*news, beyond > 0.0)
 
     def follow(self, references: Sequence[Value]) -> None:
         """Take references that come one at a time."""
@@ -188,7 +189,7 @@ class BlockLaw:
                 self._estimator.take_commands(slopes, self._ceiling.is_calm(noise))
                 self._estimator.take_references([r.rise + r.jump for r in self.references])
                 self._ceiling.take_commands(changes, [a.tightness for a in self.actuators])
-                self._ceiling.update(noise, self._estimator.uncertainty(), self._activity.wide)
+                self._ceiling.update(noise, self._estimator.uncertainty(), self._activity)
 
     def stop_adapting(self) -> None:
         if self._estimator and self._ceiling:

@@ -63,6 +63,11 @@ class Activity:
         follow(self._power, power, self._response)
 
     @property
+    def excess(self) -> Value:
+        """The mean square of the busiest one's swing, past that of a wide one."""
+        return larger(self._power - 1.0, 0.0)
+
+    @property
     def wide(self) -> Condition:
         return self._power > 1.0
 
@@ -89,9 +94,8 @@ class LimitCycle:
         Yield whether the commands swing widely with it.
         """
         code, sensor, reference = self._code, self._sensor, self._reference
-        error = code.let(
-            "error", self._side * remainder(sensor.reading - reference.position, sensor.period)
-        )
+        error = self._side * remainder(sensor.reading - reference.position, sensor.period)
+        error = code.let("error", where(sensor.stale, self._to, error))
         self._age.add(1.0)
         self._surprise.set(larger(size_of(sensor.error), self._surprise))
         self._free.add(commands.free)

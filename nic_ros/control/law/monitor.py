@@ -75,12 +75,22 @@ class Monitor:
         )
         self._missed = code.states(f"missed{i}", len(ys))
         self._lasted = code.state(f"missed_for{i}")
-        self._count = code.state(f"resolution{i}")  # the reading's least change so far
         self._observed = any(gains.disturbance for gains in sensor.schedule.gains)
         self._last_error = code.state(f"monitored_error{i}")
         self.unresponsive = code.state(f"unresponsive{i}")
 
-    def watch(self, correction: Correction, beyond: Condition) -> None:
+    def unobserved(self) -> Value:
+        """Return the disturbance that the observer has yet to take up, if the reading stands still.
+
+        Ask before the history moves.
+        """
+        if not self._observed:
+            return 0.0
+        sensor, y = self._sensor, self._anchor
+        ahead = dot(self._poles, (cell - y for cell in sensor.ys))
+        return self._code.let("unobserved", y - sensor.following + ahead)
+
+    def watch(self, correction: Correction, unobserved: Value, beyond: Condition) -> None:
         """`beyond` says that the machine was sent where its model is no witness."""
         code, sensor, band, missed = self._code, self._sensor, self._band, self._missed
         excess = code.variable("excess", 0.0)
@@ -96,14 +106,12 @@ class Monitor:
                 for lag, cell in enumerate(missed):
                     cell.set(-lag * self._speed)
             self._still.add(1.0)
+            excess.set(size_of(self._since + unobserved) - self._friction())
             self._since.add(self._disturbance(correction))
-            excess.set(size_of(self._since) - self._friction())
-        size = code.let("size", size_of(sensor.change))
-        self._speed.set(size - CLEAR * sensor.noise)
-        with code.when((size > 0.0) & fails((self._count > 0.0) & (self._count < size))):
-            self._count.set(size)
+        self._speed.set(size_of(sensor.change) - CLEAR * sensor.noise)
         self._last_error.set(correction.error)
-        with code.when(some(a.on_limit for a, _ in self._effects) & fails(beyond)):
+        nearing = (self._speed > 0.0) & (sensor.change * off < 0.0)
+        with code.when(some(a.on_limit for a, _ in self._effects) & fails(beyond | nearing)):
             opposed = code.let("opposed", self._opposed())
             excess.set(where(opposed > 0.0, larger(opposed, excess), excess))
         further = code.let("further", dot(self._poles, missed) + excess)
@@ -112,8 +120,8 @@ class Monitor:
                 push(missed, further)
             self._lasted.add(1.0)  # a driver may repeat a reading, and a command may come late
             response = sensor.history.block.response
-            lasting = (self._still > response) | (self._lasted > response + self._lateness)
-            count = where(self._count > 0.0, self._count, FIRST_COUNT)
+            lasting = self._lasted > self._lateness + where(self._still > response, 0.0, response)
+            count = where(sensor.resolution > 0.0, sensor.resolution, FIRST_COUNT)
             with code.when(lasting & (size_of(missed[0]) > 2 * (count + band))):
                 self.unresponsive.set(1.0)
         with code.otherwise():

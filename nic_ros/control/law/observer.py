@@ -18,8 +18,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from nic_ros.control.law.gate import ABSURD, Gate
-from nic_ros.control.law.history import History, fill, push
+from nic_ros.control.law.history import History, fill, follow, push
 from nic_ros.model.arithmetic.expression import (
+    Condition,
     Value,
     differs,
     dot,
@@ -39,9 +40,11 @@ from nic_ros.model.signals import Sensor
 
 CLEAR = 6.0  # deviations of the noise, which noise alone does not reach
 COASTING = 2  # readings that the prediction stands in for. After more, the history starts afresh.
+COUNTS = 2.5  # of an encoder in a sample, from which a machine does not stop at once
 OUTPUT_SHARE = 0.25  # of a correction, where the commands have their usual effect
 LEAK = 0.1  # of the output disturbance moves on to the input in each sample
 WRAP_MARGIN = 0.55  # periods from the centre, past which an angle moves back by a turn
+SLOPE_MEMORY = 2.0  # samples. A slope that shook with the errors would rectify them.
 LEAST_NOISE = 1e-9
 
 
@@ -89,12 +92,14 @@ class Filter:
         self.error = code.state(f"error{i}")
         self.reading = code.state(f"reading{i}")  # the last that was believed
         self.change = code.state(f"reading_change{i}")
+        self.resolution = code.state(f"resolution{i}")  # the reading's least change so far
+        self._grace = code.state(f"grace{i}")  # for how many more samples a repeat is stale
         self._taps = [v for v in self.equation.variables if v.signal == "u"]
         curved = self.equation.curved_part().variables
         bent = {v.column for v in curved if v.signal == "u"}
         # How the equation answers each input disturbance, where the machine now stands.
         self.slopes: dict[int, Value] = {
-            j: code.state(f"slope{i}_{j}") if j in bent else mean
+            j: code.state(f"slope{i}_{j}", mean) if j in bent else mean
             for j, mean in history.effects[i].items()
         }
         # And each sample of a sensor. Only adaptation needs more than the mean of those.
@@ -120,12 +125,11 @@ class Filter:
             with code.when(rejected > COASTING):
                 fill([self.following, *self.ys], y)
                 fill([error, self.error], 0.0)
-            # Nothing stops dead. A reading that was moving fast and then repeats is an old one.
-            moving = self._filters and size_of(self.change) > CLEAR * self.noise
-            with code.when(moving & fails(differs(y, self.reading))):
-                error.set(0.0)
             self.change.set(y - self.reading)
             self.reading.set(y)
+            self._note_repeats()
+            with code.when(self.stale):
+                error.set(0.0)
             rejected.set(0.0)
         with code.otherwise():
             rejected.add(1.0)
@@ -133,6 +137,21 @@ class Filter:
                 self.following.set(self.ys[0])
             error.set(0.0)
         return error
+
+    @property
+    def stale(self) -> Condition:
+        """Whether the latest reading is taken for an old one, which a driver has repeated."""
+        return self._filters and (self._grace > 0.0) & fails(differs(self.change, 0.0))
+
+    def _note_repeats(self) -> None:
+        """Nothing stops dead, and noise never repeats. But after a response, a repeat is true."""
+        code, count = self.history.code, self.resolution
+        size = code.let("size", size_of(self.change))
+        with code.when(size > 0.0):
+            count.set(where((count > 0.0) & (count < size), count, size))
+            self._grace.set(where(size > COUNTS * count, 1.0 + self.history.block.response, 0.0))
+        with code.otherwise():
+            self._grace.add(-1.0)
 
     def correct(self, error: Value, bandwidth: Value) -> Correction:
         """Move the history on by a sample, and return what the equation is still to gain."""
@@ -156,7 +175,8 @@ class Filter:
         }
         for j, slope in self.slopes.items():
             if isinstance(slope, Cell):
-                slope.set(total(own for v, own in taps.items() if v.column == j))
+                now = total(own for v, own in taps.items() if v.column == j)
+                follow(slope, now, SLOPE_MEMORY)
         for variable, slope in self.tangent.items():
             if isinstance(slope, Cell):
                 slope.set(samples.slope(self.equation, variable))

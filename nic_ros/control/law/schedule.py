@@ -15,6 +15,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from nic_ros.control.law.history import follow
+from nic_ros.control.law.limit_cycle import Activity
 from nic_ros.control.law.observer import Filter
 from nic_ros.model.arithmetic.expression import Condition, Value, dot, larger, smaller, where
 from nic_ros.model.arithmetic.program import Program
@@ -96,15 +97,16 @@ class Ceiling:
         with self._code.when(wide & (self._trust < 0.0) & (self._patience < MOST_PATIENCE)):
             self._patience.set(2.0 * self._patience)
 
-    def update(self, noise: Value, uncertainty: Value, swinging: Condition) -> None:
+    def update(self, noise: Value, uncertainty: Value, commands: Activity) -> None:
         trust = self._trust
         rate = where(
-            swinging, 0.0, where(trust < 0.0, (1 / RECOVERY) / self._patience, 1 / EARNING)
+            commands.wide, 0.0, where(trust < 0.0, (1 / RECOVERY) / self._patience, 1 / EARNING)
         )
         trust.add(rate * (1 / self._response))
         trust.set(smaller(trust, 1.0))
         self._patience.set(where(trust < 1.0, self._patience, 1.0))
-        against = self._shake + noise * (1 / NOISY) + uncertainty
+        # The fast observers are for small signals: a wide swing shuts them out at once.
+        against = self._shake + commands.excess + noise * (1 / NOISY) + uncertainty
         self.level.set(smaller(trust, self._code.let("room", HEADROOM / (1.0 + against))))
 
     def forget(self) -> None:
