@@ -49,6 +49,41 @@ def test_commands_that_do_not_act_as_they_did_are_found(name, gain):
     assert 100 < first(log.unresponsive) < 160
 
 
+def test_a_sensor_that_freezes_on_the_move_is_found_with_the_machine_still_on_its_path():
+    log = logged("position", PATH, sensor=frozen_from(100))
+    assert np.abs(log.y - PATH)[100 : first(log.unresponsive)].max() < 0.05
+
+
+@pytest.mark.parametrize("name", ["joint", "stiction", "arm"])
+def test_a_driver_that_often_repeats_several_readings_in_a_row_costs_little(name):
+    rng, held, controller = np.random.default_rng(0), [], Controller(identified(name))
+    step = law(controller)
+
+    def through_the_driver(sensed, r):
+        assert not (controller.unresponsive or controller.oscillating)
+        held[:] = held if held and rng.random() < 0.2 else sensed
+        return step(list(held), r)
+
+    assert run(find_plant(name), through_the_driver, "trajectory").error < 0.02
+
+
+@pytest.mark.parametrize("name", ["inverse_response", "stiction", "backlash", "tank"])
+@pytest.mark.parametrize("scenario", ["trajectory", "steps"])
+def test_a_strength_that_jumps_is_no_fault_and_the_loop_stays_near_its_reference(name, scenario):
+    plant, controller = find_plant(name), Controller(identified(name))
+    step = law(controller)
+
+    def watched(sensed, r):
+        assert not (controller.unresponsive or controller.oscillating)
+        return step(sensed, r)
+
+    def gain(t):
+        return 1.0 if t < 2.75 * plant.hold else 1.4 if t < 6.85 * plant.hold else 0.75
+
+    as_recorded = run(plant, law(Controller(identified(name))), scenario).error
+    assert run(plant, watched, scenario, change=Change(gain=gain)).error < 1.3 * as_recorded + 0.1
+
+
 def test_the_papers_law_finds_swapped_leads_too():
     controller, y = Controller(linear_model(0.9, 0.1)), 0.0
     for _ in range(30):

@@ -209,7 +209,7 @@ def test_a_curve_that_is_too_quick_takes_longer_and_keeps_its_shape(carried):
         loop.feed(y)
         ys.append(y := list(loop.supervisor.loop.prediction))
         assert len(ys) != 200 or loop.supervisor.limiting == (("max_speed", 0),)
-    assert np.hypot(*(np.array(ys) + [0.2, 0]).T) == pytest.approx(0.2, abs=0.001)
+    assert np.hypot(*np.add(ys, [0.2, 0]).T) == pytest.approx(0.2, abs=0.001)
     assert np.abs(np.diff(ys, axis=0))[:, 0].max() / 0.01 == pytest.approx(0.49, abs=0.01)
     assert np.min(ys) < -0.399 and y == pytest.approx([0, 0], abs=1e-6)
     assert loop.supervisor.limiting == ()

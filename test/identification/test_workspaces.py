@@ -13,6 +13,7 @@ from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.scaling import scale
 from nic_ros.identification.structure.search import search
 from nic_ros.simulation.closed_loop import follow, record
+from nic_ros.simulation.plants import find_plant
 
 
 def joint(load, span, friction=0.0):
@@ -64,6 +65,16 @@ def test_a_turn_is_found_in_any_unit_and_from_any_zero(turn, tolerance):
 def test_cogging_is_found_under_gravity():
     u, y, _ = record(joint(lambda angle: 3 * math.sin(angle) + 0.5 * math.cos(12 * angle), 4), 2000)
     assert {1, 12} <= {round(2 * math.pi / period, 9) for period in periods(u, y)}
+
+
+def test_a_base_has_the_friction_of_each_wheel_though_its_sensors_read_the_body():
+    model = nic_ros.identify(recorded(find_plant("base"), 3000), u_min=-12, u_max=12)
+    halves, tracks = [output.recorded.half for output in model.outputs], []
+    for feature in model.outputs[0].equation.features:
+        if feature.shape == "tanh":
+            weights = {v.column: weight / halves[v.column] for v, weight in feature.weights}
+            tracks.append(weights[1] / weights[0])
+    assert sorted(tracks) == pytest.approx([-0.2, 0.2], abs=0.03)
 
 
 def test_a_spring_is_not_taken_for_an_angle():

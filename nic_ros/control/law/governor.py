@@ -1,7 +1,7 @@
 """The reference governor: it keeps the limits on the outputs, their speeds and the measured states.
 
 A reference that keeps them passes untouched. Otherwise the law follows a governed one, which
-pursues it with a triple pole at 1 / T, where T is the slowest loop's response:
+pursues it with a triple pole at 1 / T, where T follows from the slowest loop's response:
 
     wanted speed        = the reference's + distance / (3 T), scaled down to the limits
     wanted acceleration = (wanted speed - speed) / T,         scaled down to the limits
@@ -44,7 +44,9 @@ from nic_ros.model.arithmetic.program import Cell, Program
 from nic_ros.model.model import Model
 
 LAGS = 3.0  # of the triple pole. T is at least so many samples too, or the last would overshoot.
-RESERVE = 2.0  # a command accelerates with half its room, and keeps the rest for a weaker machine
+RESPONSES = 2 / 3  # in T, so that the output comes to its goal over two of them
+EASING = 2.0  # times T: the time constant with which a speed comes to its limit
+RESERVE = 1.5  # a command's room over what it accelerates with: the rest is for a weaker machine
 OVERSHOOT = 1.2  # a loop that follows a sudden acceleration passes it by about a fifth
 NEAR = 0.01  # the governed reference hands back at this distance from the given one
 
@@ -54,7 +56,7 @@ class Governor:
         self._code, self._model, self._blocks = code, model, blocks
         # The law extrapolates the governed motion over its lag, so that must be the slower.
         lags = [2 * block.lag(i) for block in model.blocks for i in block.outputs]
-        self._time = max(LAGS, *lags, *(block.response for block in model.blocks))
+        self._time = max(LAGS, *lags, *(RESPONSES * block.response for block in model.blocks))
         self._references = {r.column: r for block in blocks for r in block.references}
         self._bands = [Band(code, i, sensor) for i, sensor in enumerate(model.sensors)]
         self._states = {
@@ -182,7 +184,8 @@ class Governor:
         pushes = {
             i: code.let("push", (scale * wanted[i] - speeds[i]) * (1.0 / time)) for i in wanted
         }
-        scale = code.let("scale", 1.0 / self._most(self._accelerating(pushes)))
+        uses = [*self._accelerating(pushes), *self._easing_in(pushes)]
+        scale = code.let("scale", 1.0 / self._most(uses))
         for i, r in self._references.items():
             acceleration = self._accelerations[i]
             acceleration.add((scale * pushes[i] - acceleration) * (LAGS / time))
@@ -222,6 +225,16 @@ class Governor:
         states = self._states.values()
         uses = [s.use(OVERSHOOT * combined(s.shares[2], motion), flag) for s in states]
         return uses + [RESERVE * c.use(combined(c.shares[2], motion)) for c in self._commands]
+
+    def _easing_in(self, pushes: Motion) -> Iterator[Value]:
+        """A changed machine runs ahead while it gathers speed, so the last of that comes slowly.
+
+        This is a control barrier function: the acceleration is bounded by the speed that is left.
+        """
+        for i, pace in self._pace.items():
+            speed = pace * self._speeds[i]
+            left = self._code.let("left", 1.0 - where(pushes[i] > 0.0, speed, -speed))
+            yield EASING * self._time * pace * size_of(pushes[i]) / larger(left, NEAR)
 
     def _most(self, uses: Sequence[Value]) -> Cell:
         """Return the largest, and at least 1."""

@@ -26,8 +26,10 @@ from nic_ros.model.arithmetic.expression import (
     dot,
     fails,
     inside,
+    larger,
     remainder,
     size_of,
+    smaller,
     total,
     where,
 )
@@ -121,15 +123,15 @@ class Filter:
         error = code.variable("error", y - self.expected)
         motion = size_of(self.following - self.ys[0]) + size_of(self.error)
         with code.when(self.gate.passes(y, error, motion)):
-            self.error.set(error)
             with code.when(rejected > COASTING):
                 fill([self.following, *self.ys], y)
-                fill([error, self.error], 0.0)
+                error.set(0.0)
             self.change.set(y - self.reading)
             self.reading.set(y)
             self._note_repeats()
-            with code.when(self.stale):
-                error.set(0.0)
+            with code.when(self.stale):  # it may bear out the last error, and tells nothing new
+                error.clamp(smaller(self.error, 0.0), larger(self.error, 0.0))
+            self.error.set(error)
             rejected.set(0.0)
         with code.otherwise():
             rejected.add(1.0)
