@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import jinja2
+import numpy as np
 
 from nic_ros.control.law.actuator import SNAP
 from nic_ros.control.law.gate import ABSURD
@@ -45,6 +46,8 @@ def c_header(model: Model, name: str, real: str = "double") -> str:
     narrow = real == "float"
     program = describe(model, _FLOAT_SNAP if narrow else SNAP)
     printer = C(program, name, real)
+    weights = lead_weights(model)
+    rows, leads = np.unique(weights.reshape(-1, len(model.outputs)), axis=0, return_inverse=True)
     templates = jinja2.Environment(
         loader=jinja2.FunctionLoader(partial(_template, name=name, real=real)),
         undefined=jinja2.StrictUndefined,
@@ -59,9 +62,10 @@ def c_header(model: Model, name: str, real: str = "double") -> str:
         fingerprint=hashlib.sha256(repr((model, name, real)).encode()).hexdigest()[:8].upper(),
         plain=len(model.sensors) == len(model.commands) == 1,
         homes={i: n for n, block in enumerate(model.blocks) for i in block.outputs},
-        cells={cell.operator for cell, _ in program.cells},
+        cells={cell.operator: printer.cell(cell) for cell, _ in program.cells},
         printer=printer,
-        leads=lead_weights(model),
+        lead_rows=rows.tolist(),
+        leads=leads.reshape(weights.shape[:2]),
         head_starts=head_starts(model),
         absurd=ABSURD,
         lone=LONE,

@@ -1,24 +1,31 @@
-"""A program as C99. Each function takes the controller first, as `c`."""
+"""A program as C99, rolled into loops. Each function takes the controller first, as `c`."""
 
 from __future__ import annotations
 
-import itertools
 import math
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Set
+from dataclasses import replace
+from itertools import groupby
 from typing import ClassVar
 
 import numpy as np
 
 from nic_ros.errors import ConfigError
-from nic_ros.export import c_tables
-from nic_ros.model.arithmetic.batches import Batched, batched
-from nic_ros.model.arithmetic.expression import parts
+from nic_ros.export import c_storage, c_tables
+from nic_ros.export.c_loops import Counter, Counters, Pool, guard, subscript
+from nic_ros.model.arithmetic.batches import Batch, batched
+from nic_ros.model.arithmetic.expression import Expression, Value, parts
 from nic_ros.model.arithmetic.printing import Printer
 from nic_ros.model.arithmetic.program import Cell, Function, Program, Statement, reads, statements
+from nic_ros.model.arithmetic.reductions import term_by_term
+from nic_ros.model.arithmetic.rerolling import rerolled
+from nic_ros.model.arithmetic.shapes import Index, Node, every_node, nodes_of, put_together
 
 WIDTH = 100
+_COUNTERS = "ijkmn"
+_SUBSCRIPT = re.compile(r"\[(?:[^][]|\[[^][]*\])*\]")
 _INVERT_BOUNDS = 5  # arguments before the coefficients
 
 
@@ -32,6 +39,7 @@ def coefficient_count(program: Program) -> int:
 def folded(code: str, indent: int, hanging: int | None = None) -> str:
     """Return the code in lines that break only after an operator that binds loosely, or a comma."""
     glued = re.sub(r"(?<![-+,:&|]) ", "\0", code)
+    glued = _SUBSCRIPT.sub(lambda match: match[0].replace(" ", "\0"), glued)
     margins = {"initial_indent": " " * indent, "subsequent_indent": " " * (hanging or indent)}
     lines = textwrap.fill(glued, WIDTH, break_long_words=False, break_on_hyphens=False, **margins)  # type: ignore[arg-type]
     return lines.replace("\0", " ")
@@ -45,7 +53,12 @@ class C(Printer):
     def __init__(self, program: Program, name: str, real: str) -> None:
         self._program, self._name, self._suffix = program, name, "f" * (real == "float")
         self._type, self._size = f"{name}_real", coefficient_count(program)
-        self._batches, self._in_arrays = itertools.count(), dict[Cell, str]()
+        self._state = c_storage.of_state(cell for cell, _ in program.cells)
+        self._numbers, self._places = Pool(f"{name}_numbers", "0"), Pool(f"{name}_places", 0)
+        self._batches: list[Batch] = []
+        # Of the function that is being printed:
+        self._locals: c_storage.Places = {}
+        self._zeroed: set[str] = set()
 
     def number(self, value: float) -> str:
         if math.isnan(value):
@@ -59,7 +72,7 @@ class C(Printer):
         return f"{np.float32(0.0 if abs(value) < np.finfo(np.float32).tiny else value)!s}f"
 
     def cell(self, cell: Cell) -> str:
-        return f"c->{cell.operator}" if cell.in_state else self._in_arrays.get(cell, cell.operator)
+        return self._operand({(): cell}, ())
 
     def choice(self, condition: str, then: str, otherwise: str) -> str:
         return f"{condition} ? {then} : {otherwise}"
@@ -67,22 +80,53 @@ class C(Printer):
     def call(self, operator: str, arguments: list[str]) -> str:
         if operator == "call":
             return f"{self._name}_law_{arguments[0]}({', '.join(['c', *arguments[1:]])})"
+        if operator == "polynomials":
+            own, (n, inputs, sums, count) = self._name, arguments
+            tables = f"{own}_layout{n}, {own}_weights{n}"
+            return f"{own}_polynomials({tables}, &{inputs}, &{sums}, {count})"
         if operator == "invert":
             zeros = [self.number(0.0)] * (self._size + _INVERT_BOUNDS - len(arguments))
             return f"{self._name}_minimum({', '.join(arguments + zeros)})"
         return f"{operator}{self._suffix}({', '.join(arguments)})"
 
     def state(self) -> str:
-        names = ", ".join(cell.operator for cell, _ in self._program.cells)
-        return folded(f"{self._type} {names};", 4, 8)
+        arrays = c_storage.lengths(self._state)
+        names = dict.fromkeys(place.name for place in self._state.values())
+        return self._declared(f"{x}[{arrays[x]}]" if x in arrays else x for x in names)
 
     def functions(self) -> str:
-        bodies = batched(self._program)
-        pairs = zip(self._program.functions, bodies, strict=True)
+        """Return the functions, after the tables that they read."""
+        self._batches = []
+        pairs = zip(self._program.functions, batched(self._program), strict=True)
         texts = ["\n".join(self._function(*pair)) for pair in pairs]
-        if any(isinstance(s, Batched) for body in bodies for s in statements(body)):
-            texts.insert(0, c_tables.EVALUATOR.replace("nic_", f"{self._name}_"))
-        return "\n\n".join(texts)
+        return "\n\n".join([*self._tables(), *texts])
+
+    def _declared(self, variables: Iterable[str]) -> str:
+        return folded(f"{self._type} {', '.join(variables)};", 4, 8)
+
+    def _tables(self) -> Iterator[str]:
+        own, tables = self._name, list(map(c_tables.tables_of, self._batches))
+        if wholes := [*self._places.starts, *(layout for layout, _ in tables)]:
+            most = max(map(max, wholes))
+            size = "char" if most < 2**8 else "short" if most < 2**16 else "long"
+            yield f"typedef unsigned {size} {own}_place;"
+        for kind, pool, comment in (
+            (self._type, self._numbers, "The numbers"),
+            (f"{own}_place", self._places, "The subscripts and the conditions"),
+        ):
+            rows = [f"/* {at} */ {', '.join(map(str, row))}," for row, at in pool.starts.items()]
+            if rows:
+                head = f"/* {comment} that differ between the rounds of a loop. */"
+                lines = "\n".join(folded(row, 4, 8) for row in rows)
+                yield f"{head}\nstatic const {kind} {pool.name}[] = {{\n{lines}\n}};"
+        if tables:
+            yield c_tables.EVALUATOR.replace("nic_", f"{own}_")
+        for n, (layout, weights) in enumerate(tables):
+            for array, items in (
+                (f"{own}_place {own}_layout{n}", map(str, layout)),
+                (f"{self._type} {own}_weights{n}", map(self.number, weights)),
+            ):
+                yield folded(f"static const {array}[] = {{{', '.join(items)}}};", 0, 4)
 
     def _function(self, function: Function, body: list[Statement]) -> Iterator[str]:
         parameters = [f"{self._type} {cell.operator}" for cell in function.parameters]
@@ -91,54 +135,88 @@ class C(Printer):
         yield f"/* {function.comment} */"
         yield folded(f"static inline {result} {self._name}_law_{function.name}({listed})", 0, 4)
         yield "{"
+        calls = c_tables.Calls(self._program, self._batches)
+        nodes = rerolled(nodes_of(term_by_term(self._program, calls.lowered(body))))
+        reserved = "c", "turn", *_COUNTERS
+        self._locals = c_storage.of_locals(nodes, function.parameters, calls.in_a_row, reserved)
+        self._zeroed = set()
+        lines = list(self._lines(nodes, {()}, (), 4))
+        if arrays := c_storage.lengths(self._locals).items():
+            yield self._declared(f"{x}[{n}]" + " = {0}" * (x in self._zeroed) for x, n in arrays)
         read = reads(function.body)
-        yield from (f"    (void){p.operator};" for p in function.parameters if id(p) not in read)
-        changed = {id(s.cell) for s in statements(function.body) if s.kind == "set"}
-        yield from self._lines(body, 4, changed)
+        for cell in function.parameters:
+            if id(cell) not in read:
+                yield f"    (void){cell.operator};"
+            elif self.cell(cell) != cell.operator:
+                yield f"    {self.cell(cell)} = {cell.operator};"
+        yield from lines
         yield "}"
 
-    def _lines(self, body: list[Statement], indent: int, changed: set[int]) -> Iterator[str]:
-        for statement in body:
-            if isinstance(statement, Batched):
-                yield from self._batch(statement, indent)
+    def _lines(
+        self, body: list[Node], reached: Set[Index], counters: Counters, indent: int
+    ) -> Iterator[str]:
+        """What runs at only some of the indices at which the body is reached gets a guard."""
+        for runs, group in groupby(body, lambda node: node.operands.keys()):
+            nodes = list(group)
+            if runs == reached:
+                for node in nodes:
+                    yield from self._statement(node, counters, indent)
                 continue
-            yield folded(self._head(statement, changed), indent, indent + 4)
-            if statement.kind in ("when", "otherwise", "repeat"):
-                yield from self._lines(statement.body, indent + 4, changed)
-                yield " " * indent + "}"
+            # A compiler cannot see that what one guard skips is not read behind another.
+            lets = (self._written(node) for node in every_node(nodes) if node.kind == "let")
+            self._zeroed |= {place.name for place in lets}
+            for n, node in enumerate(nodes):
+                if self._declares(node):
+                    yield " " * indent + f"{self._type} {self._written(node).name} = 0;"
+                    nodes[n] = replace(node, kind="set")
+            yield " " * indent + f"if ({guard(runs, reached, counters, self._places)}) {{"
+            yield from self._lines(nodes, runs, counters, indent + 4)
+            yield " " * indent + "}"
 
-    def _batch(self, statement: Batched, indent: int) -> Iterator[str]:
-        """The inputs are in a block of their own, so that they leave the stack again."""
-        own, count = self._name, len(statement.results)
-        name = f"{own}_sums{next(self._batches)}"
-        self._in_arrays |= {cell: f"{name}[{n}]" for n, cell in enumerate(statement.results)}
-        layout, weights = c_tables.tables_of(statement.batch)
-        tables = (
-            ("static const unsigned short", "layout", map(str, layout)),
-            (f"static const {self._type}", "weights", map(self.number, weights)),
-            (f"const {self._type}", "inputs", map(self.text, [1.0, *statement.batch.inputs])),
-        )
-        lines = [f"{kind} {own}_{of}[] = {{{', '.join(items)}}};" for kind, of, items in tables]
-        lines += [f"{own}_polynomials({own}_layout, {own}_weights, {own}_inputs, {name}, {count});"]
-        yield " " * indent + f"{self._type} {name}[{count}];"
-        yield " " * indent + "{"
-        yield from (folded(line, indent + 4, indent + 8) for line in lines)
-        yield " " * indent + "}"
+    def _statement(self, node: Node, counters: Counters, indent: int) -> Iterator[str]:
+        if node.kind == "loop":
+            laps, letter = divmod(len(counters), len(_COUNTERS))
+            counters = (*counters, Counter(_COUNTERS[letter] * (1 + laps), node.count))
+        yield folded(self._head(node, counters), indent, indent + 4)
+        if node.kind in ("when", "repeat", "loop"):
+            yield from self._lines(node.body, node.inside(), counters, indent + 4)
+            if node.otherwise:
+                yield " " * indent + "} else {"
+                yield from self._lines(node.otherwise, node.inside(), counters, indent + 4)
+            yield " " * indent + "}"
 
-    def _head(self, statement: Statement, changed: set[int]) -> str:
-        if statement.kind == "repeat":
-            inner = sum(s.kind == "repeat" for s in statements(statement.body))
+    def _head(self, node: Node, counters: Counters) -> str:
+        if node.kind in ("loop", "repeat"):
+            inner = sum(x.kind == "repeat" for x in every_node(node.body))
             turn = f"round{inner}" if inner else "turn"  # one must not shadow another
-            return f"for (int {turn} = 0; {turn} < {statement.value}; {turn}++) {{"
-        value = self.text(statement.value)
-        if statement.cell is not None:
-            constant = "" if id(statement.cell) in changed else "const "
-            declared = f"{constant}{self._type} " if statement.kind == "let" else ""
-            return f"{declared}{self.cell(statement.cell)} = {value};"
+            name = counters[-1].name if node.kind == "loop" else turn
+            return f"for (int {name} = 0; {name} < {node.count}; {name}++) {{"
+        operands = [Expression(self._operand(column, counters)) for column in node.columns()]
+        *written, value = map(self.text, put_together(node.tokens, operands))
+        if written:
+            declared = f"{self._type} " if self._declares(node) else ""
+            return f"{declared}{written[0]} = {value};"
         return {
             "do": f"{value};",
             "return": f"return {value};",
             "when": f"if ({value}) {{",
-            "otherwise": "else {",
             "stop": "break;",
-        }[statement.kind]
+        }[node.kind]
+
+    def _written(self, let: Node) -> c_storage.Place:
+        return self._locals[let.cells()[0]]
+
+    def _declares(self, node: Node) -> bool:
+        return node.kind == "let" and self._written(node).offset is None
+
+    def _operand(self, column: Mapping[Index, Value], counters: Counters) -> str:
+        cells = {index: x for index, x in column.items() if isinstance(x, Cell)}
+        if not cells:
+            return self._numbers.entry({at: self.text(x) for at, x in column.items()}, counters)
+        first = next(iter(cells.values()))
+        places = self._state if first.in_state else self._locals
+        name = "c->" * first.in_state + places[first].name
+        if places[first].offset is None:
+            return name
+        offsets = {index: places[cell].offset or 0 for index, cell in cells.items()}
+        return f"{name}[{subscript(offsets, counters, self._places)}]"

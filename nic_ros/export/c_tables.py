@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 
-from nic_ros.model.arithmetic.batches import Batch
+from nic_ros.model.arithmetic.batches import Batch, Batched
+from nic_ros.model.arithmetic.expression import Expression
+from nic_ros.model.arithmetic.program import Cell, Program, Statement
 
 _CHUNK = 32  # products that are on the stack at a time
 
@@ -12,7 +15,7 @@ EVALUATOR = f"""\
 /* Evaluate polynomials. The layout is a list of blocks, and ends with a 0. A block gives how many
  * products it has and their degree, each product's factors as places in `inputs`, and then how
  * many and which of the sums have these products. Each of those takes its weights in turn. */
-static inline void nic_polynomials(const unsigned short *layout, const nic_real *weights,
+static inline void nic_polynomials(const nic_place *layout, const nic_real *weights,
     const nic_real *inputs, nic_real *sums, int count)
 {{
     nic_real products[{_CHUNK}];
@@ -22,7 +25,7 @@ static inline void nic_polynomials(const unsigned short *layout, const nic_real 
         const unsigned degree = *layout++;
         nic_real *product = products;
         do {{
-            const unsigned short *const next = layout + degree;
+            const nic_place *const next = layout + degree;
             nic_real value = inputs[*layout++];
             while (layout != next) value *= inputs[*layout++];
             *product++ = value;
@@ -60,3 +63,36 @@ def tables_of(batch: Batch) -> tuple[list[int], list[float]]:
             ]
             weights += [batch.sums[row][product] for row in own for product in chunk]
     return [*layout, 0], weights
+
+
+class Calls:
+    """Puts a call of the evaluator in the place of each batch in one function."""
+
+    def __init__(self, program: Program, batches: list[Batch]) -> None:
+        self._program, self._batches = program, batches  # which grows: a call names its number
+        self._inputs: list[Cell] = []
+        self._results: list[Cell] = []
+
+    @property
+    def in_a_row(self) -> list[Cell]:
+        """Return the cells that the evaluator takes as arrays."""
+        return [*self._inputs, *self._results]
+
+    def lowered(self, body: list[Statement]) -> list[Statement]:
+        found = []
+        for statement in body:
+            if isinstance(statement, Batched):
+                found += self._call(statement)
+            else:
+                found.append(replace(statement, body=self.lowered(statement.body)))
+        return found
+
+    def _call(self, statement: Batched) -> list[Statement]:
+        values, results = [1.0, *statement.batch.inputs], statement.results
+        self._inputs += [Cell(self._program, "inputs", False) for _ in values[len(self._inputs) :]]
+        self._results += results
+        number, count = (Expression(str(len(x))) for x in (self._batches, results))
+        self._batches.append(statement.batch)
+        call = Expression("polynomials", number, self._inputs[0], results[0], count)
+        sets = (Statement("set", *pair) for pair in zip(values, self._inputs, strict=False))
+        return [*sets, Statement("do", call)]

@@ -1,29 +1,17 @@
 """Batching moves statements and multiplies sums out, and changes nothing but the rounding."""
 
 import math
-import random
-import subprocess
 import warnings
 
 import pytest
-from support.c_programs import SANITIZED, C, compile_source, needs_compilers
-from support.random_programs import random_program
+from support.c_programs import SANITIZED, needs_compilers
+from support.random_programs import in_c, random_program, results, results_in_c
 
-from nic_ros.export import c_printer, c_tables
+from nic_ros.export import c_tables
 from nic_ros.model.arithmetic import batches, matrix, python
 from nic_ros.model.arithmetic.expression import dot
 from nic_ros.model.arithmetic.program import Program
 from nic_ros.model.arithmetic.python import compiled, source
-
-
-def results(code):
-    made, rng, found = compiled(code), random.Random(0), []
-    for _ in range(10):
-        state = made.State()
-        for name in state.__slots__:
-            setattr(state, name, rng.uniform(-0.5, 0.5))
-        found += [made.run(state), *(getattr(state, name) for name in state.__slots__)]
-    return found
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -42,25 +30,13 @@ def test_a_random_program_gives_the_same(seed, entries, monkeypatch):
 @needs_compilers
 @pytest.mark.parametrize("seed", range(3))
 def test_tables_in_c_give_the_same(seed, monkeypatch, tmp_path):
-    code, rng = random_program(seed), random.Random(0)
-    plain, names = results(code), [cell.operator for cell, _ in code.cells]
+    code = random_program(seed)
+    plain = results(code)
     monkeypatch.setattr(batches, "START", 15)
     monkeypatch.setattr(batches, "PASSING", 0)
     monkeypatch.setattr(c_tables, "_CHUNK", 3)
-    printer = c_printer.C(code, "m", "double")
-    lines = [
-        "#include <stdio.h>\ntypedef double m_real;",
-        f"typedef struct {{\n{printer.state()}\n}} m_controller;\n{printer.functions()}",
-        "int main(void) { m_controller c;",
-    ]
-    assert "m_polynomials(m_layout" in lines[1]
-    for _ in range(10):
-        lines += [f"c.{name} = {rng.uniform(-0.5, 0.5)};" for name in names]
-        lines += [f'printf("%.17g ", {x});' for x in ("m_law_run(&c)", *(f"c.{n}" for n in names))]
-    built = compile_source(tmp_path, "\n".join([*lines, "return 0; }\n"]), C, *SANITIZED)
-    assert built.returncode == 0, built.stderr
-    said = subprocess.check_output([tmp_path / "program"], env={"ASAN_OPTIONS": "detect_leaks=0"})
-    assert list(map(float, said.split())) == pytest.approx(plain, abs=1e-13)
+    assert "m_polynomials(m_layout" in in_c(code)
+    assert results_in_c(code, tmp_path, *SANITIZED) == pytest.approx(plain, abs=1e-13)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -84,6 +60,19 @@ def two_sums(length):
 
 def test_only_what_pays_is_batched():
     assert [source(two_sums(length)).count("_batch") for length in (20, 200)] == [0, 1]
+
+
+def test_only_what_a_batch_needs_moves_ahead_of_it():
+    code = Program()
+    first, second, needed, other = (code.state(x) for x in ("first", "second", "needed", "other"))
+    with code.function("f", "ab", "") as function:
+        a, b = function.parameters
+        first.set(dot(range(200), [a * b] * 200))
+        other.set(a)
+        needed.set(b)
+        second.set(dot(range(200), [needed * b] * 200))
+    marks = "s.needed =", "_batch", "s.first =", "s.other =", "s.second ="
+    assert tuple(sorted(marks, key=source(code).index)) == marks
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, 1e200])

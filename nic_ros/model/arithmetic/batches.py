@@ -1,7 +1,7 @@
 """Long polynomials, taken many at a time from tables, as a model of many axes has them.
 
-In Python that is quicker, and in C it is smaller. A list scheduler holds each long sum back for as
-long as other work can go first, and those that are then waiting become one batch, if that pays.
+In Python that is quicker, and in C it is smaller. The long sums that wait for no other become
+one batch, if that pays. All else keeps its order, so that C can roll it into loops.
 The results differ from those of the plain expressions by rounding alone.
 """
 
@@ -13,6 +13,7 @@ from itertools import count
 
 from nic_ros.model.arithmetic.expression import Expression, Value, parts
 from nic_ros.model.arithmetic.program import Cell, Program, Statement, statements
+from nic_ros.model.arithmetic.shapes import by_name
 from nic_ros.model.arithmetic.terms import Terms, chain, split
 
 LONG = 4  # terms, below which a sum is not worth its way to a table and back
@@ -24,7 +25,8 @@ class Batch:
     """Each sum has a coefficient for each product: a tuple of places in (1, *inputs)."""
 
     def __init__(self, sums: list[Terms]) -> None:
-        self.inputs = list(dict.fromkeys(x for one in sums for _, xs in one for x in xs))
+        factors = dict.fromkeys(x for one in sums for _, xs in one for x in xs)
+        self.inputs = sorted(factors, key=by_name)  # so that loops can gather them
         places = {x: n for n, x in enumerate(self.inputs, 1)}
         self.sums: list[dict[tuple[int, ...], float]] = [{} for _ in sums]
         for coefficients, terms in zip(self.sums, sums, strict=True):
@@ -51,10 +53,20 @@ class _Task:
         calls = any(part.operator == "call" for s in inside for part in parts(s.value))
         self.fence = calls or any(s.kind in ("return", "stop") for s in inside)
 
+    def conflicts(self, other: _Task) -> bool:
+        """Tell whether their order matters."""
+        return bool(
+            self.reads & other.writes or self.writes & other.reads or self.writes & other.writes
+        )
+
+    def include(self, other: _Task) -> None:
+        self.reads |= other.reads
+        self.writes |= other.writes
+
 
 def batched(program: Program) -> list[list[Statement]]:
     """Return each function's body, with batches wherever they pay."""
-    names = (Cell(program, f"batched{n}", False) for n in count())
+    names = (Cell(program, f"polynomial{n}", False) for n in count())
     return [_batched(function.body, names) for function in program.functions]
 
 
@@ -95,36 +107,44 @@ def _tasks(body: list[Statement], names: Iterator[Cell]) -> list[_Task]:
 
 
 def _scheduled(tasks: list[_Task]) -> Iterator[Statement]:
-    """In each round, do all that waits for no sum, and then the sums that wait for nothing."""
-    while tasks:
-        ready: list[_Task] = []
-        later: list[_Task] = []
-        reads: set[Cell] = set()
-        writes: set[Cell] = set()
-        for n, task in enumerate(tasks):
-            if task.fence and (ready or later):
-                later += tasks[n:]
-                break
-            if task.reads & writes or task.writes & reads or task.writes & writes:
-                later.append(task)
-            elif task.sum:
-                ready.append(task)
-            else:
-                yield from task.body
-                continue
-            reads |= task.reads
-            writes |= task.writes
-        yield from _together(ready)
-        tasks = later
+    """In each round, take the sums that wait for no other. Only what they need moves ahead."""
+    while ready := _ready(tasks):
+        if not _pays(ready):
+            for task in ready:
+                task.sum = None
+            continue
+        moved = {*tasks[: tasks.index(ready[0])], *_needed(tasks, ready)}
+        yield from (s for task in tasks if task in moved and not task.sum for s in task.body)
+        results = [cell for task in ready for cell in task.writes]
+        yield Batched(kind="batch", batch=Batch([t.sum for t in ready if t.sum]), results=results)
+        tasks = [task for task in tasks if task not in moved]
+    yield from (statement for task in tasks for statement in task.body)
 
 
-def _together(tasks: list[_Task]) -> list[Statement]:
-    sums = [task.sum for task in tasks if task.sum]
-    passed = len(tasks) + len({cell for task in tasks for cell in task.reads})
-    if sum(_operations(task.body[0].value) for task in tasks) < START + PASSING * passed:
-        return [statement for task in tasks for statement in task.body]
-    results = [cell for task in tasks for cell in task.writes]
-    return [Batched(kind="batch", batch=Batch(sums), results=results)]
+def _ready(tasks: list[_Task]) -> list[_Task]:
+    ready: list[_Task] = []
+    held = _Task([])
+    for task in tasks:
+        if task.fence and ready:
+            break
+        if (waits := task.conflicts(held)) or task.sum:
+            held.include(task)
+            ready += [] if waits else [task]
+    return ready
+
+
+def _needed(tasks: list[_Task], sums: list[_Task]) -> Iterator[_Task]:
+    """Yield the sums, and each task that must come before one of them."""
+    later, wanted = _Task([]), set(sums)
+    for task in reversed(tasks):
+        if task in wanted or task.conflicts(later):
+            later.include(task)
+            yield task
+
+
+def _pays(sums: list[_Task]) -> bool:
+    passed = len(sums) + len({cell for task in sums for cell in task.reads})
+    return sum(_operations(task.body[0].value) for task in sums) >= START + PASSING * passed
 
 
 def _sum(addends: Iterable[tuple[float, Value]]) -> Value:
