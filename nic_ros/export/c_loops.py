@@ -40,18 +40,28 @@ class Pool(Generic[_Entry]):
         return f"{self.name}[{_linear(start, terms)}]"
 
 
-def subscript(offsets: Mapping[Index, int], counters: Counters, places: Pool[int]) -> str:
-    """Print the offset at the counters' index. A table holds only what is not affine."""
-    terms: list[tuple[int, str]] = []
+def subscript(
+    offsets: Mapping[Index, int], length: int, counters: Counters, places: Pool[int]
+) -> str:
+    """Print the offset at the counters' index. A table holds only what is not affine.
+
+    It is below `length` even in a round that a guard skips, or a compiler that unrolls would warn.
+    """
+    strides: dict[Counter, int] = {}
+    rest, others = offsets, counters
     for axis in reversed(range(len(counters))):
-        stride = _stride(offsets, axis)
-        rest = without({index: x - stride * index[axis] for index, x in offsets.items()}, axis)
-        if rest is not None:
-            terms.insert(0, (stride, counters[axis].name))
-            offsets, counters = rest, counters[:axis] + counters[axis + 1 :]
-    least = min(offsets.values())
-    if counters:
-        terms.append((1, places.entry({at: x - least for at, x in offsets.items()}, counters)))
+        stride = _stride(rest, axis)
+        fewer = without({index: x - stride * index[axis] for index, x in rest.items()}, axis)
+        if fewer is not None:
+            strides[counters[axis]] = stride
+            rest, others = fewer, others[:axis] + others[axis + 1 :]
+    least, most = min(rest.values()), max(rest.values())
+    spans = [stride * (counter.rounds - 1) for counter, stride in strides.items()]
+    if least + sum(min(x, 0) for x in spans) < 0 or most + sum(max(x, 0) for x in spans) >= length:
+        return places.entry(offsets, counters)
+    terms = [(strides[counter], counter.name) for counter in counters if counter in strides]
+    if others:
+        terms.append((1, places.entry({index: x - least for index, x in rest.items()}, others)))
     return _linear(least, terms)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Container, Iterable, Iterator, Mapping, Set
 from dataclasses import replace
 from itertools import groupby
 from typing import ClassVar
@@ -38,7 +38,7 @@ def coefficient_count(program: Program) -> int:
 
 def folded(code: str, indent: int, hanging: int | None = None) -> str:
     """Return the code in lines that break only after an operator that binds loosely, or a comma."""
-    glued = re.sub(r"(?<![-+,:&|]) ", "\0", code)
+    glued = re.sub(r"(?<![-+,:&|])(?<!\] =) ", "\0", code)
     glued = _SUBSCRIPT.sub(lambda match: match[0].replace(" ", "\0"), glued)
     margins = {"initial_indent": " " * indent, "subsequent_indent": " " * (hanging or indent)}
     lines = textwrap.fill(glued, WIDTH, break_long_words=False, break_on_hyphens=False, **margins)  # type: ignore[arg-type]
@@ -90,9 +90,7 @@ class C(Printer):
         return f"{operator}{self._suffix}({', '.join(arguments)})"
 
     def state(self) -> str:
-        arrays = c_storage.lengths(self._state)
-        names = dict.fromkeys(place.name for place in self._state.values())
-        return self._declared(f"{x}[{arrays[x]}]" if x in arrays else x for x in names)
+        return self._declared(self._state.values())
 
     def functions(self) -> str:
         """Return the functions, after the tables that they read."""
@@ -101,8 +99,10 @@ class C(Printer):
         texts = ["\n".join(self._function(*pair)) for pair in pairs]
         return "\n\n".join([*self._tables(), *texts])
 
-    def _declared(self, variables: Iterable[str]) -> str:
-        return folded(f"{self._type} {', '.join(variables)};", 4, 8)
+    def _declared(self, places: Iterable[c_storage.Place], zeroed: Container[str] = ()) -> str:
+        lengths = {place.name: place.length for place in places}
+        listed = (x + f"[{n}]" * (n > 0) + " = {0}" * (x in zeroed) for x, n in lengths.items())
+        return folded(f"{self._type} {', '.join(listed)};", 4, 8)
 
     def _tables(self) -> Iterator[str]:
         own, tables = self._name, list(map(c_tables.tables_of, self._batches))
@@ -141,8 +141,8 @@ class C(Printer):
         self._locals = c_storage.of_locals(nodes, function.parameters, calls.in_a_row, reserved)
         self._zeroed = set()
         lines = list(self._lines(nodes, {()}, (), 4))
-        if arrays := c_storage.lengths(self._locals).items():
-            yield self._declared(f"{x}[{n}]" + " = {0}" * (x in self._zeroed) for x, n in arrays)
+        if arrays := [place for place in self._locals.values() if place.length]:
+            yield self._declared(arrays, self._zeroed)
         read = reads(function.body)
         for cell in function.parameters:
             if id(cell) not in read:
@@ -207,7 +207,7 @@ class C(Printer):
         return self._locals[let.cells()[0]]
 
     def _declares(self, node: Node) -> bool:
-        return node.kind == "let" and self._written(node).offset is None
+        return node.kind == "let" and not self._written(node).length
 
     def _operand(self, column: Mapping[Index, Value], counters: Counters) -> str:
         cells = {index: x for index, x in column.items() if isinstance(x, Cell)}
@@ -215,8 +215,8 @@ class C(Printer):
             return self._numbers.entry({at: self.text(x) for at, x in column.items()}, counters)
         first = next(iter(cells.values()))
         places = self._state if first.in_state else self._locals
-        name = "c->" * first.in_state + places[first].name
-        if places[first].offset is None:
+        name = "c->" * first.in_state + (place := places[first]).name
+        if not place.length:
             return name
-        offsets = {index: places[cell].offset or 0 for index, cell in cells.items()}
-        return f"{name}[{subscript(offsets, counters, self._places)}]"
+        offsets = {index: places[cell].offset for index, cell in cells.items()}
+        return f"{name}[{subscript(offsets, place.length, counters, self._places)}]"

@@ -13,7 +13,8 @@ from nic_ros.model.arithmetic.shapes import Index, Node, by_name, every_node, fa
 
 class Place(NamedTuple):
     name: str
-    offset: int | None = None  # None for a plain variable
+    offset: int = 0
+    length: int = 0  # of its array, or 0 for a plain variable
 
 
 Places = dict[Cell, Place]
@@ -55,11 +56,6 @@ def of_locals(
     return places
 
 
-def lengths(places: Places) -> dict[str, int]:
-    """Return the length of each array."""
-    return Counter(place.name for place in places.values() if place.offset is not None)
-
-
 def _find_shared(
     body: list[Node], outer: Mapping[Value, Mapping[Index, Value]], shared: set[Value]
 ) -> None:
@@ -88,4 +84,4 @@ def _families(cells: Iterable[Cell]) -> dict[str, list[Cell]]:
 
 
 def _array(name: str, cells: Sequence[Cell]) -> Places:
-    return {cell: Place(name, offset) for offset, cell in enumerate(cells)}
+    return {cell: Place(name, offset, len(cells)) for offset, cell in enumerate(cells)}

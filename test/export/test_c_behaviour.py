@@ -158,6 +158,12 @@ def test_float_stays_near(program, name):
     np.testing.assert_allclose(commands, wanted, rtol=0, atol=1e-3 * (model.u_max - model.u_min))
 
 
+@pytest.mark.parametrize("level", ["-O1", "-O3"])
+def test_an_optimiser_finds_nothing_to_warn_of(level, tmp_path):
+    headers = {name: c_header(identified(name), name, "float") for name in ("motor", "base")}
+    assert build(tmp_path, headers, flags=[level]).exists()
+
+
 def test_an_empty_preview_repeats_the_last_command(program):
     with serving(program, "automatic", MODELS["automatic"]) as controller:
         first = controller.step(0.0, 1.0)

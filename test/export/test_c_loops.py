@@ -77,8 +77,14 @@ def test_more_axes_take_more_numbers_and_no_more_code():
 )
 def test_a_table_holds_only_what_is_not_affine(offset, text, tables):
     places = Pool("at", 0)
-    assert subscript({index: offset(*index) for index in GRID}, COUNTERS, places) == text
+    assert subscript({index: offset(*index) for index in GRID}, 16, COUNTERS, places) == text
     assert list(places.starts) == tables
+
+
+def test_a_subscript_stays_in_its_array_in_the_rounds_that_are_skipped():
+    offsets = {(0, 0): 3, (0, 1): 5}
+    texts = [subscript(offsets, length, COUNTERS, Pool("at", 0)) for length in (10, 9)]
+    assert texts == ["3 + 2 * j", "at[j]"]
 
 
 @pytest.mark.parametrize(

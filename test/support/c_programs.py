@@ -42,8 +42,8 @@ def compile_source(folder, source, compiler, *flags):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
-def build(folder, headers, compiler=C):
-    """Return a sanitized program that serves whichever of {name: header} its argument names."""
+def build(folder, headers, compiler=C, flags=SANITIZED):
+    """Return a program that serves whichever of {name: header} its argument names."""
     lines = ["#include <string.h>", '#include "c_driver.h"']
     for name, header in headers.items():
         (folder / f"{name}.h").write_text(header)
@@ -51,7 +51,7 @@ def build(folder, headers, compiler=C):
     lines += ["int main(int argc, char **argv) {"]
     lines += [f'if (!strcmp(argv[argc - 1], "{name}")) return {name}_serve();' for name in headers]
     source = "\n".join([*lines, "return 1; }\n"])
-    result = compile_source(folder, source, compiler, *SANITIZED, f"-I{Path(__file__).parent}")
+    result = compile_source(folder, source, compiler, *flags, f"-I{Path(__file__).parent}")
     assert result.returncode == 0, result.stderr
     return folder / "program"
 
