@@ -8,6 +8,7 @@ from support.c_programs import CPP, STATUS, build, needs_compilers, serving
 from support.identified import identified
 from support.kernels import in_python
 from support.models import U0, Y0, law_of, linear_model, observing, polynomial_model, with_block
+from support.two_lags import two_lags
 
 from nic_ros import Controller
 from nic_ros.control.limits import LIMITS
@@ -61,6 +62,7 @@ MODELS = {
     "deaf": polynomial_model({(Y0,): 0.5}),
     "constant": polynomial_model({(): 0.5}),
     "square": polynomial_model({(U0,): 0.7, (U0, U0): 0.3}),
+    "two_blocks": two_lags(measured=True),
     **{f"wild{degree}": wild_model(degree) for degree in (3, 5, 8)},
 }
 
