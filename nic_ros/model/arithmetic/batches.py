@@ -25,8 +25,8 @@ class Batch:
     """Each sum has a coefficient for each product: a tuple of places in (1, *inputs)."""
 
     def __init__(self, sums: list[Terms]) -> None:
-        factors = dict.fromkeys(x for one in sums for _, xs in one for x in xs)
-        self.inputs = sorted(factors, key=by_name)  # so that loops can gather them
+        distinct = dict.fromkeys(x for one in sums for _, xs in one for x in xs)
+        self.inputs = sorted(distinct, key=by_name)  # so that loops can gather them
         places = {x: n for n, x in enumerate(self.inputs, 1)}
         self.sums: list[dict[tuple[int, ...], float]] = [{} for _ in sums]
         for coefficients, terms in zip(self.sums, sums, strict=True):

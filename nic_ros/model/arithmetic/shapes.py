@@ -71,7 +71,7 @@ def by_name(value: Value) -> tuple[tuple[Token, ...], list[int]]:
 
 def taken_apart(*values: Value) -> tuple[tuple[Token, ...], list[Value]]:
     """Return the values' tokens in prefix order, and their operands."""
-    tokens, operands, waiting = [], [], list(reversed(values))
+    tokens, operands, waiting = [], list[Value](), list(reversed(values))
     while waiting:
         part = waiting.pop()
         if isinstance(part, Cell):
