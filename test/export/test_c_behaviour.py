@@ -8,6 +8,7 @@ from support.c_programs import CPP, STATUS, build, needs_compilers, serving
 from support.identified import identified
 from support.kernels import in_python
 from support.models import U0, Y0, law_of, linear_model, observing, polynomial_model, with_block
+from support.two_lags import two_lags
 
 from nic_ros import Controller
 from nic_ros.control.limits import LIMITS
@@ -61,6 +62,7 @@ MODELS = {
     "deaf": polynomial_model({(Y0,): 0.5}),
     "constant": polynomial_model({(): 0.5}),
     "square": polynomial_model({(U0,): 0.7, (U0, U0): 0.3}),
+    "two_blocks": two_lags(measured=True),
     **{f"wild{degree}": wild_model(degree) for degree in (3, 5, 8)},
 }
 
@@ -156,6 +158,12 @@ def test_float_stays_near(program, name):
         commands = eventful_life(controller, faults)[:, 0]
     wanted = eventful_life(Controller(model), faults)[:, 0]
     np.testing.assert_allclose(commands, wanted, rtol=0, atol=1e-3 * (model.u_max - model.u_min))
+
+
+@pytest.mark.parametrize("level", ["-O1", "-O3"])
+def test_an_optimiser_finds_nothing_to_warn_of(level, tmp_path):
+    headers = {name: c_header(identified(name), name, "float") for name in ("motor", "base")}
+    assert build(tmp_path, headers, flags=[level]).exists()
 
 
 def test_an_empty_preview_repeats_the_last_command(program):
