@@ -63,7 +63,7 @@ class Monitor:
         self._sizes = [(a, max(size, abs(history.effects[i][a.column]))) for a, size in held]
         bounds = history.block.adaptation
         self._weakest = (bounds.gain if bounds else 2.0) ** -0.5
-        self._lateness = bounds.delay if bounds else 0  # that adaptation allows for
+        self._lateness = 2 * bounds.delay if bounds else 0  # which backing off may still cure
         self._rails = [1 if rail > own.recorded.centre else -1 for rail in own.rails]
         self._excursion = code.state(f"excursion{i}") if model.has_range(i) else None
         # The worst error of the fit is at least half a count, however seldom a coarse sensor moves.
@@ -120,9 +120,9 @@ class Monitor:
             with code.when(size_of(missed[0]) < FAR):
                 push(missed, further)
             self._lasted.add(1.0)  # a driver may repeat a reading, and a command may come late
-            response, late = sensor.history.block.response, self._lateness
-            # Backing off may still cure a loop that moves, and is twice as late.
-            lasting = self._lasted > late + where(self._still > response, 0.0, response + late)
+            response = sensor.history.block.response
+            late = where(sensor.stopped_dead, 0.5, 1.0) * self._lateness
+            lasting = self._lasted > late + where(self._still > response, 0.0, response)
             count = where(sensor.resolution > 0.0, sensor.resolution, FIRST_COUNT)
             with code.when(lasting & (size_of(missed[0]) > 2 * (count + band))):
                 self.unresponsive.set(1.0)

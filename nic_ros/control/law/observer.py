@@ -95,7 +95,7 @@ class Filter:
         self.reading = code.state(f"reading{i}")  # the last that was believed
         self.change = code.state(f"reading_change{i}")
         self.resolution = code.state(f"resolution{i}")  # the reading's least change so far
-        self._grace = code.state(f"grace{i}")  # for how many more samples a repeat is stale
+        self._grace = code.state(f"grace{i}", -math.inf)  # for how much longer a repeat is stale
         self._taps = [v for v in self.equation.variables if v.signal == "u"]
         curved = self.equation.curved_part().variables
         bent = {v.column for v in curved if v.signal == "u"}
@@ -141,6 +141,11 @@ class Filter:
         return error
 
     @property
+    def stopped_dead(self) -> Condition:
+        """Whether the reading repeats, though its last change was not a small one."""
+        return (self._grace > -math.inf) & fails(differs(self.change, 0.0))
+
+    @property
     def stale(self) -> Condition:
         """Whether the latest reading is taken for an old one, which a driver has repeated."""
         return self._filters and (self._grace > 0.0) & fails(differs(self.change, 0.0))
@@ -151,7 +156,8 @@ class Filter:
         size = code.let("size", size_of(self.change))
         with code.when(size > 0.0):
             count.set(where((count > 0.0) & (count < size), count, size))
-            self._grace.set(where(size > COUNTS * count, 1.0 + self.history.block.response, 0.0))
+            grace = 1.0 + self.history.block.response
+            self._grace.set(where(size > COUNTS * count, grace, -math.inf))
         with code.otherwise():
             self._grace.add(-1.0)
 
