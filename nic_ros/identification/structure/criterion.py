@@ -34,6 +34,11 @@ def price(count: float, picks: float = 1.0) -> float:
     return (math.log(count) + 2 * math.log(POOL) * picks) / count
 
 
+def tie(count: float) -> float:
+    """Return two standard errors of the criterion."""
+    return 2 * math.sqrt(2 / count)
+
+
 def picks(term: Term) -> float:
     """Return how often a term was picked from a pool. A long product grew in several rounds."""
     if len(term) < 2 and not has_shape(term, *WAVES, "tanh", "excess"):

@@ -14,7 +14,7 @@ from nic_ros.errors import FitError
 from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.scaling import Scaled
 from nic_ros.identification.structure.coupling import modelled
-from nic_ros.identification.structure.criterion import STATE_PRICE
+from nic_ros.identification.structure.criterion import STATE_PRICE, tie
 from nic_ros.identification.structure.dead_zone import with_dead_zones
 from nic_ros.identification.structure.dictionary import DEGREE, Structure
 from nic_ros.identification.structure.excitation import is_brief, is_smooth
@@ -170,7 +170,14 @@ def _missing_no_lag(selection: Selection, fits: Sequence[Candidate]) -> Candidat
         white = max(map(abs, fit.noise_filter.taps)) < 0.3 and not fit.structure.drift
         return white or bool(np.all(gaps <= (0.15 if fit.structure.drift else 0.4) * sizes))
 
-    return next(filter(is_alike, sorted(fits, key=_SCORE)), fits[0])
+    return _shortest_of_the_best(list(filter(is_alike, fits)) or fits[:1])
+
+
+def _shortest_of_the_best(fits: Sequence[Candidate]) -> Candidate:
+    """Breiman's standard-error rule: of the fits that the data cannot tell apart, the simplest."""
+    best = min(fits, key=_SCORE)
+    tied = (fit for fit in fits if fit.score <= best.score + tie(best.evidence))
+    return min(tied, key=lambda fit: (len(fit.terms), fit.score))
 
 
 def _process_models(selection: Selection, orders: Sequence[Structure]) -> list[Candidate]:
