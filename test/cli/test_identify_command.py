@@ -164,12 +164,9 @@ def test_nothing_but_a_model_is_overwritten(data, model, tmp_path):
     assert contents() == before
 
 
-BEHIND = pytest.mark.xfail(strict=True, reason="0.00071, with 25 terms")
-
-
 @pytest.mark.parametrize(
     ("rig", "published"),
-    [("cascaded_tanks", 0.413), pytest.param("silverbox", 0.00064, marks=BEHIND)],
+    [("cascaded_tanks", 0.413), ("silverbox", 0.00064)],
 )
 def test_a_free_run_beats_the_published_one(shared_data, no_report, rig, published):
     tables = shared_data / "tables"

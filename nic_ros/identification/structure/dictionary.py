@@ -55,8 +55,9 @@ class Structure(NamedTuple):
         return max([self.order, *(1 - self.taps(j)[-1].shift for j in self.latencies)])
 
     @property
-    def lags(self) -> int:
-        return self.order * (1 + len(self.sensors))
+    def lags(self) -> float:
+        """Those that are paid for. A machine that needs a fifth is likely to need a sixth."""
+        return min(self.order, 2 + self.order / 2) * (1 + len(self.sensors))
 
     @property
     def signals(self) -> int:
@@ -97,7 +98,9 @@ class Dictionary:
         ]
         self.linear: list[Term] = [(), *((v,) for v in sprung), *((f,) for _, f in lags)]
 
-        plain = [*levels, *(f for lag, f in lags if lag < (3 if isinstance(f, Variable) else 1))]
+        recent = max(structure.order // 2, 1)  # speeds that may be factors, beside three commands
+        plain = [*levels]
+        plain += [f for lag, f in lags if lag < (3 if isinstance(f, Variable) else recent)]
         plain += [f for k in range(y.shape[1]) for f in _speeds(y, k, 1) if k not in acting]
         waves = [(wave(shape, angle, zeros),) for angle in structure.angles for shape in WAVES]
         factors: list[Term] = [(f,) * n for f in plain for n in (1, 2, 3)[: 2 + (len(series) < 6)]]
