@@ -56,8 +56,9 @@ class Structure(NamedTuple):
 
     @property
     def lags(self) -> float:
-        """Those that are paid for. A machine that needs a fifth is likely to need a sixth."""
-        return min(self.order, 2 + self.order / 2) * (1 + len(self.sensors))
+        """Those that are paid for. The loop keeps two of every other sensor in any case."""
+        own = min(self.order, 2 + self.order / 2)  # one that needs a fifth may well need a sixth
+        return own + max(own - 2, 0) * len(self.sensors)
 
     @property
     def signals(self) -> int:

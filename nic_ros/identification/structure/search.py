@@ -161,7 +161,9 @@ def _missing_no_lag(selection: Selection, fits: Sequence[Candidate]) -> Candidat
         return np.asarray(pushes / poles)
 
     def likelihood(fit: Candidate) -> float:
-        return fit.score - 0.9 * STATE_PRICE * (fit.structure.lags + fit.structure.drift / 2)
+        """Other sensors' lags keep their price: own ones can stand in for them, and hide none."""
+        own = fit.structure._replace(sensors=())
+        return fit.score - 0.9 * STATE_PRICE * (own.lags + own.drift / 2)
 
     wanted = response(min(fits, key=likelihood))
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 
 import numpy as np
+from scipy.linalg import schur, solve_triangular
 
 from nic_ros.identification.tuning.linear import Complex, StateSpace
 from nic_ros.model.polynomial import Array
@@ -49,11 +50,10 @@ class ClosedLoop:
 
     def complementary(self, frequencies: Array) -> Complex:
         """Return T at each command, as (frequencies, commands)."""
-        identity = np.eye(len(self._closed))
-        shifted = (z * identity - self._closed for z in np.exp(1j * frequencies))
-        return -np.array(
-            [np.diag(self._commands @ np.linalg.solve(m, self._inputs)) for m in shifted]
-        )
+        triangle, basis = schur(self._closed, "complex")  # so that each solve is a substitution
+        inputs, commands = basis.conj().T @ self._inputs, self._commands @ basis
+        shifted = (z * np.eye(len(triangle)) - triangle for z in np.exp(1j * frequencies))
+        return -np.array([np.diag(commands @ solve_triangular(m, inputs)) for m in shifted])
 
     def is_stable(self, changed: Sequence[int], gain: float = 1.0, delay: float = 0.0) -> bool:
         size, count, (whole, part) = len(self._open), len(changed), divmod(delay, 1.0)
