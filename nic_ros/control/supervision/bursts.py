@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections import deque
 from collections.abc import Sequence
 
 from nic_ros.control.loop import Loop
@@ -14,6 +15,7 @@ _TOGETHER = 0.3  # of a sample time: samples that arrive closer than this are on
 LARGEST_BURST = 5  # a larger one is a stall
 _SMOOTHING = 0.05  # the newest burst's share in the mean size, so that a lone one changes nothing
 _MEMORY = 0.5  # seconds that the mean covers at least: a fast loop's hiccups come in clusters
+_RUN = 5  # bursts in a row, which are no hiccup
 _RARE = 0.4  # of a sample: the most by which the mean size is rounded down
 
 
@@ -23,6 +25,7 @@ class Bursts:
     def __init__(self) -> None:
         self.hold = 1
         self._size, self._mean, self._last = 1, 1.0, -math.inf
+        self._latest = deque([1] * _RUN, _RUN)
 
     def take(self, now: float, sample_time: float) -> None:
         """Note the arrival of a sample."""
@@ -32,6 +35,9 @@ class Bursts:
         else:
             share = min(_SMOOTHING, sample_time / _MEMORY)
             self._mean += share * (min(self._size, LARGEST_BURST) - self._mean)
+            # Too short a hold rings, and too long a one is only slow. So a run counts at once.
+            self._latest.append(min(self._size, LARGEST_BURST))
+            self._mean = max(self._mean, min(self._latest))
             self._size, self.hold = 1, math.ceil(self._mean - _RARE)
 
 
