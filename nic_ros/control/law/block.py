@@ -184,12 +184,13 @@ class BlockLaw:
         slopes = {sensor.column: sensor.predict(samples) for sensor in self.filters}
         changes = self._watch_commands()
         if self._estimator and self._ceiling:
+            self._ceiling.recover(self._activity.wide)
             with self._code.when(self._adapt > 0.0):
                 noise = total(own.noise for own in self._bandwidths) * (1 / len(self.filters))
                 self._estimator.take_commands(slopes, self._ceiling.is_calm(noise))
                 self._estimator.take_references([r.rise + r.jump for r in self.references])
                 self._ceiling.take_commands(changes, [a.tightness for a in self.actuators])
-                self._ceiling.update(noise, self._estimator.uncertainty(), self._activity)
+                self._ceiling.rise(noise, self._estimator.uncertainty(), self._activity.excess)
 
     def stop_adapting(self) -> None:
         if self._estimator and self._ceiling:
@@ -256,10 +257,9 @@ class BlockLaw:
 
     def _back_off(self, wide: Condition) -> None:
         if self._ceiling and self._estimator:
-            with self._code.when(self._adapt > 0.0):
-                self._ceiling.back_off(wide)
-                with self._code.when(wide):
-                    self._estimator.forget_weakness()
+            self._ceiling.back_off(wide)
+            with self._code.when(wide):
+                self._estimator.forget_weakness()
 
     def _watch_commands(self) -> list[Value]:
         """Look for a limit cycle. Return each command's change, on a range of 2."""

@@ -7,7 +7,7 @@ errors look like today's noise, and rises as soon as they do not. It rises as fa
 
 where 1 is the fastest observer, 0 the robust one, which keeps the margins, and -1 the calmest.
 A limit cycle takes trust away, and time brings it back. Below 0 the loop has backed off. Without
-adaptation the level is 0.
+adaptation the level is at most 0.
 """
 
 from __future__ import annotations
@@ -15,7 +15,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from nic_ros.control.law.history import follow
-from nic_ros.control.law.limit_cycle import Activity
 from nic_ros.control.law.observer import Filter
 from nic_ros.model.arithmetic.expression import Condition, Value, dot, larger, smaller, where
 from nic_ros.model.arithmetic.program import Program
@@ -97,17 +96,21 @@ class Ceiling:
         with self._code.when(wide & (self._trust < 0.0) & (self._patience < MOST_PATIENCE)):
             self._patience.set(2.0 * self._patience)
 
-    def update(self, noise: Value, uncertainty: Value, commands: Activity) -> None:
+    def recover(self, swinging: Condition) -> None:
+        """Win back some trust. The level goes up to 0 with it, whether or not the loop adapts."""
         trust = self._trust
         rate = where(
-            commands.wide, 0.0, where(trust < 0.0, (1 / RECOVERY) / self._patience, 1 / EARNING)
+            swinging, 0.0, where(trust < 0.0, (1 / RECOVERY) / self._patience, 1 / EARNING)
         )
         trust.add(rate * (1 / self._response))
         trust.set(smaller(trust, 1.0))
         self._patience.set(where(trust < 1.0, self._patience, 1.0))
-        # The fast observers are for small signals: a wide swing shuts them out at once.
-        against = self._shake + commands.excess + noise * (1 / NOISY) + uncertainty
-        self.level.set(smaller(trust, self._code.let("room", HEADROOM / (1.0 + against))))
+        self.level.set(smaller(trust, 0.0))
+
+    def rise(self, noise: Value, uncertainty: Value, swing: Value) -> None:
+        """The fast observers are for small signals, so a wide swing shuts them out at once."""
+        against = self._shake + swing + noise * (1 / NOISY) + uncertainty
+        self.level.set(smaller(self._trust, self._code.let("room", HEADROOM / (1.0 + against))))
 
     def forget(self) -> None:
         self.level.set(0.0)
