@@ -56,9 +56,9 @@ class Structure(NamedTuple):
 
     @property
     def lags(self) -> float:
-        """Those that are paid for. The loop keeps two of every other sensor in any case."""
+        """Those that are paid for. The loop keeps two of every other sensor, which count as one."""
         own = min(self.order, 2 + self.order / 2)  # one that needs a fifth may well need a sixth
-        return own + max(own - 2, 0) * len(self.sensors)
+        return own + max(own - 1, 1) * len(self.sensors)
 
     @property
     def signals(self) -> int:
