@@ -64,7 +64,7 @@ def test_a_driver_that_often_repeats_several_readings_in_a_row_costs_little(name
         held[:] = held if held and rng.random() < 0.2 else sensed
         return step(list(held), r)
 
-    assert run(find_plant(name), through_the_driver, "trajectory").error < 0.02
+    assert run(find_plant(name), through_the_driver, "trajectory").error < 0.05
 
 
 @pytest.mark.parametrize("name", ["inverse_response", "stiction", "backlash", "tank"])

@@ -290,10 +290,15 @@ def test_whatever_happens_commands_are_within_limits_and_the_last_before_a_pause
         assert "step failed" not in supervisor.fault
 
 
-def test_a_cluster_of_hiccups_in_a_fast_loop_is_not_taken_for_bursts():
+@pytest.mark.parametrize(("in_a_row", "hold"), [(4, 1), (8, 3)])
+def test_a_fast_loop_tells_clusters_of_hiccups_from_bursts_within_a_few(in_a_row, hold):
     loop = Supervised(linear_model(sample_time=0.001), period=0.001)
     loop.engage()
-    for _ in range(20):
-        loop.now += 0.003
-        assert None not in [loop.sense(0.0) for _ in range(3)]
+    for _ in range(5):
+        loop.feed(0.0, 3)
+        for _ in range(in_a_row):
+            loop.now += 0.003
+            assert None not in [loop.sense(0.0) for _ in range(3)]
+        assert loop.supervisor.hold == hold
+    loop.feed(0.0, 1000)
     assert loop.supervisor.hold == 1

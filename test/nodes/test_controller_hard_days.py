@@ -110,8 +110,7 @@ def test_it_controls_through_a_rate_that_wanders_with_a_warning(ros, name):
 
 @pytest.mark.parametrize("size", [2, 3])
 def test_it_controls_through_bursts_on_wall_time(ros, name, size):
-    patient = {"output_timeout": 5, "stop_if_unstable": False, "stop_if_unresponsive": False}
-    machine = Machine(ros, name, period=0.025, use_sim_time=False, **patient)  # of a busy host
+    machine = Machine(ros, name, period=0.025, use_sim_time=False, output_timeout=5)  # a busy host
     done = threading.Event()
 
     def sense():
