@@ -2,12 +2,16 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
+from support.identified import identified
 from support.machines import MACHINES, logged, model_of, rms, wave
 from support.models import with_block
 from support.plants import discrete_plant, law, recorded
 
 from nic_ros import Controller, identify
 from nic_ros.simulation.closed_loop import follow
+from nic_ros.simulation.plants import find_plant
+from nic_ros.simulation.rig import Change
 
 on_both = pytest.mark.parametrize("name", MACHINES)
 R = wave(1200)
@@ -72,8 +76,8 @@ ROUGH = {
 }
 
 
-@pytest.mark.parametrize("name", ["speed"])
-@pytest.mark.parametrize("kind", [kind for kind in ROUGH if kind != "quantised"])
+@on_both
+@pytest.mark.parametrize("kind", ROUGH)
 def test_a_rough_stream_leaves_the_command_calm(name, kind):
     ours = logged(name, ROUGH[kind])[100:]
     stepping = logged(name, ROUGH[kind], controller=as_set_points(name))[100:]
@@ -96,6 +100,17 @@ def test_the_first_value_of_a_stream_is_met_as_a_step(name):
     r = 0.15 + wave(200, 0.02)
     late = logged(name, np.append(np.zeros(100), r))[100:]
     assert (logged(name, r).y - r).max() < (late.y - r).max() + 0.1 * 0.15
+
+
+@pytest.mark.parametrize("late", [0, 1])
+def test_steps_that_were_smoothed_by_two_lags_move_the_command_no_more_than_plain_ones(late):
+    plant, steps = find_plant("joint"), np.repeat([0.0, 1.0, -0.8, 0.5, -0.3], 100)[:, None]
+    smooth = lfilter([0.15**2], np.poly([0.85, 0.85]), steps, axis=0)
+    plain, ours = (
+        follow(plant, law(Controller(identified("joint"))), r, "stream", Change(delay=late))
+        for r in (steps, smooth)
+    )
+    assert ours.activity < 1.2 * plain.activity
 
 
 def late_inverse_response(x, u):

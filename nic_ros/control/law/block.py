@@ -55,6 +55,7 @@ class BlockLaw:
         settings = block.adaptation
         self._delay = Delay(code, f"delay{name}", settings.delay) if settings else None
         self._delays: Sequence[Value] = self._delay.shares if self._delay else [1.0]
+        self._late: Value = self._delay.estimate if self._delay else 0.0
         self.filters = filters = [
             Filter(history, model, i, schedule, self._delays)
             for i, schedule in zip(block.sensors, block.observers, strict=True)
@@ -153,7 +154,7 @@ class BlockLaw:
         """Choose the commands, or hold them if a reading or a reference is missing."""
         code = self._code
         if self.reference_model:
-            self.reference_model.take(self.references)
+            self.reference_model.take(self.references, self._late)
         reaches = [actuator.reach() for actuator in self.actuators]
         with code.when(self._usable > 0.0):
             self._invert(self._targets(), reaches)
@@ -222,9 +223,8 @@ class BlockLaw:
 
     def _lead_by_motion(self) -> None:
         """Read each reference's Taylor series with the weights of a preview."""
-        late = self._delay.estimate if self._delay else 0.0
         series = [
-            [self._code.name("motion", x) for x in extrapolated([0.0, *r.motion], late)]
+            [self._code.name("motion", x) for x in extrapolated([0.0, *r.motion], self._late)]
             for r in self.references
         ]
         for lead, rows in zip(self._leads, self.block.lead_weights, strict=True):

@@ -60,15 +60,19 @@ class ReferenceModel:
         self._slowness = code.state(f"slowness{name}")
         self._slews = [code.state(f"slew{j}") for j in block.commands]
 
-    def take(self, references: Sequence[Reference]) -> None:
-        """Keep the model where it is, while the references that it counts from move."""
+    def take(self, references: Sequence[Reference], late: Value) -> None:
+        """Keep the model where it is, while the references that it counts from move.
+
+        A `late` machine is led by so many samples, so a corner moves its aim too.
+        """
         code, state = self._code, list(self.shortfall.values())
         jumps, corners = [r.jump for r in references], [r.corner for r in references]
         with code.when(some(differs(size, 0.0) for size in (*jumps, *corners))):
             self._recovering.set(1.0)
+            jumped = [code.let("jumped", r.jump + late * r.corner) for r in references]
             for n, (rest, ramp) in enumerate(zip(self._at_rest, self._on_a_ramp, strict=True)):
                 turned = code.let("turned", dot(ramp, corners))
-                state[n].set(state[n] - dot(rest, jumps) - turned)
+                state[n].set(state[n] - dot(rest, jumped) - turned)
                 if self._guide:
                     self._guide[n].add(turned)
         for cell, rest in zip(self._guide, self._at_rest, strict=False):

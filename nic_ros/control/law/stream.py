@@ -114,7 +114,7 @@ class Stream:
             usual = code.let("usual", self._levels[0] + OUTLIER * self._roughness * hold.gap)
             follow(self._roughness, smaller(bend, usual), ROUGHNESS_MEMORY)
             push(self._rises, rise)
-            with code.when(size_of(miss) > usual):
+            with code.when(smaller(size_of(miss), bend) > usual):  # or the filter only lags
                 self._take_outlier(miss, jump, corner)
                 miss.set(0.0)
             with code.otherwise():
