@@ -226,21 +226,20 @@ def test_a_quiet_start_earns_no_sharpness(name, seed):
     assert np.abs(on.y).max() < 3 * np.abs(off.y).max()
 
 
-def start_on_the_limits(adapt):
+def sharp_start(adapt, away=0.0):
     plant, change = find_plant("twin_rotor"), Change(gain=1.15, delay=0.3)
-    r = reference(plant, "trajectory", levels=3)
+    r = reference(plant, "trajectory", levels=3) + np.array([0.0, away])
     controller = Controller(identified(plant.name), adapt=adapt)
     return plant, follow(plant, law(controller), r, "trajectory", change)
 
 
 @pytest.mark.parametrize("adapt", [True, False])
 def test_a_start_on_the_limits_does_not_end_in_a_swing(adapt):
-    plant, loop = start_on_the_limits(adapt)
+    plant, loop = sharp_start(adapt, away=0.5)
     on_limit = np.abs(loop.u[:, 1]) == 1
     assert on_limit[:5].any()
     assert not on_limit[plant.hold // 2 : plant.hold - 15].any()
 
 
-@pytest.mark.xfail(strict=True, reason="0.17: the start goes far beyond the recorded commands")
-def test_a_start_on_the_limits_stays_near_its_path():
-    assert max(start_on_the_limits(adapt)[1].error for adapt in (True, False)) < 0.15
+def test_a_sharp_start_stays_near_its_path():
+    assert max(sharp_start(adapt)[1].error for adapt in (True, False)) < 0.15

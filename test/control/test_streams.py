@@ -113,6 +113,22 @@ def test_steps_that_were_smoothed_by_two_lags_move_the_command_no_more_than_plai
     assert ours.activity < 1.2 * plain.activity
 
 
+@pytest.mark.parametrize("name", ["joint", "stiction", "motor"])
+def test_a_preview_that_starts_with_a_speed_is_met_as_calmly_as_a_stream_that_does(name):
+    plant = find_plant(name)
+    ramp = np.arange(1, 101) * plant.references[0][1] / plant.hold
+
+    def wear(length):
+        controller, rig, us = Controller(identified(name)), plant.open(0), []
+        for t in range(-20, 25):
+            r = ramp[t : t + length] if t >= 0 else np.zeros(length)
+            us.append(controller.step(rig.measure()[0], r))
+            rig.apply(us[-1:])
+        return np.abs(np.diff(us[19:])).sum()
+
+    assert wear(60) < 1.3 * wear(1)
+
+
 def late_inverse_response(x, u):
     return [0.92 * x[0] + 0.08 * u, 0.75 * x[1] + 0.25 * x[0]]
 

@@ -172,7 +172,8 @@ class BlockLaw:
                 if part:
                     part.forget()
             for reference in self.references:
-                reference.stand_at(self.history.ys[reference.column][0])
+                now, before, *_ = self.history.ys[reference.column]
+                reference.stand_at(now, now - before)
         for reference in self.references:
             reference.stay()
 

@@ -11,7 +11,16 @@ from nic_ros.control.law.gate import ABSURD
 from nic_ros.control.law.history import fill, push
 from nic_ros.control.law.observer import period_of
 from nic_ros.control.law.stream import Stream
-from nic_ros.model.arithmetic.expression import Value, larger, remainder, size_of, where
+from nic_ros.model.arithmetic.expression import (
+    Value,
+    clamped,
+    inside,
+    larger,
+    remainder,
+    size_of,
+    smaller,
+    where,
+)
 from nic_ros.model.arithmetic.program import Program
 from nic_ros.model.model import Model
 from nic_ros.model.settings import Block
@@ -19,6 +28,7 @@ from nic_ros.model.settings import Block
 # A preview's rise that is this many times its two neighbours together is a jump. At 2, the rise
 # before a jump would tie with its own half, which stands in for that jump.
 LONE = 2.1
+UNEVEN = 0.25  # of a rise, by which two previews of one path may differ
 
 
 class Reference:
@@ -34,6 +44,7 @@ class Reference:
             for name in ("position", "rise", "jump", "corner", "bend")
         )
         self._last_rise, self.rise_before = code.states(f"reference_rises{i}", 2)
+        self._foretold = code.state(f"foretold{i}")  # the next rise, as it was last known
         # The speed and its derivatives. A preview has no need of them, but for the governor.
         self.motion = code.states(f"reference_motion{i}", block.stream_degree)
         # The largest speed and acceleration that are in sight.
@@ -43,8 +54,10 @@ class Reference:
             levels = block.roughness[block.outputs.index(i)]
             self._stream = Stream(code, i, levels, block.lag(i), block.stream_degree)
 
-    def stand_at(self, y: Value) -> None:
+    def stand_at(self, y: Value, speed: Value = 0.0) -> None:
+        """Start from the machine."""
         fill([self.last, self.position], y)
+        self._foretold.set(speed)
         fill([self._offset, self._begun, self._last_rise, self.rise_before], 0.0)
         if self._stream:
             self._stream.forget()
@@ -68,6 +81,7 @@ class Reference:
         motion: Sequence[Value] = stream.derivatives() if stream else [0.0] * len(self.motion)
         for cell, value in zip(self.motion, motion, strict=True):
             cell.set(value)
+        self._foretold.set(self.motion[0])
         self.peaks[0].set(size_of(self.motion[0]))
         self.peaks[1].set(size_of(self.motion[1]) + size_of(self.corner))
         self.rise.set(change + offset - self._offset - self.jump)
@@ -80,14 +94,24 @@ class Reference:
             with code.when(self._stream.moving > 0.0):
                 self._stream.forget()
         lone = size_of(change) > LONE * (size_of(self._last_rise) + size_of(next_rise))
-        self.rise.set(where(lone, 0.5 * (self._last_rise + next_rise), change))
+        rise = code.let("rise", where(lone, 0.5 * (self._last_rise + next_rise), change))
+        self.corner.set(where(lone, 0.0, self._unforetold(rise, next_rise)))
+        self.rise.set(rise - self.corner)
         self.jump.set((change - self.rise) + (early - self._offset))
-        fill([self.corner, *self.motion[2:]], 0.0)
-        self.motion[0].set(self.rise)
-        self.motion[1].set(next_rise - self.rise)
+        fill(self.motion[2:], 0.0)
+        self.motion[0].set(rise)
+        self.motion[1].set(next_rise - rise)
         for cell, peak, now in zip(self.peaks, peaks, self.motion, strict=False):
             cell.set(larger(size_of(now), peak))
         self._arrive(early)
+
+    def _unforetold(self, rise: Value, next_rise: Value) -> Value:
+        """Return a lasting change of the speed that comes too late to prepare for."""
+        code = self._code
+        now, then = (code.let("news", x - self._foretold) for x in (rise, next_rise))
+        news = code.let("news", clamped(now, smaller(then, 0.0), larger(then, 0.0)))
+        self._foretold.set(next_rise)
+        return where(inside(news, UNEVEN * size_of(rise)), 0.0, news)
 
     def _change(self, given: Value) -> Value:
         code = self._code
