@@ -110,3 +110,10 @@ def test_an_idle_tail_changes_neither_the_error_nor_the_model():
     assert np.hstack(lags_and_gain(whole)) == pytest.approx(
         np.hstack(lags_and_gain(moving)), rel=0.01
     )
+
+
+def test_an_output_that_reads_0_until_a_late_first_step_arrives_is_no_echo():
+    u = np.repeat([0.0, 0.5], [40, 160])
+    y = np.round(0.4 * (1 - 0.9 ** np.maximum(np.arange(200) - 47, 0)), 3)
+    model = identify(Dataset.from_arrays(u, y, 0.01), u_min=-1, u_max=1)
+    assert model.verdict.ok, model.verdict.reasons

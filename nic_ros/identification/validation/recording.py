@@ -63,8 +63,10 @@ def echo(model: Model, u: Array, y: Array) -> Iterator[str]:
         sent, sensed = command.recorded.unscaled(u[:, j]), output.recorded.unscaled(y[:, i])
         recent = sliding_window_view(sent, _ECHO_LAGS)
         moved = np.ptp(recent, axis=1) > 0
-        gaps = np.abs(recent - sensed[_ECHO_LAGS - 1 :, None])[moved].min(axis=1)
-        if moved.any() and np.mean(gaps < 1e-6 * command.recorded.half) > 0.95:
+        gaps = np.abs(recent - sensed[_ECHO_LAGS - 1 :, None]).min(axis=1)
+        # A servo at rest may repeat its command, and a late machine the 0 before its first step.
+        repeats = gaps < 1e-6 * command.recorded.half
+        if moved.any() and min(repeats[moved].mean(), repeats[np.isfinite(gaps)].mean()) > 0.95:
             name = called("output", model.outputs, i)
             yield (
                 f"{sentence(name)} is no measurement: it only repeats "
