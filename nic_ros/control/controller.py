@@ -75,7 +75,7 @@ class Controller:
         """Return u[t] for the outputs y[t], and for the references r[t+1] or a preview of them.
 
         y is (p,), r is (p,) or (H, p), and measured is (q,). With one output, y is a float, and r
-        is a float or (H,). If any is not a plausible number, the last commands are repeated.
+        is a float or (H,). A value that is not plausible holds the commands that depend on it.
         """
         if measured is None and (commands := self._shortcut(y, r)) is not None:
             return commands
