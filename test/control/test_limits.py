@@ -38,6 +38,14 @@ def motor_model():
     return identify(recorded(MOTOR, 1500), u_min=-12, u_max=12, degree=1)
 
 
+ROUGH_MOTOR = replace(find_plant("motor"), sense=lambda x: x, noise=[0.2, 0.02])
+
+
+@cache
+def rough_motor_model():
+    return identify(recorded(ROUGH_MOTOR, 3000), u_min=-12, u_max=12)
+
+
 def sensed(plant, controller, r, day, samples):
     """Return every sensor's true value, under one reference."""
     rig, rows, step = plant.open(0, day), [], law(controller)
@@ -123,6 +131,14 @@ def test_a_motor_reaches_its_speed_on_a_quarter_of_its_stall_current(day):
     speed, current = sensed(MOTOR, controller, 150.0, day, 150).T
     assert 0.7 * 1.5 < np.abs(current).max() < 1.15 * 1.5
     assert speed[-1] == pytest.approx(150, rel=0.01)
+
+
+@on_each_day
+def test_so_does_one_with_friction_drag_and_a_dead_zone(day):
+    controller = Controller(rough_motor_model(), measured_min=-1.5, measured_max=1.5)
+    speed, current = sensed(ROUGH_MOTOR, controller, 120.0, day, 100).T
+    assert 0.85 * 1.5 < np.abs(current).max() < 1.15 * 1.5
+    assert speed[-1] == pytest.approx(120, rel=0.01)
 
 
 @on_each_day

@@ -174,12 +174,10 @@ class Governor:
         uses = [size_of(wanted[i]) * pace for i, pace in self._pace.items()]
         for flag, use in zip(self._speeding.values(), uses, strict=True):
             flag.set(where(use > 1.0, 1.0, 0.0))
-        uses += [
-            s.use(combined(s.shares[0], wanted) * (LAGS * time)) for s in self._states.values()
-        ]
-        uses += [
-            f.use(combined(f.shares[1], wanted)) for f in (*self._states.values(), *self._commands)
-        ]
+        for state in self._states.values():  # its standing value lags by what the level adds
+            level, speed = (combined(shares, wanted) for shares in state.shares[:2])
+            uses.append(state.use(level * (LAGS * time) + speed))
+        uses += [command.use(combined(command.shares[1], wanted)) for command in self._commands]
         scale = code.let("scale", 1.0 / self._most(uses))
         pushes = {
             i: code.let("push", (scale * wanted[i] - speeds[i]) * (1.0 / time)) for i in wanted
@@ -235,6 +233,11 @@ class Governor:
             speed = pace * self._speeds[i]
             left = self._code.let("left", 1.0 - where(pushes[i] > 0.0, speed, -speed))
             yield EASING * self._time * pace * size_of(pushes[i]) / larger(left, NEAR)
+        for state in self._states.values():  # such as a current, which goes with a speed's rise
+            now, more = (combined(state.shares[1], motion) for motion in (self._speeds, pushes))
+            used = where(now * more > 0.0, state.use(now, flag=False), 0.0)
+            left = self._code.let("left", 1.0 - used)
+            yield EASING * self._time * state.use(more, flag=False) / larger(left, NEAR)
 
     def _most(self, uses: Sequence[Value]) -> Cell:
         """Return the largest, and at least 1."""

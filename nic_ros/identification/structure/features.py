@@ -26,20 +26,22 @@ from nic_ros.model.polynomial import Array, Variable, has_shape, outputs
 
 def with_features(scaled: Scaled, structures: Sequence[Structure], tracked: int) -> list[Structure]:
     """A sensor's features are found in its own equation. Its angles are offered to all."""
-    lines = [own._replace(order=2) for own in structures]
-    if any(longest_past(scaled.u, scaled.y, own.past, own.signals) < own.past for own in lines):
+    short = [own._replace(order=2) for own in structures]
+    if any(longest_past(scaled.u, scaled.y, own.past, own.signals) < own.past for own in short):
         return list(structures)
-    each, rests = zip(*side_by_side(lambda own: _features(scaled, own), lines), strict=True)
+    each, lines = zip(*side_by_side(lambda own: _features(scaled, own), short), strict=True)
     columns = [own.column for own in structures]
     found = dict(zip(columns, each, strict=True))
-    drives = friction.of_the_drives(scaled, dict(zip(columns, rests, strict=True)))
+    drives = friction.of_the_drives(scaled, dict(zip(columns, lines, strict=True)), tracked)
+    for i, line in zip(columns, lines, strict=True) if drives else ():
+        found[i] = _without_false_angles(found[i], drives, line)
     turning = [i for i, own in found.items() if any(f.shape == "sin" for f in own)]
     # A joint that feels nothing of its own angle may yet turn another's load.
     for i in set(range(tracked)).difference(turning) if turning else ():
         found[i] += _angles(scaled, i, whole_turns(scaled, i)[:1])
 
     def offered(own: Structure) -> Structure:
-        angles = [f for features in each for f in features if f.shape == "sin"]
+        angles = [f for features in found.values() for f in features if f.shape == "sin"]
         signs = [f for k in own.sensors for f in found.get(k, ()) if f.shape == "tanh"]
         features = dict.fromkeys([*found[own.column], *angles, *signs, *drives])
         return own._replace(features=tuple(features))
@@ -48,7 +50,7 @@ def with_features(scaled: Scaled, structures: Sequence[Structure], tracked: int)
 
 
 def _features(scaled: Scaled, structure: Structure) -> tuple[list[Feature], Projection]:
-    """Return a sensor's own features, and what a line with those leaves unexplained."""
+    """Return a sensor's own features, and what a line leaves unexplained."""
     selection = Selection(scaled.u, scaled.y, scaled.zeros, structure.past, FEW_ROWS)
     line = selection.line(structure)
     slopes = line.equation(scaled.u, scaled.y).polynomial.linear_part()
@@ -60,8 +62,20 @@ def _features(scaled: Scaled, structure: Structure) -> tuple[list[Feature], Proj
     cycles = [] if found else periods(selection, line, scaled, [tuple(strongest), square])
     angles = _angles(scaled, structure.column, cycles)
     waves = [f._replace(shape=shape) for f in angles for shape in WAVES]
-    rest = Projection(selection, line).beyond([(f,) for f in found + waves])
-    return [*found, *angles, *friction.of_a_position(rest)], rest
+    plain = Projection(selection, line)
+    signs = friction.of_a_position(plain.beyond([(f,) for f in found + waves]))
+    return [*found, *angles, *signs], plain
+
+
+def _without_false_angles(
+    features: list[Feature], drives: Sequence[Feature], line: Projection
+) -> list[Feature]:
+    """The sign of a speed has harmonics too. Keep the angles if they explain more than it."""
+    rest = friction.beyond_curves(line, outputs(1, line.fit.structure.column))
+    waves = [(f._replace(shape=shape),) for f in features if f.shape == "sin" for shape in WAVES]
+    if waves and rest.gain(waves) < rest.gain([(sign,) for sign in drives]):
+        return [f for f in features if f.shape != "sin"]
+    return features
 
 
 def _angles(scaled: Scaled, i: int, cycles: Sequence[float]) -> list[Feature]:

@@ -6,7 +6,7 @@ it is a weighted sum of them: that of one wheel.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -33,7 +33,9 @@ def of_a_position(projection: Projection) -> list[Feature]:
     return best if projection.effect(best) < 0 else []
 
 
-def of_the_drives(scaled: Scaled, projections: Mapping[int, Projection]) -> list[Feature]:
+def of_the_drives(
+    scaled: Scaled, projections: Mapping[int, Projection], tracked: int
+) -> list[Feature]:
     """Return the sign of each command's own speed, where that shows in the sensors' equations.
 
     A drive's steady command grows with its speed, so the inverse of the static gain says what
@@ -47,15 +49,19 @@ def of_the_drives(scaled: Scaled, projections: Mapping[int, Projection]) -> list
     )
     slopes = np.array([[drift.get(v, 0.0) for v in known] for drift in drifts])
     pulls, pushes = np.hsplit(slopes, [len(levels)])
-    drives = np.linalg.pinv(pushes) @ pulls
-    # A sign would otherwise stand in for drag, or be hidden by Coriolis forces.
-    smooth = [*combinations_with_replacement(levels, 2), *((v,) * 3 for v in levels)]
-    rests = {i: own.beyond(smooth) for i, own in projections.items()}
+    drives = np.linalg.pinv(pushes) @ pulls * [i < tracked for i in projections]  # no current
+    rests = {i: beyond_curves(own, levels) for i, own in projections.items()}
     found = {j: own for j, row in enumerate(drives) if (own := _of_a_sum(scaled, rests, row))}
     for j in found if len(found) > 1 else ():  # backfitting: each one hides the others
         others = [(sign,) for k, own in found.items() if k != j for sign in own]
         found[j] = _of_a_sum(scaled, {i: own.beyond(others) for i, own in rests.items()}, drives[j])
     return [sign for own in found.values() for sign in own if _is_sharp(scaled, sign)]
+
+
+def beyond_curves(projection: Projection, levels: Sequence[Variable]) -> Projection:
+    """A sign would otherwise stand in for drag, or be hidden by Coriolis forces."""
+    cubes = [(v,) * 3 for v in levels]
+    return projection.beyond([*combinations_with_replacement(levels, 2), *cubes])
 
 
 def _of_a_sum(scaled: Scaled, projections: Mapping[int, Projection], start: Array) -> list[Feature]:
