@@ -124,8 +124,8 @@ class BlockLaw:
             with code.when(self._adapt > 0.0):
                 estimator.learn(corrections, speeds)
         beyond = code.let("beyond", total(monitor.note_excursion() for monitor in self._monitors))
-        for monitor, *news in zip(self._monitors, corrections, unobserved, strict=True):
-            monitor.watch(*news, beyond > 0.0)
+        for monitor, correction, rest in zip(self._monitors, corrections, unobserved, strict=True):
+            monitor.watch(correction, rest, beyond > 0.0)
 
     def follow(self, references: Sequence[Value]) -> None:
         """Take references that come one at a time."""

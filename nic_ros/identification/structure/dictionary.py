@@ -100,7 +100,7 @@ class Dictionary:
         self.linear: list[Term] = [(), *((v,) for v in sprung), *((f,) for _, f in lags)]
 
         recent = max(structure.order // 2, 1)  # speeds that may be factors, beside three commands
-        plain = [*levels]
+        plain: list[Factor] = [*levels]
         plain += [f for lag, f in lags if lag < (3 if isinstance(f, Variable) else recent)]
         plain += [f for k in range(y.shape[1]) for f in _speeds(y, k, 1) if k not in acting]
         waves = [(wave(shape, angle, zeros),) for angle in structure.angles for shape in WAVES]

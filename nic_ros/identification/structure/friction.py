@@ -74,7 +74,7 @@ def _of_a_sum(scaled: Scaled, projections: Mapping[int, Projection], start: Arra
 
     def sign(weights: Array) -> Feature:
         levels = {Variable("y", 0, i): weight for i, weight in zip(columns, weights, strict=True)}
-        return Feature.of("tanh", levels, -weights @ zeros)
+        return Feature.of("tanh", levels, -float(weights @ zeros))
 
     def loss(weights: Array) -> float:
         if _NOISES * np.linalg.norm(weights * noises) > 1:
