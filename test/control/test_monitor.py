@@ -84,6 +84,14 @@ def test_a_strength_that_jumps_is_no_fault_and_the_loop_stays_near_its_reference
     assert run(plant, watched, scenario, change=Change(gain=gain)).error < 1.3 * as_recorded + 0.1
 
 
+def test_swapped_leads_are_found_though_the_model_runs_on_by_itself_off_its_recording():
+    plant, controller = find_plant("backlash"), Controller(identified("backlash"))
+    rig = plant.open(0, Change(gain=-1.0))
+    for _ in range(40):
+        rig.apply([controller.step(rig.measure()[0], 0.3)])
+    assert controller.unresponsive
+
+
 def test_the_papers_law_finds_swapped_leads_too():
     controller, y = Controller(linear_model(0.9, 0.1)), 0.0
     for _ in range(30):

@@ -77,6 +77,13 @@ def test_a_base_has_the_friction_of_each_wheel_though_its_sensors_read_the_body(
     assert sorted(tracks) == pytest.approx([-0.2, 0.2], abs=0.03)
 
 
+def test_a_speed_with_dry_friction_is_not_taken_for_an_angle():
+    motor = replace(find_plant("motor"), sense=lambda x: x, noise=[0.2, 0.02])
+    equations = search(scale(recorded(motor, 3000)), 1, Options()).equations
+    shapes = [{f.shape for f in own.polynomial.features} - {"clip"} for own in equations.values()]
+    assert shapes == [{"tanh"}, set()]
+
+
 def test_a_spring_is_not_taken_for_an_angle():
     data = recorded(joint(lambda angle: angle + 0.1 * angle**3, 4), 2000)
     equation = search(scale(data), 1, Options()).equations[0].polynomial

@@ -157,7 +157,8 @@ class Monitor:
         code, history = self._code, self._sensor.history
         pushed: Value = 0.0
         column = self._sensor.column
-        lost = -(history.output_disturbance[column] if self._observed else self._last_error)
+        beside = -(history.output_disturbance[column] if self._observed else self._last_error)
+        lost: Value = 0.0
         allowed = total(size * (LOAD + a.zone) for a, size in self._sizes)
         for actuator, effect in self._effects:
             sent = history.us[actuator.column][0]
@@ -166,5 +167,7 @@ class Monitor:
             pushed += where(actuator.on_limit, push, 0.0)
             lost += effect * (u - history.applied(actuator.column, sent))
             allowed += (1 - self._weakest) * size_of(push)
-        lost = code.let("lost", lost)
-        return where(pushed > 0.0, lost, -lost) - allowed
+        # A runaway is off the recording, where a model may seem to go on by itself. So what the
+        # output disturbance gives back does not count.
+        side = code.let("side", where(pushed > 0.0, 1.0, -1.0))
+        return side * lost + larger(code.let("beside", side * beside), 0.0) - allowed

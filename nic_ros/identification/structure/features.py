@@ -23,6 +23,8 @@ from nic_ros.identification.threads import side_by_side
 from nic_ros.model.factors import WAVES, Feature
 from nic_ros.model.polynomial import Array, Variable, has_shape, outputs
 
+_SETTLES = 0.2  # the least pull of a sensor's own level, over the push of its commands
+
 
 def with_features(scaled: Scaled, structures: Sequence[Structure], tracked: int) -> list[Structure]:
     """A sensor's features are found in its own equation. Its angles are offered to all."""
@@ -70,8 +72,13 @@ def _features(scaled: Scaled, structure: Structure) -> tuple[list[Feature], Proj
 def _without_false_angles(
     features: list[Feature], drives: Sequence[Feature], line: Projection
 ) -> list[Feature]:
-    """The sign of a speed has harmonics too. Keep the angles if they explain more than it."""
-    rest = friction.beyond_curves(line, outputs(1, line.fit.structure.column))
+    """The sign of a speed has harmonics too. A speed settles under a command, as no turn does."""
+    i, signals = line.fit.structure.column, (line.selection.u, line.selection.y)
+    slopes = line.fit.equation(*signals).polynomial.drift(i).linear_part()
+    push = math.hypot(*(slope for v, slope in slopes.items() if v.signal == "u"))
+    if -slopes.get(Variable("y", 0, i), 0.0) < _SETTLES * push:
+        return features
+    rest = friction.beyond_curves(line, outputs(1, i))
     waves = [(f._replace(shape=shape),) for f in features if f.shape == "sin" for shape in WAVES]
     if waves and rest.gain(waves) < rest.gain([(sign,) for sign in drives]):
         return [f for f in features if f.shape != "sin"]
@@ -90,7 +97,7 @@ def _saturation(selection: Selection, fit: Candidate, j: int) -> list[Feature]:
     signals, (now, before) = (selection.u, selection.y), outputs(2, fit.structure.column)
     drift = fit.equation(*signals).polynomial.drift(now.column).linear_part()
     pull, push = drift.get(now, 0.0), drift.get(Variable("u", 0, j), 0.0)
-    if not 0.2 * abs(push) < -pull < 5 * abs(push):  # the output does not settle at the command
+    if not _SETTLES * abs(push) < -pull < abs(push) / _SETTLES:  # as a servo does at its command
         return []
     projection, taps = Projection(selection, fit), fit.structure.taps(j)[:2]
 
