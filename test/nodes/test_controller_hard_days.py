@@ -78,7 +78,7 @@ def test_the_estimates_show_a_stronger_machine_and_adapt_is_live(ros, name):
 
 
 def test_a_machine_past_the_margins_makes_it_back_off_and_say_so(ros, name):
-    machine = Machine(ros, name, Change(delay=4))  # the margins are about 2.5 samples
+    machine = Machine(ros, name, Change(delay=4.5))  # the margins are about 2.5 samples
     machine.follow(150)
     _, values = machine.wait_for_status("has backed off")
     assert (values["backed_off"], values["state"]) == ("true", "controlling")
