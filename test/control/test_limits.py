@@ -126,19 +126,18 @@ def test_separate_loops_slow_as_a_whole_too():
 
 
 @on_each_day
-def test_a_motor_reaches_its_speed_on_a_quarter_of_its_stall_current(day):
-    controller = Controller(motor_model(), measured_min=-1.5, measured_max=1.5)
-    speed, current = sensed(MOTOR, controller, 150.0, day, 150).T
-    assert 0.7 * 1.5 < np.abs(current).max() < 1.15 * 1.5
-    assert speed[-1] == pytest.approx(150, rel=0.01)
-
-
-@on_each_day
-def test_so_does_one_with_friction_drag_and_a_dead_zone(day):
-    controller = Controller(rough_motor_model(), measured_min=-1.5, measured_max=1.5)
-    speed, current = sensed(ROUGH_MOTOR, controller, 120.0, day, 100).T
-    assert 0.85 * 1.5 < np.abs(current).max() < 1.15 * 1.5
-    assert speed[-1] == pytest.approx(120, rel=0.01)
+@pytest.mark.parametrize(
+    ("plant", "model", "goal", "samples", "least"),
+    [(MOTOR, motor_model, 150.0, 150, 0.7), (ROUGH_MOTOR, rough_motor_model, 120.0, 100, 0.85)],
+    ids=["linear", "with friction, drag and a dead zone"],
+)
+def test_a_motor_reaches_its_speed_on_a_quarter_of_its_stall_current(
+    day, plant, model, goal, samples, least
+):
+    controller = Controller(model(), measured_min=-1.5, measured_max=1.5)
+    speed, current = sensed(plant, controller, goal, day, samples).T
+    assert least * 1.5 < np.abs(current).max() < 1.15 * 1.5
+    assert speed[-1] == pytest.approx(goal, rel=0.01)
 
 
 @on_each_day

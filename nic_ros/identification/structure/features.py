@@ -18,10 +18,10 @@ from nic_ros.identification.structure.dictionary import Structure, wave
 from nic_ros.identification.structure.periods import periods, whole_turns
 from nic_ros.identification.structure.projection import Projection
 from nic_ros.identification.structure.rows import FEW_ROWS, longest_past
-from nic_ros.identification.structure.selection import Candidate, Selection
+from nic_ros.identification.structure.selection import Selection
 from nic_ros.identification.threads import side_by_side
 from nic_ros.model.factors import WAVES, Feature
-from nic_ros.model.polynomial import Array, Variable, has_shape, outputs
+from nic_ros.model.polynomial import Array, Term, Variable, has_shape, outputs
 
 _SETTLES = 0.2  # the least pull of a sensor's own level, over the push of its commands
 
@@ -60,12 +60,11 @@ def _features(scaled: Scaled, structure: Structure) -> tuple[list[Feature], Proj
     strongest = sorted(taps, key=lambda v: abs(slopes.get(v, 0.0)))[-1:]
 
     square = next(t for t in line.terms if has_shape(t, "clip")) * 2  # of its own speed
-    found = [f for tap in strongest for f in _saturation(selection, line, tap.column)]
+    plain = Projection(selection, line)
+    found = [f for tap in strongest for f in _saturation(plain, tap.column)]
     cycles = [] if found else periods(selection, line, scaled, [tuple(strongest), square])
     angles = _angles(scaled, structure.column, cycles)
-    waves = [f._replace(shape=shape) for f in angles for shape in WAVES]
-    plain = Projection(selection, line)
-    signs = friction.of_a_position(plain.beyond([(f,) for f in found + waves]))
+    signs = friction.of_a_position(plain.beyond([*((f,) for f in found), *_waves(angles)]))
     return [*found, *angles, *signs], plain
 
 
@@ -73,33 +72,36 @@ def _without_false_angles(
     features: list[Feature], drives: Sequence[Feature], line: Projection
 ) -> list[Feature]:
     """The sign of a speed has harmonics too. A speed settles under a command, as no turn does."""
-    i, signals = line.fit.structure.column, (line.selection.u, line.selection.y)
-    slopes = line.fit.equation(*signals).polynomial.drift(i).linear_part()
-    push = math.hypot(*(slope for v, slope in slopes.items() if v.signal == "u"))
-    if -slopes.get(Variable("y", 0, i), 0.0) < _SETTLES * push:
+    i, waves = line.fit.structure.column, _waves(features)
+    push = math.hypot(*(slope for v, slope in line.drift.items() if v.signal == "u"))
+    if not waves or -line.drift.get(Variable("y", 0, i), 0.0) < _SETTLES * push:
         return features
     rest = friction.beyond_curves(line, outputs(1, i))
-    waves = [(f._replace(shape=shape),) for f in features if f.shape == "sin" for shape in WAVES]
-    if waves and rest.gain(waves) < rest.gain([(sign,) for sign in drives]):
+    if rest.gain(waves) < rest.gain([(sign,) for sign in drives]):
         return [f for f in features if f.shape != "sin"]
     return features
+
+
+def _waves(features: Sequence[Feature]) -> list[Term]:
+    """Return the sine and the cosine of each angle among these."""
+    return [(f._replace(shape=shape),) for f in features if f.shape == "sin" for shape in WAVES]
 
 
 def _angles(scaled: Scaled, i: int, cycles: Sequence[float]) -> list[Feature]:
     return [wave("sin", {Variable("y", 0, i): math.pi * c}, scaled.zeros) for c in cycles]
 
 
-def _saturation(selection: Selection, fit: Candidate, j: int) -> list[Feature]:
+def _saturation(projection: Projection, j: int) -> list[Feature]:
     """Return the excess of a servo's error over what its drive can answer, if that shows.
 
     The error is the command less a line in the output and its speed.
     """
+    selection, fit, drift = projection.selection, projection.fit, projection.drift
     signals, (now, before) = (selection.u, selection.y), outputs(2, fit.structure.column)
-    drift = fit.equation(*signals).polynomial.drift(now.column).linear_part()
     pull, push = drift.get(now, 0.0), drift.get(Variable("u", 0, j), 0.0)
     if not _SETTLES * abs(push) < -pull < abs(push) / _SETTLES:  # as a servo does at its command
         return []
-    projection, taps = Projection(selection, fit), fit.structure.taps(j)[:2]
+    taps = fit.structure.taps(j)[:2]
 
     def excesses(parameters: Array) -> list[Feature]:
         rate, slope, lead, offset = math.exp(-parameters[0]), *parameters[1:]

@@ -43,11 +43,7 @@ def of_the_drives(
     """
     levels = [Variable("y", 0, i) for i in projections]
     known = [*levels, *(Variable("u", 0, j) for j in range(scaled.u.shape[1]))]
-    drifts = (
-        own.fit.equation(scaled.u, scaled.y).polynomial.drift(i).linear_part()
-        for i, own in projections.items()
-    )
-    slopes = np.array([[drift.get(v, 0.0) for v in known] for drift in drifts])
+    slopes = np.array([[own.drift.get(v, 0.0) for v in known] for own in projections.values()])
     pulls, pushes = np.hsplit(slopes, [len(levels)])
     drives = np.linalg.pinv(pushes) @ pulls * [i < tracked for i in projections]  # no current
     rests = {i: beyond_curves(own, levels) for i, own in projections.items()}

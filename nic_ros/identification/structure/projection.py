@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from nic_ros.identification.structure.forecast import whitened
 from nic_ros.identification.structure.selection import Candidate, Selection
 from nic_ros.model.factors import Feature
-from nic_ros.model.polynomial import Array, Term, design_matrix
+from nic_ros.model.polynomial import Array, Term, Variable, design_matrix
 
 
 class Projection:
@@ -21,6 +22,12 @@ class Projection:
         table = whitened(selection.table(fit.terms, fit.structure.column), fit.noise_filter)
         self._plane = np.linalg.qr(table[:, :-1])[0]
         self._errors = table[:, -1] - self._plane @ (self._plane.T @ table[:, -1])
+
+    @cached_property
+    def drift(self) -> Mapping[Variable, float]:
+        """The fit's slopes of the sensor's change, where all has been steady."""
+        equation = self.fit.equation(self.selection.u, self.selection.y)
+        return equation.polynomial.drift(self.fit.structure.column).linear_part()
 
     def beyond(self, terms: Sequence[Term]) -> Projection:
         """Return that of a fit with these terms too, and with its noise filter refined."""
