@@ -12,7 +12,7 @@ import numpy as np
 
 from nic_ros.control.law.actuator import SETTINGS
 from nic_ros.control.limits import LIMITS, check_limits, signals_of
-from nic_ros.control.runner import BUILDING, runner_of
+from nic_ros.control.runner import BUILDING, Runner, runner_of
 from nic_ros.errors import ConfigError
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
@@ -55,8 +55,8 @@ class Loop:
     measured_min: Numbers
     measured_max: Numbers
 
-    def __init__(self, model: Model, *, wait: bool = True) -> None:
-        self.model, self._runner = model, runner_of(model, wait)
+    def __init__(self, model: Model, *, wait: bool = True, runner: Runner | None = None) -> None:
+        self.model, self._runner = model, runner or runner_of(model, wait)
         self.program, self.step_kind = self._runner.choice()
         self.state, self.preview_length = self.program.State(), self._runner.preview_length
         self._sent = [f"sent{j}" for j in range(len(model.commands))]
@@ -91,8 +91,9 @@ class Loop:
             self.program.follow(state, *sensed, *map(float, references[0]))
         else:
             rows = np.asarray(references[: self.preview_length], float)
-            held = rows[-1].tolist() * (self.preview_length - len(rows))
-            self.program.along(state, *sensed, *rows.ravel().tolist(), *held, len(rows))
+            values = rows.ravel().tolist()
+            values += values[-rows.shape[1] :] * (self.preview_length - len(rows))
+            self.program.along(state, *sensed, *values, len(rows))
         sent = self._read_sent(state)
         return sent if isinstance(sent, tuple) else (sent,)
 

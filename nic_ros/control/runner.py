@@ -47,6 +47,11 @@ class Runner:
 _cached = lru_cache(maxsize=8)(Runner)
 
 
+def has_kernel() -> bool:
+    """Wait for its build. With the kernel, a `Runner` that has not yet run can be pickled."""
+    return not isinstance(library().result(), str)
+
+
 def runner_of(model: Model, wait: bool) -> Runner:
     if wait:
         library().result()

@@ -9,7 +9,8 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from operator import attrgetter
+from functools import partial
+from operator import attrgetter, itemgetter, setitem
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,27 +129,29 @@ class FieldWriter:
         *path, (self._attribute, key) = signal._steps()
         signal.reader()(message)
         owners = _follow(message, path)
-        self._owner = owners[-1]
-        self._index = None
-        if self._owner is not None and key is not None:
-            self._index = _claim(owners, self._attribute, key)
+        owner, index = owners[-1], None
+        if owner is not None and key is not None:
+            index = _claim(owners, self._attribute, key)
         if signal.reader()(message) is None:
             raise ConfigError(
                 f"the message for {signal.topic} has no element {signal.field!r}. "
                 "Give the whole array, and its names if it has any, in the template."
             )
-        kind = self._owner.get_fields_and_field_types()[self._attribute]
+        self._store = (
+            partial(setattr, owner, self._attribute)
+            if index is None
+            else partial(setitem, getattr(owner, self._attribute), index)
+        )
+        kind = owner.get_fields_and_field_types()[self._attribute]
         self._convert, self.limits = _numeric_type(kind)
         """The least and the greatest value that the field can hold."""
+        self.rounds = self._convert is not float
 
     def write(self, value: float) -> None:
         """Store `value`, which must be within `limits`. An integer field takes the nearest."""
         if not self.limits[0] <= value <= self.limits[1]:
             raise ConfigError(f"{value} does not fit the field {self._attribute!r}.")
-        if self._index is None:
-            setattr(self._owner, self._attribute, self._convert(value))
-        else:
-            getattr(self._owner, self._attribute)[self._index] = self._convert(value)
+        self._store(self._convert(value))
 
 
 def readers_by_array(
@@ -169,16 +172,21 @@ def _array_reader(
 ) -> Callable[[Any], list[Any]]:
     *path, (attribute, _) = signals[0]._steps()
     keys = [key for signal in signals if (key := signal._steps()[-1].key) is not None]
+    known: Sequence[str] | None = None  # the names for which `pick` was made
+    pick: Callable[[Any], Any] = tuple
 
     def one_by_one(message: Any) -> list[Any]:
         return [read(message) for read in readers]
 
     def at_once(message: Any) -> list[Any]:
+        nonlocal known, pick
         try:
-            owners = _follow(message, path)
+            owners = _follow(message, path) if path else [message]
             if isinstance(elements := getattr(owners[-1], attribute), array.array):
-                names = _names(owners, elements)
-                return [float(elements[k if isinstance(k, int) else names.index(k)]) for k in keys]
+                if (names := _name_list(owners) or []) != known:
+                    pick = itemgetter(*(k if isinstance(k, int) else names.index(k) for k in keys))
+                    known = names.copy()
+                return list(map(float, pick(elements)))
         except (AttributeError, TypeError, ValueError, IndexError):
             pass  # the readers tell an element that is missing from a field that is wrong
         return one_by_one(message)

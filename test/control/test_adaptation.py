@@ -197,6 +197,15 @@ def test_an_oscillation_that_backing_off_does_not_cure_is_reported(name):
 
 
 @on_both
+def test_swings_under_someone_elses_commands_are_no_limit_cycle(name):
+    controller, rig = Controller(model_of(name)), MACHINES[name].open(0, Change(gain=1.5, delay=2))
+    for u in np.tile([0.6] * 3 + [-0.6] * 3, 30):
+        controller.observe(rig.measure()[0], u)
+        rig.apply([u])
+        assert not (controller.oscillating or controller.backed_off)
+
+
+@on_both
 def test_the_machine_as_recorded_never_makes_it_back_off(name):
     assert not logged(name, np.concatenate([STEPS, R]), **NO_GAIN["loads"]).backed_off.any()
 

@@ -123,6 +123,18 @@ def test_the_elements_of_an_array_read_together_as_they_do_alone(message):
     assert [y for reader in readers for y in reader(message)] == [read(t, message) for t in texts]
 
 
+def test_joints_that_change_their_order_between_messages_are_still_read_by_name():
+    (reader,) = readers_by_array(
+        list(map(Signal.parse, expanded("/j:position[a,b]"))), Signal.reader
+    )
+    message = JointState(name=["a", "b"], position=[1.0, 2.0])
+    assert reader(message) == [1, 2]
+    message.name.reverse()
+    assert reader(message) == [2, 1]
+    assert reader(JointState(name=["b"], position=[3.0])) == [None, 3]
+    assert reader(message) == [2, 1]
+
+
 def test_a_wrong_array_of_several_signals_is_named():
     (reader,) = readers_by_array(list(map(Signal.parse, expanded("/j:speed[a,b]"))), Signal.reader)
     with pytest.raises(ConfigError, match="no number at 'speed"):

@@ -103,6 +103,10 @@ def test_control_and_its_fail_safes_go_on_while_a_model_loads(ros):
         bench.enable(False)
         bench.wait_for_stop(-0.125)
         assert not answer.done()
+        node, child = (
+            os.getpriority(os.PRIO_PROCESS, p) for p in (bench.process.process.pid, reader)
+        )
+        assert child == min(node + 5, 19)
     finally:
         os.kill(reader, signal.SIGCONT)
     wait_until(answer.done, "the answer")

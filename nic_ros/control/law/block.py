@@ -163,12 +163,12 @@ class BlockLaw:
                 actuator.keep_within(reach)
 
     def take_over(self, commands: Sequence[Value]) -> None:
-        """Go on from commands that may not be ours."""
+        """Go on from commands that may not be ours. Swings under those are no limit cycle."""
         given = [(actuator, commands[actuator.column]) for actuator in self.actuators]
         with self._code.when(some(differs(actuator.sent, u) for actuator, u in given)):
             for actuator, u in given:
                 actuator.take_over(u)
-            for part in (self._nominal, self.reference_model):
+            for part in (self._nominal, self.reference_model, *self._cycles):
                 if part:
                     part.forget()
             for reference in self.references:

@@ -87,6 +87,9 @@ class LimitCycle:
         )
         self.oscillating = code.state(f"oscillating{i}")
 
+    def forget(self) -> None:
+        fill([self._count, self._wide, self.oscillating], 0.0)
+
     @contextmanager
     def at_a_swing(self, commands: Activity) -> Iterator[Condition]:
         """Take a sample, and begin what is done if it ends a swing of a limit cycle.
@@ -102,7 +105,7 @@ class LimitCycle:
         self._bends.add(reference.bend)
         self._to.set(larger(error, self._to))
         with code.when(self._free > self._longest):
-            fill([self._count, self._wide, self.oscillating], 0.0)
+            self.forget()
         with code.when(self._to - error > CLEAR * sensor.noise + RIPPLE * self._sizes[0]):
             size = code.let("size", self._to - self._from)
             # A sine's swing is the sum of its bends times its length over pi.

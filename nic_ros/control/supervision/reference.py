@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _SLIP = 5  # samples between the two, past which the sample's time starts afresh
 _PAUSE = 0.5  # seconds without a value, after which a stream has ended
 _STREAM = 1.0  # seconds of values with no such pause, which make a stream
 _STOP_SECONDS, _STOP_SAMPLES = 0.4, 10  # a smooth stop takes the longer of the two
+_ON_PATH = attrgetter("on_path")
 
 
 class Reference:
@@ -163,7 +165,7 @@ class References(list[Reference]):
 
         Return those rows, if every output is on the path.
         """
-        on_path = [reference.on_path for reference in self]
+        on_path = list(map(_ON_PATH, self))
         if not any(on_path):
             self._prepared = None
         elif self._prepared is None:
@@ -180,10 +182,13 @@ class References(list[Reference]):
             rows = self._given() if self._prepared is None else self._completed(self._prepared)
         self._time += self._sample_time + _PULL * (now - self._time)
         self._prepared = None
+        return rows
+
+    def aim_at(self, rows: Rows) -> None:
+        """Take note of the `rows` that were followed."""
         self.aims = rows[0].tolist() if isinstance(rows, np.ndarray) else rows[0]
         for reference, aim in zip(self, self.aims, strict=True):
             reference.aim_at(aim)
-        return rows
 
     def _awaits(self, index: int, now: float) -> bool:
         return any(

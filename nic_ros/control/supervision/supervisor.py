@@ -366,6 +366,7 @@ class Supervisor:
             else:
                 self._command(commands := loop.choose(sensed, rows))
                 loop.advance()
+            self.references.aim_at(rows)
             self.stepped_at = now
             self.steps += valid and not old
             self.late += old

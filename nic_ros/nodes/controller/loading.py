@@ -1,11 +1,12 @@
 """Loading a model while the loop goes on.
 
-A child process reads the file: in a thread, parsing would compete with the steps for the
-interpreter, and a read that hangs could not be ended.
+A child process reads the file and makes the kernel's tables: in a thread, that would compete with
+the steps for the interpreter, and a read that hangs could not be ended.
 """
 
 from __future__ import annotations
 
+import contextlib
 import os
 import pickle
 import subprocess
@@ -13,6 +14,7 @@ import sys
 import threading
 
 from nic_ros.control.loop import Loop
+from nic_ros.control.runner import Runner, has_kernel
 from nic_ros.errors import ConfigError, NicError
 from nic_ros.model.model import Model
 
@@ -53,15 +55,17 @@ class Loading:
 
     def _run(self) -> None:
         try:
-            self._result = Loop(self._read())
+            model, runner = self._read()
+            self._result = Loop(model, runner=runner if has_kernel() else None)
         except Exception as error:
             self._result = error
 
-    def _read(self) -> Model:
+    def _read(self) -> tuple[Model, Runner | None]:
         command = [sys.executable, "-m", __name__, self.path]
         self._process = child = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
         )
+        _put_in_the_background(child.pid)
         try:
             answer, _ = child.communicate(timeout=_PATIENCE)
         except subprocess.TimeoutExpired as error:
@@ -71,15 +75,22 @@ class Loading:
             ) from error
         if child.returncode:
             raise ConfigError(f"reading {self.path} ended with the code {child.returncode}.")
-        model: Model | NicError = pickle.loads(answer)
-        if isinstance(model, NicError):
-            raise model
-        return model
+        found: tuple[Model, Runner | None] | NicError = pickle.loads(answer)
+        if isinstance(found, NicError):
+            raise found
+        return found
+
+
+def _put_in_the_background(pid: int) -> None:
+    """A child inherits a real-time priority, with which it would take a core from the machine."""
+    with contextlib.suppress(OSError, AttributeError):  # it has ended, or this is not Linux
+        os.setpriority(os.PRIO_PROCESS, pid, os.getpriority(os.PRIO_PROCESS, pid) + 5)
+        os.sched_setscheduler(pid, os.SCHED_OTHER, os.sched_param(0))
 
 
 if __name__ == "__main__":
-    os.nice(5)
     try:
-        sys.stdout.buffer.write(pickle.dumps(load_model(sys.argv[1])))
+        loaded = load_model(sys.argv[1])
+        sys.stdout.buffer.write(pickle.dumps((loaded, Runner(loaded) if has_kernel() else None)))
     except NicError as refusal:
         sys.stdout.buffer.write(pickle.dumps(refusal))

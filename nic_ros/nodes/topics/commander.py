@@ -7,6 +7,7 @@ import math
 import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from rclpy.duration import Duration
@@ -28,6 +29,7 @@ _DEPTH = 10
 _LAST_WORDS = 3  # a best-effort actuator may miss one
 _PAUSE = 0.01
 _ACKNOWLEDGEMENT = 0.5
+_IS_OPEN = attrgetter("is_open")
 
 
 class Envelope(NamedTuple):
@@ -37,6 +39,10 @@ class Envelope(NamedTuple):
     high: float
     safe: float | str
     array_size: int = 0  # the length that its array was recorded with, if that is known
+
+    def whole(self, u: float) -> float:
+        """Return u, moved so that rounding crosses no bound, unless the safe command does."""
+        return u if u == self.safe == 0 else min(max(u, math.ceil(self.low)), math.floor(self.high))
 
 
 class Outlet(Link):
@@ -127,13 +133,8 @@ class Outlet(Link):
     def _written(self, values: Sequence[float], safe: bool) -> Any:
         assert self._messages
         draft = self._messages.safe if safe else self._messages.running
-        for writer, value, (low, high, stop, _) in zip(
-            draft.writers, values, self._envelopes, strict=True
-        ):
-            # Rounding must not cross a bound, unless the safe command does.
-            if isinstance(writer.limits[0], int) and not (value == stop == 0):
-                value = min(max(value, math.ceil(low)), math.floor(high))
-            writer.write(value)
+        for n, writer in enumerate(draft.writers):
+            writer.write(self._envelopes[n].whole(values[n]) if writer.rounds else values[n])
         return draft.message
 
     def _peers(self) -> list[Any]:
@@ -207,7 +208,7 @@ class Commander:
 
     @property
     def is_open(self) -> bool:
-        return all(outlet.is_open for outlet in self.outlets)
+        return all(map(_IS_OPEN, self.outlets))
 
     def send(self, commands: Commands, *, safe: bool = False) -> list[Any]:
         """Publish, and return each outlet's message, or None. The guards are armed first."""

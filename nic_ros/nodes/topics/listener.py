@@ -112,13 +112,14 @@ class Listener(Link):
         signals = [fit_signal(signal, kind) for signal in self.port.signals]
         readers, places = readers_by_array(signals, self._reader_for), self.port.places
         nothing: list[Any] = [None] * self._width
+        in_order = list(places) == list(range(self._width))
 
         def read(message: Any) -> Any:
-            values, found = nothing.copy(), []
+            values: list[Any] = []
             for reader in readers:
-                found += reader(message)
-            for n, place in enumerate(places):
-                values[place] = found[n]
+                values += reader(message)
+            if not in_order:
+                values = list(map(dict(zip(places, values, strict=True)).get, range(self._width)))
             return None if values == nothing else values
 
         read(kind())

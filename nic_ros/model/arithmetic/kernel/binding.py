@@ -6,7 +6,7 @@ import ctypes
 import struct
 from array import array
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -31,27 +31,23 @@ class _Function(ctypes.Structure):
 
 
 class _Entry(NamedTuple):
-    function: _Function
+    start: int  # in the words
     parameters: list[int]  # their places, which are in a row
     returns: bool
 
 
 class Binding:
-    """All the work is done here, before the kernel need be there."""
+    """All the work is done here, before the kernel need be there. It can be pickled."""
 
     def __init__(self, program: Program) -> None:
         lowered = Lowered(program)
         tables = assembled(step for routine in lowered.routines.values() for step in routine.code)
-        words = (ctypes.c_uint32 * len(tables.words)).from_buffer(array("I", tables.words))
-        weights = (ctypes.c_double * len(tables.weights)).from_buffer(array("d", tables.weights))
+        self._words, self._weights = array("I", tables.words), array("d", tables.weights)
         self._entries = {
-            name: _Entry(_Function(words, weights, tables.places[r.entry]), r.parameters, f.returns)
+            name: _Entry(tables.places[r.entry], r.parameters, f.returns)
             for f, (name, r) in zip(program.functions, lowered.routines.items(), strict=True)
         }
-        named = [*(cell.operator for cell, _ in program.cells), "_result"]
-        fields: list[tuple[str, Any]] = [(name, ctypes.c_double) for name in named]
-        fields.append(("_rest", ctypes.c_double * (lowered.size - len(named))))
-        self._memory: Any = type("State", (ctypes.Structure,), {"_fields_": fields})
+        self._named = [*(cell.operator for cell, _ in program.cells), "_result"]
         self._first = array("d", bytes(_REAL * lowered.size))
         for constant, place in lowered.constants.items():
             self._first[place] = float(constant)
@@ -67,11 +63,23 @@ class Binding:
             **bound,
         )
 
+    @cached_property
+    def _memory(self) -> Any:
+        fields: list[tuple[str, Any]] = [(name, ctypes.c_double) for name in self._named]
+        fields.append(("_rest", ctypes.c_double * (len(self._first) - len(self._named))))
+        return type("State", (ctypes.Structure,), {"_fields_": fields})
+
+    def _function(self, entry: _Entry) -> Any:
+        """Return what the kernel takes for a function. It keeps the tables alive."""
+        words = (ctypes.c_uint32 * len(self._words)).from_buffer(self._words)
+        weights = (ctypes.c_double * len(self._weights)).from_buffer(self._weights)
+        return ctypes.byref(_Function(words, weights, entry.start))
+
     def _port(self, call: Any, state: Any, name: str) -> tuple[Array, Callable[[], None]]:
         """Return a function's parameters as an array, and what runs it on those."""
-        function, places, _ = self._entries[name]
+        places = (entry := self._entries[name]).parameters
         given = np.frombuffer(self._own(state), float, len(places), _REAL * places[0])
-        return given, partial(call, ctypes.byref(function), ctypes.byref(state))
+        return given, partial(call, self._function(entry), ctypes.byref(state))
 
     def _window(self, state: Any, first: str, count: int) -> Array:
         """Return cells that are in a row as an array, which changes with them."""
@@ -84,7 +92,7 @@ class Binding:
 
     def _bound(self, call: Any, entry: _Entry) -> Callable[..., float | None]:
         address, returns = ctypes.byref, entry.returns
-        function, offset = address(entry.function), _REAL * min(entry.parameters, default=0)
+        function, offset = self._function(entry), _REAL * min(entry.parameters, default=0)
         give = struct.Struct(f"{len(entry.parameters)}d").pack_into
 
         def run(state: Any, *arguments: float) -> float | None:
