@@ -106,12 +106,13 @@ class LimitCycle:
         self._to.set(larger(error, self._to))
         with code.when(self._free > self._longest):
             self.forget()
+            self._sizes[0].set(0.0)  # or a large step would hide a small cycle for ever
         with code.when(self._to - error > CLEAR * sensor.noise + RIPPLE * self._sizes[0]):
             size = code.let("size", self._to - self._from)
             # A sine's swing is the sum of its bends times its length over pi.
             unasked = size > self._bends * self._age * 0.5
             unforeseen = (self._surprise > UNFORESEEN * sensor.noise) | (self._free < self._age)
-            suspect = unasked & unforeseen & (self._free <= self._longest)
+            suspect = unasked & (unforeseen | commands.wide) & (self._free <= self._longest)
             with code.when(suspect & (size > SUSTAINED * self._sizes[1])):
                 self._count.add(1.0)
                 self._wide.set(where(commands.wide, self._wide + 1.0, 0.0))

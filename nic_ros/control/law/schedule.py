@@ -93,15 +93,13 @@ class Ceiling:
         """Give up the faster observers. If that has been done, and it swings widely, go on."""
         lower = self._code.let("lower", smaller(self._trust, 0.0) - where(wide, BACK_OFF, 0.0))
         self._trust.set(where(self._trust > BACK_OFF, 0.0, larger(lower, -1.0)))
-        with self._code.when(wide & (self._trust < 0.0) & (self._patience < MOST_PATIENCE)):
+        with self._code.when(self._patience < MOST_PATIENCE):
             self._patience.set(2.0 * self._patience)
 
     def recover(self, swinging: Condition) -> None:
         """Win back some trust. The level goes up to 0 with it, whether or not the loop adapts."""
         trust = self._trust
-        rate = where(
-            swinging, 0.0, where(trust < 0.0, (1 / RECOVERY) / self._patience, 1 / EARNING)
-        )
+        rate = where(swinging, 0.0, where(trust < 0.0, 1 / RECOVERY, 2 / EARNING) / self._patience)
         trust.add(rate * (1 / self._response))
         trust.set(smaller(trust, 1.0))
         self._patience.set(where(trust < 1.0, self._patience, 1.0))

@@ -29,17 +29,18 @@ _SETTLES = 0.2  # the least pull of a sensor's own level, over the push of its c
 def with_features(scaled: Scaled, structures: Sequence[Structure], tracked: int) -> list[Structure]:
     """A sensor's features are found in its own equation. Its angles are offered to all."""
     short = [own._replace(order=2) for own in structures]
-    if any(longest_past(scaled.u, scaled.y, own.past, own.signals) < own.past for own in short):
+    short = [s for s in short if longest_past(scaled.u, scaled.y, s.past, s.signals) == s.past]
+    if not short:  # too few rows
         return list(structures)
     each, lines = zip(*side_by_side(lambda own: _features(scaled, own), short), strict=True)
-    columns = [own.column for own in structures]
+    columns = [own.column for own in short]
     found = dict(zip(columns, each, strict=True))
     drives = friction.of_the_drives(scaled, dict(zip(columns, lines, strict=True)), tracked)
     for i, line in zip(columns, lines, strict=True) if drives else ():
         found[i] = _without_false_angles(found[i], drives, line)
     turning = [i for i, own in found.items() if any(f.shape == "sin" for f in own)]
     # A joint that feels nothing of its own angle may yet turn another's load.
-    for i in set(range(tracked)).difference(turning) if turning else ():
+    for i in (set(range(tracked)) & found.keys()).difference(turning) if turning else ():
         found[i] += _angles(scaled, i, whole_turns(scaled, i)[:1])
 
     def offered(own: Structure) -> Structure:
@@ -48,7 +49,7 @@ def with_features(scaled: Scaled, structures: Sequence[Structure], tracked: int)
         features = dict.fromkeys([*found[own.column], *angles, *signs, *drives])
         return own._replace(features=tuple(features))
 
-    return list(map(offered, structures))
+    return [offered(own) if own.column in found else own for own in structures]
 
 
 def _features(scaled: Scaled, structure: Structure) -> tuple[list[Feature], Projection]:

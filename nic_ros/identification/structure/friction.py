@@ -72,13 +72,16 @@ def _of_a_sum(scaled: Scaled, projections: Mapping[int, Projection], start: Arra
         levels = {Variable("y", 0, i): weight for i, weight in zip(columns, weights, strict=True)}
         return Feature.of("tanh", levels, -float(weights @ zeros))
 
-    def loss(weights: Array) -> float:
+    def gains(weights: Array) -> list[float]:
         if _NOISES * np.linalg.norm(weights * noises) > 1:
-            return 0.0
-        return -sum(own.gain([(sign(weights),)]) for own in projections.values())
+            return [0.0]
+        return [own.gain([(sign(weights),)]) for own in projections.values()]
+
+    def loss(weights: Array) -> float:
+        return -sum(gains(weights))
 
     weights = min((start / (width * np.nanmax(np.abs(speeds))) for width in WIDTHS[:-1]), key=loss)
-    if -loss(weights) < _LEAST_GAIN:
+    if max(gains(weights)) < _LEAST_GAIN:
         return []
     simplex = weights + 0.1 * np.abs(weights).max() * np.eye(len(weights) + 1, len(weights))
     options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 1e-3, "maxfev": 200}

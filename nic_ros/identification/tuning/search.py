@@ -111,6 +111,14 @@ class Pins(NamedTuple):
     disturbance_gain: float | None = None
 
 
+class _Law(NamedTuple):
+    regulator: Regulator
+    gains: Feedback
+    regulated: Complex
+    stable: bool
+    stepped: float  # the logarithm of the variance under a step of the reference
+
+
 class Search:
     def __init__(
         self,
@@ -135,19 +143,19 @@ class Search:
             for taps, drift in (s.noise_filter for s in sensors)
         ]
         self._noise = response.disturbed * (sizes * np.hstack(colours))[:, None, :]
-        # The command must also bear the whole of an equation's noise being in its sensor.
-        own = np.abs(np.diagonal(self._noise, axis1=2, axis2=3))
-        self._sensed = np.maximum(own, sizes)[:, :, None, :]
+        # A command is calm if it is so with all of that in the sensor. To answer a load is its job.
+        self._sensed = sizes
         # A pole that the machine has by itself may stay, and what is pinned may leave no choice.
         natural = np.linalg.eigvals(system.a).real.min() - 0.02
         self._leftmost = -1.0 if pins.horizon or pins.rate is not None else min(RINGING, natural)
-        self._steps = response.plant / (response.z - 1)
         self._shares = np.gradient(response.frequencies) / np.pi
+        rises = np.abs(1 - z[:, 0]) ** 2  # of a change in a sample, and 1 over that of a step
+        self._of_changes, self._of_steps = self._shares * rises, self._shares / rises
         self._law, self._observer = lru_cache(16)(self._new_law), lru_cache(14)(self._new_observer)
         self.figures, self.peak = lru_cache(16)(self._new_figures), lru_cache(64)(self._new_peak)
 
     def law(self, knobs: Knobs) -> Regulator:
-        return self._law(knobs.law)[0]
+        return self._law(knobs.law).regulator
 
     def gains(self, knobs: Knobs) -> list[Gains]:
         return self._observer(knobs.observer)[0]
@@ -165,27 +173,29 @@ class Search:
             ]
             reach = float(np.abs(np.diagonal(figures.complementary, 0, 2, 3) * change).max())
             excess = min(excess, 0.7) * (1 + math.log(max(reach, 1.0)))
-        shares = [getattr(figures, name) / getattr(limits, name) for name in _BOUNDED]
-        return excess + sum(math.log(max(share, 1.0)) for share in shares)
+        return excess + _past_bounds(figures, limits)
 
     def holds(self, knobs: Knobs, limits: Limits) -> bool:
         return self.excess(knobs, limits) <= SLACK and self._survives(knobs, limits)
 
     def _survives(self, knobs: Knobs, limits: Limits) -> bool:
-        law, gains = self._law(knobs.law)[1], correction(self.system, self.gains(knobs))
+        law, gains = self._law(knobs.law).gains, correction(self.system, self.gains(knobs))
         loops = [closed_loop(self.system, law, gains, n) for n in range(1, len(self.system.a))]
         commands, cases = range(len(self.reaches)), product(loops, limits.corners, (0, 1))
         return all(loop.is_stable(commands, ends[n], delay) for loop, (ends, delay), n in cases)
 
     def growth_alone(self, knobs: Knobs) -> float:
         """Return the controller's growth in a sample while the machine stands still."""
-        law, gains = self._law(knobs.law)[1], correction(self.system, self.gains(knobs))
+        law, gains = self._law(knobs.law).gains, correction(self.system, self.gains(knobs))
         return radius(controller(self.system, law, gains, 0).a)
 
-    def cost(self, knobs: Knobs, limits: Limits) -> float:
+    def cost(self, knobs: Knobs, limits: Limits, to_beat: float = math.inf) -> float:
+        """Return the cost, or a lower bound that is over `to_beat`: the peak is the dear part."""
         checkpoint()
         if (figures := self.figures(knobs)) is None:
             return HOPELESS
+        if (least := figures.error + PENALTY * _past_bounds(figures, limits)) > to_beat:
+            return least
         peak = min(self.peak(knobs, limits), limits.peak)
         ringing = PEAK_PRICE * max(math.log(peak / limits.usual_peak), 0.0)
         return figures.error + ringing + PENALTY * self.excess(knobs, limits)
@@ -214,9 +224,15 @@ class Search:
 
     def _cheapest(self, choices: Iterable[Knobs], limits: Limits) -> Knobs:
         """Poles confirm the choice, since Nyquist's curve can pass -1 between two delays."""
-        ranked = sorted(choices, key=lambda knobs: self.cost(knobs, limits))
-        true = (k for k in ranked if self.excess(k, limits) > SLACK or self._survives(k, limits))
-        return next(true, ranked[0])
+        best, least, refuted = None, math.inf, {}
+        for knobs in choices:
+            if (cost := self.cost(knobs, limits, least)) >= least:
+                continue
+            if self.excess(knobs, limits) > SLACK or self._survives(knobs, limits):
+                best, least = knobs, cost
+            else:
+                refuted[knobs] = cost
+        return best or min(refuted, key=refuted.__getitem__)
 
     def _scanned(self, bandwidths: Sequence[float], limits: Limits) -> Knobs:
         block = self.system.block
@@ -254,15 +270,15 @@ class Search:
             values = np.clip(point, low, high).round(9).tolist()
             return Knobs(tuple(values[:split]), tuple(values[split:]))
 
-        def cost(point: Array) -> float:
-            return self.cost(knobs(point), limits)
+        def cost(point: Array, to_beat: float = math.inf) -> float:
+            return self.cost(knobs(point), limits, to_beat)
 
         point = np.clip(np.concatenate(start), low, high)
         for _ in range(1 + (len(together) > _FEW_KNOBS)):
             point = _simplex(cost, point, together)
         return knobs(_compass(cost, point, alone) if alone else point)
 
-    def _new_law(self, knobs: tuple[float, ...]) -> tuple[Regulator, Feedback, Complex, bool]:
+    def _new_law(self, knobs: tuple[float, ...]) -> _Law:
         *bandwidths, lead, weight = np.exp(knobs).tolist()
         system, pins = self.system, self._pins
         effort = self._designer.effort(np.array(bandwidths), lead, weight)
@@ -272,7 +288,11 @@ class Search:
         gains, n = feedback(system, law), system.moving
         poles = np.linalg.eigvals((system.a - system.b @ gains.state_gain)[:, :n, :n])
         stable = bool(np.abs(poles).max() < UNSTABLE and poles.real.min() > self._leftmost)
-        return law, gains, self.response.regulated(gains), stable
+        response, regulated = self.response, self.response.regulated(gains)
+        plant = response.plant[1:, :, : self._outputs]
+        followed = response.z * (plant @ (regulated[1:] @ gains.reference_gain[1:, None]))
+        stepped = np.log(_variance(np.eye(self._outputs) - followed, self._of_steps) + 1.0).mean()
+        return _Law(law, gains, regulated, stable, float(stepped))
 
     def _new_observer(self, knobs: tuple[float, ...]) -> tuple[list[Gains], Observed, bool]:
         *bandwidths, damping = np.exp(knobs).tolist()
@@ -285,7 +305,7 @@ class Search:
 
     def _new_figures(self, knobs: Knobs) -> Figures | None:
         try:
-            _, gains, regulated, stable = self._law(knobs.law)
+            _, gains, regulated, stable, stepped = self._law(knobs.law)
             _, observed, converges = self._observer(knobs.observer)
             if not (stable and converges):
                 return None
@@ -293,22 +313,17 @@ class Search:
             complementary = q[1:] @ self.response.plant[1:]
         except np.linalg.LinAlgError:
             return None
-        plant, z = self.response.plant[:, :, : self._outputs], self.response.z
-        answer = q @ self._noise
-        noisy = self._variance(self._noise[:, :, : self._outputs] - plant @ answer)
-        pushed = self._variance(self._steps[:, :, : self._outputs] - plant @ (q @ self._steps))
+        plant, noise = self.response.plant[1:, :, : self._outputs], self._noise[1:]
+        noisy = _variance(noise[:, :, : self._outputs] - plant @ (q[1:] @ noise), self._shares)
+        pushed = _variance(plant - plant @ complementary, self._of_steps)
         pushed, noisy = (np.exp(np.log(v + 1e-300).mean(axis=0)) for v in (pushed, noisy))
-        activity = np.sqrt(
-            np.quantile(self._variance((1 - 1 / z) * q * self._sensed), USUAL_POINTS, axis=0)
-            / self.reaches**2
-        ).max()
+        changes = _variance(q[1:] * self._sensed, self._of_changes)
+        activity = np.max(np.sqrt(np.quantile(changes, USUAL_POINTS, axis=0)) / self.reaches)
         disturbed = self.response.disturbed[0]
         commands = -q[0] @ disturbed
-        late = np.diagonal(complementary, 0, 2, 3) * (1 - 1 / z[..., 0])
-        jitter = 0.5 * math.sqrt((self._shares @ np.abs(late) ** 2).max())
+        own = np.diagonal(complementary, 0, 2, 3)
+        jitter = 0.5 * math.sqrt((self._of_changes @ np.abs(own) ** 2).max())
         uncertainty = self._uncertain.gain(disturbed + self.response.plant[0] @ commands, commands)
-        missed = np.eye(self._outputs) - z * plant @ regulated @ gains.reference_gain[:, None]
-        stepped = np.log(self._variance(missed / (z - 1)) + 1.0).mean()
         error = float(np.log(pushed + noisy / UPSET).mean() + STEP_WEIGHT * stepped)
         return (
             Figures(error, noisy, pushed, float(activity), uncertainty, jitter, complementary)
@@ -316,9 +331,16 @@ class Search:
             else None
         )
 
-    def _variance(self, response: Complex) -> Array:
-        """Return each row's variance at each point."""
-        return np.asarray(self._shares @ (response.real**2 + response.imag**2)[1:].sum(axis=-1))
+
+def _variance(response: Complex, spectrum: Array) -> Array:
+    """Return each row's variance at each point."""
+    parts = np.ascontiguousarray(response).view(float)
+    return np.asarray(spectrum @ np.einsum("...j,...j", parts, parts))
+
+
+def _past_bounds(figures: Figures, limits: Limits) -> float:
+    shares = (getattr(figures, name) / getattr(limits, name) for name in _BOUNDED)
+    return sum(math.log(max(share, 1.0)) for share in shares)
 
 
 def _logs(*values: float) -> tuple[float, ...]:
@@ -339,12 +361,14 @@ def _simplex(cost: Callable[[Array], float], start: Array, directions: Sequence[
     return np.asarray(start + found.x @ basis)
 
 
-def _compass(cost: Callable[[Array], float], point: Array, directions: Iterable[Array]) -> Array:
-    least = cost(point)
+def _compass(
+    cost: Callable[[Array, float], float], point: Array, directions: Iterable[Array]
+) -> Array:
+    least = cost(point, math.inf)
     for step in (0.4, 0.4, 0.15):
         for direction in directions:
             for trial in (point + step * direction, point - step * direction):
-                if (found := cost(trial)) < least:
+                if (found := cost(trial, least)) < least:
                     point, least = trial, found
                     break
     return point
