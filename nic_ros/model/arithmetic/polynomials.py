@@ -127,9 +127,9 @@ def interpolated(
     with ExitStack() as branches:
         for (left, before), (right, after) in pairwise(zip(knots, rows, strict=True)):
             with code.when(right == knots[-1] or x <= right):
+                share = code.let("share", (x - left) * (1 / (right - left)))
                 for cell, a, b in zip(found, before, after, strict=True):
-                    slope = (b - a) / (right - left)
-                    cell.set(a - slope * left + slope * x)
+                    cell.set(a + (b - a) * share)
             branches.enter_context(code.otherwise())
     return list(found)
 
