@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenarios.recordings import joystick, open_loop
+from scenarios.recordings import GROUPS, joystick, open_loop
 from support.identified import identified
 from support.machines import MACHINES, logged, model_of, rms, wave
 from support.plants import discrete_plant, law, recorded
@@ -178,6 +178,13 @@ def test_a_slow_oscillation_within_the_noise_ends_soon_after_a_jump():
     model, days = recording.identify(), (Day(1.4), Day(1.5), Day(1.5, 1.0))
     faults = [quiet_fault(recording.plant, model, "steps", day, adapt=True) for day in days]
     assert faults == [None] * len(days)
+
+
+@pytest.mark.parametrize(("seed", "delay"), [(3008, 1), (3063, 0)])
+def test_a_small_limit_cycle_is_ended_after_a_step_of_several_turns(seed, delay):
+    recording = GROUPS["turning"](seed)  # a crank, on which the fastest observer is unstable
+    model = recording.identify()
+    assert quiet_fault(recording.plant, model, "steps", Day(1, delay), adapt=True) is None
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from support.identified import identified
 from support.plants import LAG, assert_settles, discrete_plant, error_of, law, recorded
 
@@ -55,6 +56,17 @@ def test_units_and_offsets_do_not_change_the_loop():
     step = nic_ros.Controller(scaled).step
     theirs = run(LAG, lambda y, r: [step(1e-3 * y[0] + 1e4, 1e-3 * r[0][0] + 1e4) / 1e3], "steps")
     assert theirs.u == pytest.approx(run(LAG, law(nic_ros.Controller(plain)), "steps").u, abs=1e-3)
+
+
+def test_a_load_that_wandered_during_the_recording_is_no_noise_that_slows_the_loop():
+    rng = np.random.default_rng(0)
+    u, load = rng.uniform(-1, 1, 400).repeat(5), lfilter([1], [1, -0.995], rng.normal(size=2000))
+
+    def response(size):
+        y = lfilter([0, 0, 0.2], [1, -0.8], u + size * load) + 0.001 * rng.normal(size=2000)
+        return nic_ros.identify(nic_ros.Dataset.from_arrays(u, y, 0.01)).blocks[0].response
+
+    assert response(0.15) < 1.2 * response(0.0)
 
 
 def test_a_slow_plant_keeps_its_command():

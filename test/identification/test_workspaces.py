@@ -116,6 +116,16 @@ def test_a_line_for_a_machine_that_turns_is_refused_for_its_shape():
     assert "does not explain the recording: its errors still depend on where the output" in reason
 
 
+def test_a_line_for_a_crank_is_refused_though_no_load_depends_on_its_angle():
+    def crank(x, u):
+        torque = u - 0.3 * x[1] + 0.1 * math.sin(2 * x[0]) * x[1] ** 2
+        return [x[1], torque / (0.2 + 0.1 * math.cos(2 * x[0]))]
+
+    plant = replace(WHEEL, dynamics=lambda x, u: crank(x, u[0]))
+    (reason,) = nic_ros.identify(recorded(plant, 2000), degree=1).verdict.reasons
+    assert "its errors still depend on where the output is" in reason
+
+
 def test_a_servos_drive_saturates_where_it_does():
     def servo(x, u):
         return [x[1], 180 * np.clip(5 * (u - x[0]), -1, 1) - 20 * x[1]]

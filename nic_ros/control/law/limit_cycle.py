@@ -2,8 +2,8 @@
 
 A swing is a move of the error from one turning point to the next, as in rainflow counting. It
 belongs to a limit cycle if it is clear of the noise, is not dying away, is quick, is larger than
-the reference's own ripple about a ramp, and came with a prediction error or a command on a limit.
-The loop is oscillating after several such swings in a row in which a command swung widely too.
+the reference's own ripple about a ramp, and came with a prediction error, a command on a limit or
+a wide swing of a command. The loop is oscillating after several in a row that had the last.
 """
 
 from __future__ import annotations

@@ -28,8 +28,8 @@ NOISY = 5.0
 SHAKE = 0.15  # the RMS of a command's second difference, on a range of 2,
 SHAKE_OF_STEP = 0.1  # or as a share of `max_step`, which would keep it too small to show
 BACK_OFF = 0.5  # of trust, each time that the robust observer or a calmer one swings widely
-EARNING, RECOVERY = 20.0, 100.0  # responses to win back 1 of it, above 0 and below
-MOST_PATIENCE = 64.0  # each relapse doubles the second: exponential back-off
+EARNING, RECOVERY = 10.0, 100.0  # responses to win back 1 of it, above 0 and below
+MOST_PATIENCE = 64.0  # each limit cycle doubles those: exponential back-off
 
 
 class Bandwidth:
@@ -99,7 +99,7 @@ class Ceiling:
     def recover(self, swinging: Condition) -> None:
         """Win back some trust. The level goes up to 0 with it, whether or not the loop adapts."""
         trust = self._trust
-        rate = where(swinging, 0.0, where(trust < 0.0, 1 / RECOVERY, 2 / EARNING) / self._patience)
+        rate = where(swinging, 0.0, where(trust < 0.0, 1 / RECOVERY, 1 / EARNING) / self._patience)
         trust.add(rate * (1 / self._response))
         trust.set(smaller(trust, 1.0))
         self._patience.set(where(trust < 1.0, self._patience, 1.0))

@@ -143,7 +143,7 @@ class Search:
             for taps, drift in (s.noise_filter for s in sensors)
         ]
         self._noise = response.disturbed * (sizes * np.hstack(colours))[:, None, :]
-        # A command is calm if it is so with all of that in the sensor. To answer a load is its job.
+        # A command must be calm with all of that in the sensor. To answer a load is its job.
         self._sensed = sizes
         # A pole that the machine has by itself may stay, and what is pinned may leave no choice.
         natural = np.linalg.eigvals(system.a).real.min() - 0.02

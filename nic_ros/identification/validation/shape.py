@@ -12,7 +12,7 @@ from nic_ros.identification.structure.forecast import Equation, rms, whitened
 from nic_ros.identification.structure.noise_filter import errors_of, least_squares
 from nic_ros.identification.structure.rows import spread_rows
 from nic_ros.model.model import Model
-from nic_ros.model.polynomial import Array, Polynomial, design_matrix, samples_in
+from nic_ros.model.polynomial import Array, Polynomial, Variable, design_matrix
 
 NOTABLE, TOO_LARGE = 0.05, 0.15  # of the commands' reach: a load that comes with the position
 _KNOTS = 40
@@ -21,34 +21,38 @@ _KNOTS = 40
 def unexplained_load(model: Model, i: int, equation: Equation, u: Array, y: Array) -> float:
     """Return the RMS of what the position explains of the errors, as a share of the commands.
 
-    That is a spline in the output, fitted beside the equation's own terms. It acts through the
-    strongest command's taps, as a load does. After a few steps the position only tells the time.
+    Splines in the output are fitted beside the equation's own terms. One acts through the strongest
+    command's taps, as a load does. Two multiply that command and the squared speed, as an inertia
+    does. After a few steps the position only tells the time.
     """
     polynomial, noise_filter, _ = equation
-    rows = spread_rows(u, y, polynomial.past)
+    rows = spread_rows(u, y, max(polynomial.past, 2))
     slopes = polynomial.drift(i).linear_part().items()
     reach = math.hypot(*(b * model.commands[v.column].reach for v, b in slopes if v.signal == "u"))
-    if not reach or is_brief(u) or len(rows) < 10 * _KNOTS:
+    if not reach or is_brief(u) or len(rows) < 20 * _KNOTS:
         return 0.0
     knots, step = np.linspace(-1, 1, _KNOTS, retstep=True)
     taps = _strongest_taps(polynomial)
-    lagged = [np.maximum(1 - np.abs(y[rows - n, i, None] - knots) / step, 0.0) for n in taps]
-    hats, loads = lagged[0], np.tensordot(list(taps.values()), lagged, 1)
-    own = design_matrix([(), *filter(None, polynomial.terms)], u, y, rows)
-    table = whitened(np.column_stack([loads, own, equation.errors(i, u, y, rows)]), noise_filter)
-    with_it, without = (rms(errors_of(part)) + 1e-12 for part in (table, table[:, _KNOTS:]))
-    if 2 * math.log(without / with_it) < STATE_PRICE + 2 * _KNOTS / len(rows):
+    newest = max(taps).shift
+
+    def hats(shift: int) -> Array:
+        return np.asarray(np.maximum(1 - np.abs(y[rows + shift, i, None] - knots) / step, 0.0))
+
+    loads = sum(slope * hats(tap.shift - newest) for tap, slope in taps.items())
+    pushes = sum(slope * tap.of(u, y, rows) for tap, slope in taps.items())
+    speeds = y[rows, i] - y[rows - 1, i]
+    splines = np.hstack([loads, *(hats(0) * by[:, None] for by in (pushes, speeds**2))])
+    own, count = design_matrix([(), *filter(None, polynomial.terms)], u, y, rows), splines.shape[1]
+    table = whitened(np.column_stack([splines, own, equation.errors(i, u, y, rows)]), noise_filter)
+    with_it, without = (rms(errors_of(part)) + 1e-12 for part in (table, table[:, count:]))
+    if 2 * math.log(without / with_it) < STATE_PRICE + 2 * count / len(rows):
         return 0.0
     # What the equation's own terms could have taken up is no fault of its shape.
-    static = [term for term in polynomial.terms if {v[:2] for v in samples_in(term)} == {("y", 0)}]
-    own = design_matrix([(), *static], u, y, rows)
-    load = errors_of(np.column_stack([own, hats @ least_squares(table)[:_KNOTS]]))
-    return rms(load) * abs(sum(taps.values())) / reach
+    return rms(errors_of(np.column_stack([own, splines @ least_squares(table)[:count]]))) / reach
 
 
-def _strongest_taps(polynomial: Polynomial) -> dict[int, float]:
-    """Return the slopes by the strongest command, newest first, by their age past the first."""
+def _strongest_taps(polynomial: Polynomial) -> dict[Variable, float]:
+    """Return the slopes by the strongest command's samples."""
     slopes = {v: b for v, b in polynomial.linear_part().items() if v.signal == "u"}
     strongest = max(slopes, key=lambda v: abs(slopes[v])).column
-    own = {-v.shift: b for v, b in slopes.items() if v.column == strongest}
-    return {age - min(own): own[age] for age in sorted(own)}
+    return {v: b for v, b in slopes.items() if v.column == strongest}
