@@ -193,11 +193,13 @@ def main():
 
     answered = counts["commands"] * model.decimation / counts["arrivals"]
     print(f"{args.seconds:g} s: " + ", ".join(f"{n} {name}" for name, n in sorted(counts.items())))
-    print(f"Bad commands: {len(soak.bad)} {soak.bad[:5]}. False stops: {len(faults)} {faults[:1]}.")
+    print(f"Bad commands: {len(soak.bad)} {soak.bad[:5]}. False stops: {len(faults)}.")
+    print(*sorted({line.partition("Stopped: ")[2] for line in faults}), sep="\n")
     print(f"Answered: {answered:.1%}. Exit code: {exit_code}.")
     print(
         f"Guard: {trips} trips for {len(soak.delays) - KILLS} freezes and {KILLS} kills, "
-        f"after {min(soak.delays):.3f} to {max(soak.delays):.3f} s."
+        f"after {min(soak.delays):.3f} to {max(soak.delays):.3f} s. "
+        f"Late: {sum(delay >= GUARD_DELAY for delay in soak.delays)}."
     )
     growths = []
     for name, warm, last in zip(
