@@ -38,8 +38,8 @@ def unexplained_load(model: Model, i: int, equation: Equation, u: Array, y: Arra
     def hats(shift: int) -> Array:
         return np.asarray(np.maximum(1 - np.abs(y[rows + shift, i, None] - knots) / step, 0.0))
 
-    loads = sum(slope * hats(tap.shift - newest) for tap, slope in taps.items())
-    pushes = sum(slope * tap.of(u, y, rows) for tap, slope in taps.items())
+    loads = np.sum([slope * hats(tap.shift - newest) for tap, slope in taps.items()], axis=0)
+    pushes = np.sum([slope * tap.of(u, y, rows) for tap, slope in taps.items()], axis=0)
     speeds = y[rows, i] - y[rows - 1, i]
     splines = np.hstack([loads, *(hats(0) * by[:, None] for by in (pushes, speeds**2))])
     own, count = design_matrix([(), *filter(None, polynomial.terms)], u, y, rows), splines.shape[1]

@@ -31,7 +31,7 @@ def take_waiting(subscription: Any, most: int) -> list[Any]:
     try:
         with subscription.handle:
             take = subscription.handle.take_message
-            while len(messages) < most and (taken := take(subscription.msg_type, False)):
+            while len(messages) < most and (taken := take(subscription.msg_type, subscription.raw)):
                 messages.append(taken[0])
     except (AttributeError, TypeError):
         pass

@@ -26,7 +26,7 @@ from nic_ros.nodes.controller.parameters import PARAMETERS
 from nic_ros.nodes.controller.settings import Settings
 from nic_ros.nodes.controller.status import Status
 from nic_ros.nodes.topics.commander import Commander
-from nic_ros.nodes.topics.listener import Listener, ReferenceListener
+from nic_ros.nodes.topics.listener import ReferenceListener, SensorListener
 from nic_ros.nodes.topics.ports import check_roles, ports_of, resolved
 from nic_ros.nodes.topics.trajectories import Empty
 
@@ -60,7 +60,7 @@ class ControllerNode(NicNode):
             for port in ports_of(self, "reference")
         ]
         self._sensors = [
-            Listener(self, port, len(loop.model.sensors), self._on_sensed)
+            SensorListener(self, port, len(loop.model.sensors), self._on_sensed)
             for port in ports_of(self, "output", "measured")
         ]
         self._status = Status(

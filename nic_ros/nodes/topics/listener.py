@@ -12,6 +12,7 @@ from nic_ros.data.signals import numeric_fields, readers_by_array, suggest
 from nic_ros.errors import NicError
 from nic_ros.nodes.common.base import NicNode
 from nic_ros.nodes.common.rclpy_internals import take_waiting
+from nic_ros.nodes.topics.layouts import BytesReader
 from nic_ros.nodes.topics.link import Link
 from nic_ros.nodes.topics.messages import fit_signal
 from nic_ros.nodes.topics.ports import Port
@@ -28,6 +29,8 @@ class Listener(Link):
     says nothing. `newer` counts the messages with the port's first signal that have arrived
     since, and follow at once. A `reliable` listener turns best-effort if a publisher is.
     """
+
+    _raw = False  # whether messages come as bytes
 
     def __init__(
         self,
@@ -60,7 +63,7 @@ class Listener(Link):
         signal = self.port.signals[self.port.places.index(place)]
         if self._latest is None or self.refusal or self._holds(self._latest, place):
             return None
-        hint = suggest(signal.field, numeric_fields(self._latest), 3)
+        hint = suggest(signal.field, numeric_fields(self._decoded(self._latest)), 3)
         return f"The messages on {self.topic} have no {signal.field}. {hint}"
 
     def why_alone(self) -> str:
@@ -69,6 +72,9 @@ class Listener(Link):
     def _holds(self, message: Any, place: int) -> bool:
         values = self._read(message)
         return values is not None and values[place] is not None
+
+    def _decoded(self, message: Any) -> Any:
+        return message
 
     def _receive(self, message: Any) -> None:
         if self.patience:
@@ -147,10 +153,24 @@ class Listener(Link):
             self._receive,
             QoSProfile(depth=_DEPTH, reliability=policy),
             qos_overriding_options=overrides,
+            raw=self._raw,
         )
 
     def _close(self) -> None:
         self.node.destroy_subscription(self._endpoint)
+
+
+class SensorListener(Listener):
+    """Answers sooner, and hands on each message as bytes."""
+
+    _raw = True
+
+    def _prepare(self, kind: Any, type_name: str) -> None:
+        super()._prepare(kind, type_name)
+        self._read = self._bytes = BytesReader(kind, self._read)
+
+    def _decoded(self, message: Any) -> Any:
+        return self._bytes.message(message)
 
 
 class ReferenceListener(Listener):

@@ -36,6 +36,17 @@ def message_class(name: str) -> Any:
         ) from error
 
 
+class ArrayType(NamedTuple):
+    kind: str  # of its elements
+    length: int  # 0 for a sequence
+
+
+def array_of(kind: str) -> ArrayType | None:
+    """Return what an IDL type holds, if it is an array."""
+    many = re.fullmatch(r"sequence<(.+?)(?:, \d+)?>|(.+)\[(\d+)\]", kind)
+    return ArrayType(many[1] or many[2], int(many[3] or 0)) if many else None
+
+
 def fit_signal(signal: Signal, kind: Any) -> Signal:
     """Return the signal with its field as `kind` has it: Twist's linear.x is twist.linear.x in
     TwistStamped, and the reverse. The same goes for any such pair."""
@@ -238,10 +249,10 @@ def _fill(message: Any, template: dict[str, Any], zeroed: bool) -> Any:
 
 def _convert(value: Any, kind: str, zeroed: bool) -> Any:
     """Return text, or lists and mappings of it, as a value of the IDL type `kind`."""
-    if many := re.fullmatch(r"sequence<(.+?)(?:, \d+)?>|(.+)\[(\d+)\]", kind):
-        if not isinstance(value, list) or len(value) != int(many[3] or len(value)):
+    if array := array_of(kind):
+        if not isinstance(value, list) or len(value) != (array.length or len(value)):
             raise TypeError(kind)
-        return [_convert(element, many[1] or many[2], zeroed) for element in value]
+        return [_convert(element, array.kind, zeroed) for element in value]
     if "/" in kind and isinstance(value, dict):
         return _fill(message_class(kind)(), value, zeroed)
     if "/" in kind or not isinstance(value, str):
