@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scenarios import trials
 from support.plants import assert_settles, discrete_plant, error_of, law, recorded
 
 import nic_ros
@@ -75,6 +76,13 @@ def test_a_base_has_the_friction_of_each_wheel_though_its_sensors_read_the_body(
             weights = {v.column: weight / halves[v.column] for v, weight in feature.weights}
             tracks.append(weights[1] / weights[0])
     assert sorted(tracks) == pytest.approx([-0.2, 0.2], abs=0.03)
+
+
+def test_a_speed_that_never_turns_round_gets_no_sign():
+    plant = find_plant("wheel_slip")  # whose reading only dips below 0 by its noise
+    model = trials.identify(plant, trials.record(plant, driven=True))
+    assert model.verdict.ok
+    assert not any(f.shape == "tanh" for f in model.equations[0].features)
 
 
 def test_a_speed_with_dry_friction_is_not_taken_for_an_angle():

@@ -107,7 +107,8 @@ class LimitCycle:
         self._to.set(larger(error, self._to))
         with code.when(self._free > self._longest):
             self.forget()
-            self._sizes[0].set(0.0)  # or a large step would hide a small cycle for ever
+            # At a steady reference, a large step would else hide a small cycle for ever.
+            self._sizes[0].set(where(reference.bend > 0.0, self._sizes[0], 0.0))
         with code.when(self._to - error > CLEAR * sensor.noise + RIPPLE * self._sizes[0]):
             size = code.let("size", self._to - self._from)
             # A sine's swing is the sum of its bends times its length over pi.

@@ -91,6 +91,7 @@ def _of_a_sum(scaled: Scaled, projections: Mapping[int, Projection], start: Arra
 
 
 def _is_sharp(scaled: Scaled, sign: Feature) -> bool:
-    """A wider one is only a curve, which the polynomial takes."""
+    """A wider one is only a curve, and so is one whose speed never clearly turns round."""
     argument = sum(weight * scaled.y[:, v.column] for v, weight in sign.weights) + sign.offset
-    return bool(np.nanmax(np.abs(argument)) * WIDTHS[-1] > 1)
+    nearer, further = sorted((-np.nanmin(argument), np.nanmax(argument)))
+    return bool(nearer > 1 and further * WIDTHS[-1] > 1)
