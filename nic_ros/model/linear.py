@@ -58,6 +58,7 @@ class LinearLaw(NamedTuple):
 
     state_gain: Array
     target_gain: Array
+    compliance: Array  # the inverse of the cost's Hessian
 
 
 class LinearBlock:
@@ -80,7 +81,18 @@ class LinearBlock:
         state_gain = inverse @ turned @ rows[:, :size]
         last = [self.state.index(Variable("u", -1, j)) for j in block.commands]
         state_gain[:, last] -= inverse @ moves
-        return LinearLaw(state_gain, inverse @ turned)
+        return LinearLaw(state_gain, inverse @ turned, inverse)
+
+    def travel(self, ways: Array, longest: int) -> int:
+        """Return the samples in which full commands take the outputs most of these ways."""
+        outputs = [self.state.index(Variable("y", 0, i)) for i in self._block.outputs]
+        state, reached = np.zeros_like(self.b), np.zeros(len(ways))
+        for samples in range(1, longest):
+            state = np.clip(self.a @ state + self.b, -1e6, 1e6)
+            reached = np.maximum(reached, np.abs(state[outputs]).sum(axis=1))
+            if np.all(reached >= 0.6 * ways):
+                return samples
+        return longest
 
     def effects_on_held(self, i: int) -> Array:
         """Return what each command does to the equation of a sensor that is held still.

@@ -104,18 +104,18 @@ def mu_cost(model: Model, costs: Sequence[MuCost], kind: str) -> bytes:
     mus = values[1:, 0]
     marked = [model.mu_max] if 0 < model.mu_max < math.inf else []
     left, right = min([mus[0], *marked]) / 2, max([mus[-1], *marked]) * 2
-    with figure(columns=2) as (fig, (error, effort)):
+    with figure(columns=2, headed=True) as (fig, (error, effort)):
         for axes, column, colour in ((error, 1, OUTPUT), (effort, 2, COMMAND)):
             axes.set(xlim=(left, right), xscale="log", xlabel="mu")
             axes.minorticks_off()
             axes.xaxis.set_major_formatter("{x:g}")  # as it is typed
             axes.plot(mus, values[1:, column], "o-", color=colour, markersize=4)
-            axes.plot([left, right], [values[0, column]] * 2, ":", color=colour, label="mu = 0")
+            axes.plot([left, right], [values[0, column]] * 2, ":", color="grey", label="mu = 0")
             for mu in marked:
                 axes.axvline(mu, color=ALERT, label=f"largest safe mu: {mu:.3g}")
                 axes.axvspan(mu, right, color=ALERT, alpha=0.08, lw=0)
             axes.set_ylim(0, 1.1 * axes.get_ylim()[1])  # a flat curve would lie on the frame
-            axes.legend()
+        legend_above(fig, error)
         error.set_title("tracking error, RMS")
         effort.set_title("effort: the command, RMS")
         return rendered(fig, kind)

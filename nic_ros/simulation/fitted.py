@@ -6,10 +6,16 @@ import math
 from collections.abc import Sequence
 from operator import itemgetter
 
+import numpy as np
+
 from nic_ros.model.arithmetic.polynomials import as_function
+from nic_ros.model.linear import LinearBlock
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Variable
 from nic_ros.simulation.rig import Dynamics, Plant, Vector
+
+# A level lasts for so many of the machine's travels, or its commands could not follow a trajectory.
+_TRAVELS, _LONGEST_TRAVEL = 8, 75
 
 
 def plant_of(model: Model, u: Sequence[float] = (), y: Sequence[float] = ()) -> Plant:
@@ -19,9 +25,14 @@ def plant_of(model: Model, u: Sequence[float] = (), y: Sequence[float] = ()) -> 
     """
     u, y = list(u) or [0.0] * len(model.commands), list(y) or [0.0] * len(model.sensors)
     spans = [(sensor.recorded.half, sensor.recorded.centre) for sensor in model.sensors]
-    hold = max(60, 4 * model.horizon)
     # An angle keeps well under half a turn.
-    reaches = (min(o.recorded.half / 2, (o.channel.wrap or math.inf) / 5) for o in model.outputs)
+    reaches = [min(o.recorded.half / 2, (o.channel.wrap or math.inf) / 5) for o in model.outputs]
+    ways = 2 * np.array(reaches) / [output.recorded.half for output in model.outputs]
+    travel = max(
+        LinearBlock(model.equations, block).travel(ways[list(block.outputs)], _LONGEST_TRAVEL)
+        for block in model.blocks
+    )
+    hold = max(60, 4 * model.horizon, _TRAVELS * travel)
     levels = [level * half + centre for level, (half, centre) in zip(y, spans, strict=True)]
     return Plant(
         name="model",

@@ -33,6 +33,14 @@ def test_an_example_plant_is_accepted_and_tracked(name):
     assert_settles(plant, model)
 
 
+@pytest.mark.parametrize(("name", "mu"), [("joint", 1e-3), ("arm", 2e-4)])
+def test_a_penalty_on_effort_does_not_throw_the_command_between_its_limits_on_steps(name, mu):
+    plant, model = find_plant(name), identified(name)
+    free, penalised = (run(plant, law(nic_ros.Controller(model, mu=m)), "steps") for m in (0, mu))
+    assert penalised.activity < free.activity
+    assert penalised.error < 2 * free.error
+
+
 def test_the_far_end_of_a_preview_does_not_jolt_the_command():
     (block,) = identified("balancer").blocks
     ((weights,),) = block.lead_weights

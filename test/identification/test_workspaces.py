@@ -13,7 +13,9 @@ import nic_ros
 from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.scaling import scale
 from nic_ros.identification.structure.search import search
+from nic_ros.report.studies import closed_loops
 from nic_ros.simulation.closed_loop import follow, record
+from nic_ros.simulation.fitted import plant_of
 from nic_ros.simulation.plants import find_plant
 
 
@@ -117,6 +119,11 @@ def test_a_million_radians_away_it_starts_and_tracks_as_at_home(name):
     home, far = errors(0.0), errors(2 * math.pi * 160_000)
     assert far[:50].max() < 0.002
     assert far.mean() < 1.2 * home.mean()
+
+
+def test_the_reports_trajectory_across_several_turns_is_one_that_the_machine_can_follow():
+    model = identified("WINDMILL")
+    assert closed_loops(model, plant_of(model))["trajectory"].error < 0.01
 
 
 def test_a_line_for_a_machine_that_turns_is_refused_for_its_shape():

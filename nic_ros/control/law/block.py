@@ -245,7 +245,8 @@ class BlockLaw:
         ends = [
             (a, a.within_drive(history, r)) for a, r in zip(self.actuators, reaches, strict=True)
         ]
-        found, misses = best_commands(history, targets, [a.choice(history, r) for a, r in ends])
+        choices = [actuator.choice(history, reach) for actuator, reach in ends]
+        found, misses = best_commands(history, targets, choices)
         for (actuator, reach), applied in zip(ends, found, strict=True):
             actuator.send(history.commanded(actuator.column, applied))
             actuator.keep_within(reach)
@@ -253,7 +254,7 @@ class BlockLaw:
             with self._code.when(
                 some((a.sent <= low) | (a.sent >= high) for a, (low, high) in ends)
             ):
-                model.take_misses(moves, misses())
+                model.take_misses(moves, misses(), found, choices)
             model.advance(moves)
 
     def _back_off(self, wide: Condition) -> None:

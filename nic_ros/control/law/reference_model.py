@@ -19,12 +19,14 @@ import numpy as np
 
 from nic_ros.control.law.history import History, fill, follow
 from nic_ros.control.law.reference import Reference
+from nic_ros.control.law.solver import Choice
 from nic_ros.model.arithmetic.expression import (
     Value,
     differs,
     dot,
     fails,
     inside,
+    larger,
     size_of,
     some,
     sqrt,
@@ -48,10 +50,11 @@ class ReferenceModel:
     ) -> None:
         code, block = history.code, history.block
         self._code, self._block, self._settings = code, block, settings
-        law = linear.law(model.rates(block))
+        self._rates = model.rates(block)
+        law = linear.law(self._rates)
         sent = np.hstack([law.state_gain, np.eye(len(block.commands))])
         self._offsets = as_rows(np.linalg.pinv(law.target_gain) @ sent)
-        self._withheld = as_rows(law.target_gain)
+        self._withheld, self._compliance = as_rows(law.target_gain), as_rows(law.compliance)
         self._transition = as_rows(np.hstack([linear.a, linear.b]))
         self._at_rest, self._on_a_ramp = as_rows(linear.at_rest), as_rows(linear.on_a_ramp)
         self.shortfall = {v: code.state(f"shortfall_{v.identifier}") for v in linear.state}
@@ -101,11 +104,25 @@ class ReferenceModel:
             self._aim(targets, [*self.shortfall.values(), *moves])
         return moves
 
-    def take_misses(self, moves: Sequence[Cell], misses: Sequence[Value]) -> None:
-        """Put down to the shortfall what the limits made the law miss its targets by."""
+    def take_misses(
+        self,
+        moves: Sequence[Cell],
+        misses: Sequence[Value],
+        found: Sequence[Value],
+        choices: Sequence[Choice],
+    ) -> None:
+        """Put down to the shortfall what the limits withheld: a Newton step from the commands.
+
+        Penalties above the tuned ones make the law miss its targets too, and that is on purpose.
+        """
+        code, pulls, stiffer = self._code, [], []
         self._recovering.set(1.0)
-        for move, row in zip(moves, self._withheld, strict=True):
-            move.add(dot(row, misses))
+        for u, c, rate in zip(found, choices, self._rates, strict=True):
+            pulls.append(code.let("pull", c.weight * (u - c.centre) - rate * (u - c.start)))
+            stiffer.append(code.let("stiffer", c.weight - rate))
+        for j, (move, own) in enumerate(zip(moves, self._compliance, strict=True)):
+            step = dot(self._withheld[j], misses) + dot(own, pulls)
+            move.add(step / (1.0 + own[j] * larger(stiffer[j], 0.0)))
 
     def take_slews(self, slews: Sequence[Value]) -> None:
         """Take each command's change over its `max_step`. Each response on that limit slows K.

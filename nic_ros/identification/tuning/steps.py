@@ -10,8 +10,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from nic_ros.control.loop import Loop
-from nic_ros.identification.tuning.linear import Linearised
 from nic_ros.identification.tuning.operating_points import OperatingPoint
+from nic_ros.model.linear import LinearBlock
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array, Polynomial
 from nic_ros.model.settings import Block
@@ -53,7 +53,7 @@ class Steps:
         self._set_points = np.column_stack(
             [o.recorded.unscaled(levels[:, i]) for i, o in enumerate(model.outputs)]
         )
-        travel = _travel(Linearised(own, block, []), np.abs(ways).max(axis=0))
+        travel = LinearBlock(own, block).travel(np.abs(ways).max(axis=0), LONGEST)
         self.hold = min(max(int(RESPONSES * block.response + TRAVELS * travel), SHORTEST), LONGEST)
 
     def run(
@@ -111,14 +111,3 @@ def _with_equations(model: Model, equations: Mapping[int, Polynomial]) -> Model:
     return replace(
         model, outputs=sensors[: len(model.outputs)], measured=sensors[len(model.outputs) :]
     )
-
-
-def _travel(system: Linearised, ways: Array) -> int:
-    """Return the samples in which full commands take the outputs most of these ways."""
-    state, reached = np.zeros_like(system.b[0]), np.zeros(len(ways))
-    for samples in range(1, LONGEST):
-        state = np.clip(system.a[0] @ state + system.b[0], -1e6, 1e6)
-        reached = np.maximum(reached, np.abs(state[system.newest[: len(ways)]]).sum(axis=1))
-        if np.all(reached >= 0.6 * ways):
-            return samples
-    return LONGEST
