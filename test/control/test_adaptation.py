@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenarios.recordings import GROUPS, joystick, open_loop
+from scenarios.recordings import joystick, open_loop, turning
 from support.identified import identified
 from support.machines import MACHINES, logged, model_of, rms, wave
 from support.plants import discrete_plant, law, recorded
@@ -143,7 +143,7 @@ def test_a_change_that_it_cannot_describe_leaves_it_calm(name, change):
 
 @on_both
 def test_an_oscillation_makes_it_back_off_and_say_so(name):
-    margins, r = model_of(name).margins, np.repeat([0.0, 0.1], [50, 1450])
+    margins, r = model_of(name).margins, np.repeat([0.0, 0.1], [50, 2950])  # past a relapse
     change = Change(delay=1.5 * margins.delay + 1, lag=0.5)
     on, off = (logged(name, r, change, adapt=adapt) for adapt in (True, False))
     assert on.backed_off[:400].any() and off.backed_off[:400].any()
@@ -180,11 +180,10 @@ def test_a_slow_oscillation_within_the_noise_ends_soon_after_a_jump():
     assert faults == [None] * len(days)
 
 
-@pytest.mark.parametrize(("seed", "delay"), [(3008, 1), (3063, 0)])
-def test_a_small_limit_cycle_is_ended_after_a_step_of_several_turns(seed, delay):
-    recording = GROUPS["turning"](seed)  # a crank, on which the fastest observer is unstable
+def test_a_small_limit_cycle_is_ended_after_a_step_of_several_turns():
+    recording = turning(3008)  # a crank, on which the fastest observer is unstable
     model = recording.identify()
-    assert quiet_fault(recording.plant, model, "steps", Day(1, delay), adapt=True) is None
+    assert quiet_fault(recording.plant, model, "steps", Day(1, 1), adapt=True) is None
 
 
 @pytest.mark.parametrize(

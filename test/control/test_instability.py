@@ -1,6 +1,7 @@
 """A loop that is unstable on the real machine stops, with the reason. A healthy one never does."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from nic_ros.control.supervision.supervisor import State
 
 Y1, U1 = Variable("y", -1), Variable("u", -1)
 # Each is (a, b) of y[t+1] = a[0] y[t] + a[1] y[t-1] + b[0] u[t] + b[1] u[t-1].
+NOISE = 1e-4
 PLANTS = {
     "lag": ((0.9, 0.0), (0.1, 0.0)),
     "integrator": ((1.0, 0.0), (0.02, 0.0)),
@@ -28,6 +30,8 @@ def run(plant, reference, machine=lambda t, us: us[-1], samples=600, max_step=No
     """Return the supervisor and its commands. `machine` gives the command that really acts."""
     a, b = PLANTS[plant]
     model = polynomial_model({(Y0,): a[0], (Y1,): a[1], (U0,): b[0], (U1,): b[1]}, rmse=1e-3)
+    noise = NOISE * math.hypot(1, *a)  # of its predictions, as a fit would have found
+    model = replace(model, outputs=(replace(model.outputs[0], noise=noise),))
     rules["stop_if_unresponsive"] = True
     loop, rng = Supervised(model, rules=rules, max_step=max_step), np.random.default_rng(0)
     ys, us, acting = [0.0, 0.0], [0.0] * 9 + [loop.engage(r=0.0)], [0.0]
@@ -35,7 +39,7 @@ def run(plant, reference, machine=lambda t, us: us[-1], samples=600, max_step=No
         acting.append(machine(t, us))
         ys.append(np.dot(a, ys[:-3:-1]) + np.dot(b, acting[:-3:-1]))
         loop.aim(reference(t))
-        us += loop.feed(float(ys[-1] + 1e-4 * rng.standard_normal()))
+        us += loop.feed(float(ys[-1] + NOISE * rng.standard_normal()))
     return loop.supervisor, us[10:]
 
 

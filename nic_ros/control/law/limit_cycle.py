@@ -2,9 +2,8 @@
 
 A swing is a move of the error from one turning point to the next, as in rainflow counting. It
 belongs to a limit cycle if it is clear of the noise, is not dying away, is quick, is larger than
-the reference's own ripple about a ramp, and came with a prediction error, a command on a limit or
-a wide swing of a command at a steady reference. The loop is oscillating after several such swings
-in a row in which a command swung widely.
+the reference's own ripple about a ramp, and came with a prediction error or a command on a limit.
+The loop is oscillating after several such swings in a row in which a command swung widely too.
 """
 
 from __future__ import annotations
@@ -114,9 +113,7 @@ class LimitCycle:
             # A sine's swing is the sum of its bends times its length over pi.
             unasked = size > self._bends * self._age * 0.5
             unforeseen = (self._surprise > UNFORESEEN * sensor.noise) | (self._free < self._age)
-            # A model's own error counts as noise, and can hide a cycle that the commands show.
-            hunting = commands.wide & (self._bends <= 0.0)
-            suspect = unasked & (unforeseen | hunting) & (self._free <= self._longest)
+            suspect = unasked & unforeseen & (self._free <= self._longest)
             with code.when(suspect & (size > SUSTAINED * self._sizes[1])):
                 self._count.add(1.0)
                 self._wide.set(where(commands.wide, self._wide + 1.0, 0.0))

@@ -40,7 +40,8 @@ class Steps:
         self._model = _with_equations(model, model.equations)
         middle, outputs = points[0], list(block.outputs)
         own = {i: truth[i] for i in block.sensors}
-        self._plant = plant_of(_with_equations(model, own), middle.u.tolist(), middle.y.tolist())
+        alone = replace(_with_equations(model, own), blocks=(block,))
+        self._plant = plant_of(alone, middle.u.tolist(), middle.y.tolist())
         ways = [point.y[outputs] - middle.y[outputs] for point in points[1:3]] or [
             np.full(len(outputs), 0.05)
         ]

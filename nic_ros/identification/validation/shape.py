@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
-from nic_ros.identification.structure.criterion import STATE_PRICE
+from nic_ros.identification.structure.criterion import STATE_PRICE, price
 from nic_ros.identification.structure.excitation import is_brief
 from nic_ros.identification.structure.forecast import Equation, rms, whitened
 from nic_ros.identification.structure.noise_filter import errors_of, least_squares
 from nic_ros.identification.structure.rows import spread_rows
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array, Polynomial, Variable, design_matrix
+from nic_ros.model.signals import NoiseFilter
 
 NOTABLE, TOO_LARGE = 0.05, 0.15  # of the commands' reach: a load that comes with the position
 _KNOTS = 40
@@ -29,7 +30,7 @@ def unexplained_load(model: Model, i: int, equation: Equation, u: Array, y: Arra
     rows = spread_rows(u, y, max(polynomial.past, 2))
     slopes = polynomial.drift(i).linear_part().items()
     reach = math.hypot(*(b * model.commands[v.column].reach for v, b in slopes if v.signal == "u"))
-    if not reach or is_brief(u) or len(rows) < 20 * _KNOTS:
+    if not reach or is_brief(u) or len(rows) < 10 * _KNOTS:
         return 0.0
     knots, step = np.linspace(-1, 1, _KNOTS, retstep=True)
     taps = _strongest_taps(polynomial)
@@ -41,14 +42,21 @@ def unexplained_load(model: Model, i: int, equation: Equation, u: Array, y: Arra
     loads = np.sum([slope * hats(tap.shift - newest) for tap, slope in taps.items()], axis=0)
     pushes = np.sum([slope * tap.of(u, y, rows) for tap, slope in taps.items()], axis=0)
     speeds = y[rows, i] - y[rows - 1, i]
-    splines = np.hstack([loads, *(hats(0) * by[:, None] for by in (pushes, speeds**2))])
-    own, count = design_matrix([(), *filter(None, polynomial.terms)], u, y, rows), splines.shape[1]
-    table = whitened(np.column_stack([splines, own, equation.errors(i, u, y, rows)]), noise_filter)
+    inertias = [hats(0) * by[:, None] for by in (pushes, speeds**2)]
+    own = design_matrix([(), *filter(None, polynomial.terms)], u, y, rows)
+    errors = equation.errors(i, u, y, rows)
+    both = np.hstack([loads, *inertias])
+    return max(_explained(x, own, errors, noise_filter) for x in (loads, both)) / reach
+
+
+def _explained(splines: Array, own: Array, errors: Array, noise_filter: NoiseFilter) -> float:
+    """Return the RMS of what the splines add to the terms, if that is worth their price."""
+    table, count = whitened(np.column_stack([splines, own, errors]), noise_filter), splines.shape[1]
     with_it, without = (rms(errors_of(part)) + 1e-12 for part in (table, table[:, count:]))
-    if 2 * math.log(without / with_it) < STATE_PRICE + 2 * count / len(rows):
+    if 2 * math.log(without / with_it) < STATE_PRICE + count * price(len(errors), picks=0):
         return 0.0
     # What the equation's own terms could have taken up is no fault of its shape.
-    return rms(errors_of(np.column_stack([own, splines @ least_squares(table)[:count]]))) / reach
+    return rms(errors_of(np.column_stack([own, splines @ least_squares(table)[:count]])))
 
 
 def _strongest_taps(polynomial: Polynomial) -> dict[Variable, float]:
