@@ -30,8 +30,7 @@ def run(plant, reference, machine=lambda t, us: us[-1], samples=600, max_step=No
     """Return the supervisor and its commands. `machine` gives the command that really acts."""
     a, b = PLANTS[plant]
     model = polynomial_model({(Y0,): a[0], (Y1,): a[1], (U0,): b[0], (U1,): b[1]}, rmse=1e-3)
-    noise = NOISE * math.hypot(1, *a)  # of its predictions, as a fit would have found
-    model = replace(model, outputs=(replace(model.outputs[0], noise=noise),))
+    model = replace(model, outputs=(replace(model.outputs[0], noise=NOISE),))
     rules["stop_if_unresponsive"] = True
     loop, rng = Supervised(model, rules=rules, max_step=max_step), np.random.default_rng(0)
     ys, us, acting = [0.0, 0.0], [0.0] * 9 + [loop.engage(r=0.0)], [0.0]
