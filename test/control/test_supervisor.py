@@ -15,6 +15,7 @@ from nic_ros import identify
 from nic_ros.control.loop import Loop
 from nic_ros.control.supervision.rules import HOLD
 from nic_ros.control.supervision.supervisor import State
+from nic_ros.simulation.fitted import plant_of
 from nic_ros.simulation.rig import Change
 
 
@@ -244,6 +245,20 @@ def test_a_position_comes_to_rest_through_bursts(gain, max_speed):
         loop.now += 3 * loop.period
         u = [loop.sense(ys[-1 - newer], newer) for newer in reversed(range(3))][-1]
     assert ys[-100:] == pytest.approx([0.25] * 100, abs=0.01)
+
+
+def test_what_a_held_command_withholds_goes_to_the_reference_model_and_not_to_the_quick_law():
+    model = model_of("position")
+    loop, rig = Loop(model), replace(plant_of(model), noise=()).open(0)
+    loop.configure(adapt=False)
+    aim = [rig.measure()]
+    for _ in range(300):
+        rig.apply(commands := loop.step(rig.measure(), aim))
+    for _ in range(5):
+        loop.accompany(rig.measure(), aim, held := (commands[0] + 0.2,))
+        rig.apply(held)
+    strayed = (rig.measure()[0] - aim[0][0]) / model.outputs[0].recorded.half
+    assert loop.cells["shortfall_y0_0"] == pytest.approx(strayed, rel=0.05)
 
 
 @pytest.mark.parametrize(("tolerance", "stops"), [(0.15, False), (0.05, True)])

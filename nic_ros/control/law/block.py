@@ -177,6 +177,17 @@ class BlockLaw:
         for reference in self.references:
             reference.stay()
 
+    def overrule(self, commands: Sequence[Value]) -> None:
+        """Put these commands in the place of those just chosen. The difference was withheld."""
+        changes = []
+        for actuator in self.actuators:
+            chosen = self._code.let("chosen", actuator.scaled)
+            actuator.take_over(commands[actuator.column])
+            change = self.history.gain[actuator.column] * (actuator.scaled - chosen)
+            changes.append(self._code.let("change", change))
+        if self.reference_model:
+            self.reference_model.take_withheld(changes)
+
     def advance(self) -> None:
         """Take the commands in force until the next sample, and predict that sample."""
         for actuator in self.actuators:

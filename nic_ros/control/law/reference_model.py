@@ -124,6 +124,12 @@ class ReferenceModel:
             step = dot(self._withheld[j], misses) + dot(own, pulls)
             move.add(step / (1.0 + own[j] * larger(stiffer[j], 0.0)))
 
+    def take_withheld(self, changes: Sequence[Value]) -> None:
+        """Put down to the shortfall what the commands have changed by since `advance`."""
+        self._recovering.set(1.0)
+        for cell, row in zip(self.shortfall.values(), self._transition, strict=True):
+            cell.add(dot(row[len(self.shortfall) :], changes))
+
     def take_slews(self, slews: Sequence[Value]) -> None:
         """Take each command's change over its `max_step`. Each response on that limit slows K.
 

@@ -116,8 +116,8 @@ class _Controller:
             code.give(1.0)
         comment = "Put these commands in the place of those just chosen, and keep to the plan."
         with code.function("overrule", self._us, comment) as function:
-            for actuator, u in zip(self._actuators, function.parameters, strict=True):
-                actuator.take_over(u)
+            for block in self._blocks:
+                block.overrule(function.parameters)
 
     def _describe_rest(self) -> Function:
         comment = "Find the commands that would hold the sensors steady."
