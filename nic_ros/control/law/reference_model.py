@@ -54,7 +54,7 @@ class ReferenceModel:
         law = linear.law(self._rates)
         sent = np.hstack([law.state_gain, np.eye(len(block.commands))])
         self._offsets = as_rows(np.linalg.pinv(law.target_gain) @ sent)
-        self._withheld, self._compliance = as_rows(law.target_gain), as_rows(law.compliance)
+        self._withheld, self._compliance = as_rows(law.target_gain), law.compliance.tolist()
         self._transition = as_rows(np.hstack([linear.a, linear.b]))
         self._at_rest, self._on_a_ramp = as_rows(linear.at_rest), as_rows(linear.on_a_ramp)
         self.shortfall = {v: code.state(f"shortfall_{v.identifier}") for v in linear.state}

@@ -12,7 +12,9 @@ from nic_ros.identification.tuning.search import SLACK, Knobs, Limits, Search
 from nic_ros.model.settings import Gains, Observer
 
 # The fastest keeps no margin of gain or delay, and the schedule answers for the command's noise.
-FASTEST = {"gain": 1.0, "delay": 0.0, "activity": 0.3, "uncertainty": 1.0, "jitter": 1.0}
+FASTEST = {"gain": 1.0, "delay": 0.0, "uncertainty": 1.0, "jitter": 1.0}
+# A drift may be a flaw of the model, which it would chase.
+FASTEST |= dict.fromkeys(("activity", "loaded_activity"), 0.3)
 CALM_GAIN, CALM_DELAY = 1.5, 3.0  # what the calmest adds to the margins, where it can
 # Where the schedule puts them: so far apart that noise alone stays near the robust gains.
 FAST_BANDWIDTH, MOST_ROBUST_BANDWIDTH = 0.7, 0.3

@@ -52,7 +52,7 @@ MOST_PEAK = 25.0
 _FEW_KNOBS = 4  # with more, a simplex collapses early and needs a second start
 RINGING = -0.5  # a pole left of this flips the command at each sample, once the model is a bit off
 HOPELESS = 1e6
-_BOUNDED = "activity", "uncertainty", "jitter"
+_BOUNDED = "activity", "loaded_activity", "uncertainty", "jitter"
 SLACK = 0.03  # an excess that counts as none
 # What the scan tries: the law's bandwidths, and the observer's with a damping.
 _LAWS = ((2.0, 1.3), (0.8, 0.3, 0.1, 0.03))
@@ -71,6 +71,7 @@ class Limits(NamedTuple):
     uncertainty: float = 0.5  # the gain of the loop through the parameters' uncertainty
     bandwidth: float = BANDWIDTHS[1]  # of the law
     jitter: float = math.inf  # see `Figures`
+    loaded_activity: float = math.inf
 
     @property
     def corners(self) -> set[tuple[tuple[float, float], float]]:
@@ -98,6 +99,7 @@ class Figures(NamedTuple):
     noise_error: Array  # each output's variance under the recorded noise
     disturbance_error: Array
     activity: float
+    loaded_activity: float  # with the errors that drift too
     uncertainty: float
     # Half the H2 norm of (1 - 1/z) T. Below 1, the loop is stable in the mean square while each
     # command may come a sample late.
@@ -143,8 +145,11 @@ class Search:
             for taps, drift in (s.noise_filter for s in sensors)
         ]
         self._noise = response.disturbed * (sizes * np.hstack(colours))[:, None, :]
-        # A command must be calm with all of that in the sensor. To answer a load is its job.
-        self._sensed = sizes
+        # The command must also bear the whole of an equation's noise being in its sensor. But
+        # errors that drift are loads, and to answer those is its job.
+        own = np.abs(np.diagonal(self._noise[1:], axis1=2, axis2=3))
+        steady = [not sensor.noise_filter.drift for sensor in sensors]
+        self._sensed = [np.maximum(x, sizes)[:, :, None, :] for x in (own * steady, own)]
         # A pole that the machine has by itself may stay, and what is pinned may leave no choice.
         natural = np.linalg.eigvals(system.a).real.min() - 0.02
         self._leftmost = -1.0 if pins.horizon or pins.rate is not None else min(RINGING, natural)
@@ -317,8 +322,9 @@ class Search:
         noisy = _variance(noise[:, :, : self._outputs] - plant @ (q[1:] @ noise), self._shares)
         pushed = _variance(plant - plant @ complementary, self._of_steps)
         pushed, noisy = (np.exp(np.log(v + 1e-300).mean(axis=0)) for v in (pushed, noisy))
-        changes = _variance(q[1:] * self._sensed, self._of_changes)
-        activity = np.max(np.sqrt(np.quantile(changes, USUAL_POINTS, axis=0)) / self.reaches)
+        changes = [_variance(q[1:] * sensed, self._of_changes) for sensed in self._sensed]
+        usual = np.sqrt(np.quantile(changes, USUAL_POINTS, axis=1)) / self.reaches
+        activity, loaded = usual.max(axis=1).tolist()
         disturbed = self.response.disturbed[0]
         commands = -q[0] @ disturbed
         own = np.diagonal(complementary, 0, 2, 3)
@@ -326,7 +332,7 @@ class Search:
         uncertainty = self._uncertain.gain(disturbed + self.response.plant[0] @ commands, commands)
         error = float(np.log(pushed + noisy / UPSET).mean() + STEP_WEIGHT * stepped)
         return (
-            Figures(error, noisy, pushed, float(activity), uncertainty, jitter, complementary)
+            Figures(error, noisy, pushed, activity, loaded, uncertainty, jitter, complementary)
             if math.isfinite(error)
             else None
         )
