@@ -59,7 +59,7 @@ setup(
         "arm": ["mujoco>=3.2"],
         # launch_testing's plugin crashes pytest 9.1
         "test": ["control", "hypothesis", "pytest>=7,<9.1", "pytest-xdist"],
-        "dev": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
+        "dev": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML==6.0.12.20261230"],
         "bench": ["casadi", "cma", "sysidentpy", "tinympc"],
     },
     entry_points={

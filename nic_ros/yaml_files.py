@@ -111,7 +111,7 @@ class _Loader(yaml.SafeLoader):
 
 class _TextLoader(_Loader):
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
-        tag = super().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
+        tag = super().resolve(kind, value, implicit)
         return _TAG + "str" if kind is yaml.ScalarNode and tag != _TAG + "merge" else tag
 
 
