@@ -9,6 +9,7 @@ import sys
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
+from action_msgs.srv import CancelGoal
 from rclpy.action import ActionClient
 from sensor_msgs.msg import JointState
 from support.axis import PERIOD, Axis, plan
@@ -34,11 +35,13 @@ class Client:
 
     def send(self, trajectory, **fields):
         """Return the goal's handle, with the future of its result as `ending`."""
-        if not self._client:  # one that is made after its server has been found gets its answers
+        if not self._client:
             name = "nic_controller/follow_joint_trajectory"
-            wait_until(lambda: self._ros.node.count_publishers(f"{name}/_action/status"), name)
             self._client = ActionClient(self._ros.node, self.kind, name)
             wait_until(self._client.server_is_ready, name)
+            nobodys = CancelGoal.Request()
+            nobodys.goal_info.goal_id.uuid[0] = 1  # all zeros would mean every goal
+            self._ros.wait_until_known(f"{name}/_action/cancel_goal", nobodys, CancelGoal)
         goal = self.kind.Goal(trajectory=trajectory, **fields)
         sent = self._client.send_goal_async(goal, lambda message: self.feedback.append(message))
         wait_until(sent.done, "the goal's acceptance")

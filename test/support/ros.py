@@ -153,6 +153,22 @@ class Ros:
         found = getattr(value, f"{kinds[value.type - 1]}_value") if value.type else None
         return list(found) if value.type > 4 else found
 
+    def wait_until_known(self, service, request, kind):
+        """Wait until the process of `service` has found every client that was made so far.
+
+        DDS drops an answer to a client that it has not yet found. Endpoints are found in order,
+        so an answer to a new client vouches for the older ones. `request` must do no harm.
+        """
+        probe = self.node.create_client(kind, service)
+        wait_until(probe.service_is_ready, service)
+
+        def answered():
+            done = threading.Event()
+            probe.call_async(request).add_done_callback(lambda _: done.set())
+            return done.wait(1)
+
+        wait_until(answered, f"an answer from {service}")
+
     def close(self):
         self.cleanup.close()
         for running in self.processes:
@@ -172,20 +188,10 @@ class Ros:
         self._context.shutdown()
 
     def _connect(self, service, kind):
-        """Return a client that its server knows. One that it has not yet found gets no answer."""
         client = self.node.create_client(kind, service)
-        # Endpoints are found in order, so an answer to a later client vouches for this one.
-        probe = self.node.create_client(
-            GetParameters, service.rpartition("/")[0] + "/get_parameters"
-        )
-        wait_until(lambda: client.service_is_ready() and probe.service_is_ready(), service)
-
-        def answered():
-            done = threading.Event()
-            probe.call_async(GetParameters.Request()).add_done_callback(lambda _: done.set())
-            return done.wait(1)
-
-        wait_until(answered, f"an answer from {probe.srv_name}")
+        wait_until(client.service_is_ready, service)
+        probe = service.rpartition("/")[0] + "/get_parameters"
+        self.wait_until_known(probe, GetParameters.Request(), GetParameters)
         return client
 
     def _spin(self):
