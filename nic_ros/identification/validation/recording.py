@@ -16,7 +16,7 @@ from nic_ros.identification.structure.noise_filter import errors_of, least_squar
 from nic_ros.identification.structure.rows import spread_rows
 from nic_ros.identification.structure.search import Selected, best_equation
 from nic_ros.identification.validation.scoring import equations_of, refit_early
-from nic_ros.identification.validation.shape import TOO_LARGE, unexplained_load
+from nic_ros.identification.validation.shape import TOO_LARGE
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
 from nic_ros.model.settings import Block
@@ -206,8 +206,9 @@ def _unexplained(selected: Selected, i: int) -> float:
     )
 
 
-def prediction(model: Model, u: Array, y: Array) -> Iterator[str]:
-    for i, output in enumerate(model.outputs):
+def prediction(model: Model, y: Array, loads: Sequence[float]) -> Iterator[str]:
+    """`loads` has each output's `unexplained_load`."""
+    for i, (output, load) in enumerate(zip(model.outputs, loads, strict=True)):
         name = called("output", model.outputs, i)
         share = output.rmse / output.recorded.half / float(np.nanstd(y[:, i]))
         if not share < MOST_ERROR:
@@ -216,7 +217,7 @@ def prediction(model: Model, u: Array, y: Array) -> Iterator[str]:
                 "longer and with larger commands, against less noise, and leave the order and the "
                 "degree to the search."
             )
-        elif (load := unexplained_load(model, i, equations_of(model)[i], u, y)) > TOO_LARGE:
+        elif load > TOO_LARGE:
             yield f"{UNEXPLAINED}: {wrong_shape(name, load)}"
 
 

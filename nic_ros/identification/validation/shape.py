@@ -42,7 +42,8 @@ def unexplained_load(model: Model, i: int, equation: Equation, u: Array, y: Arra
     loads = np.sum([slope * hats(tap.shift - newest) for tap, slope in taps.items()], axis=0)
     pushes = np.sum([slope * tap.of(u, y, rows) for tap, slope in taps.items()], axis=0)
     speeds = y[rows, i] - y[rows - 1, i]
-    inertias = [hats(0) * by[:, None] for by in (pushes, speeds**2)]
+    here = hats(0)
+    inertias = [here * by[:, None] for by in (pushes, speeds**2)]
     own = design_matrix([(), *filter(None, polynomial.terms)], u, y, rows)
     errors = equation.errors(i, u, y, rows)
     both = np.hstack([loads, *inertias])

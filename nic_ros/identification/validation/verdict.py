@@ -18,6 +18,8 @@ from nic_ros.identification.tuning.tuner import Outcome, asked
 from nic_ros.identification.validation import recording
 from nic_ros.identification.validation.recording import called
 from nic_ros.identification.validation.robustness import Robustness
+from nic_ros.identification.validation.scoring import equations_of
+from nic_ros.identification.validation.shape import unexplained_load
 from nic_ros.identification.validation.warnings import warnings_of
 from nic_ros.model.model import Model
 from nic_ros.model.settings import Block
@@ -44,6 +46,8 @@ def judge(
     """Return the verdict. A fault in the recording hides the faults that only follow from it."""
     u, y = selected.scaled.u, selected.scaled.y
     loops = zip(model.blocks, operations, outcomes, strict=True)
+    equations = equations_of(model)
+    loads = [unexplained_load(model, i, equations[i], u, y) for i in range(len(model.outputs))]
     checks = (
         recording.independence(model, u),
         recording.echo(model, u, y),
@@ -51,12 +55,12 @@ def judge(
         recording.drift(model, u, y),
         recording.authority(model, selected),
         _latency(model, selected, options),
-        _conditions_and(recording.prediction(model, u, y), model),
+        _conditions_and(recording.prediction(model, y, loads), model),
         chain(*(_explained(model, *loop, selected, options) for loop in loops), _conditions(model)),
         _margins_reached(model, options),
     )
     reasons: list[str] = next(filter(None, map(list, checks)), [])
-    warnings = list(warnings_of(model, selected, runaway, options))
+    warnings = list(warnings_of(model, selected, runaway, loads, options))
     if not reasons and (faults := [outcome.fault for outcome in outcomes if outcome.fault]):
         warnings.append(_without_adaptation(faults[0]))
     if not reasons and not all(outcome.together for outcome in outcomes):

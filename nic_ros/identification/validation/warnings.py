@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from nic_ros.identification.preprocess.runaway import Runaway
 from nic_ros.identification.structure.excitation import is_brief, is_fed_back
 from nic_ros.identification.structure.search import Selected
 from nic_ros.identification.validation.recording import called, sentence, wrong_shape
-from nic_ros.identification.validation.scoring import equations_of
-from nic_ros.identification.validation.shape import NOTABLE, TOO_LARGE, unexplained_load
+from nic_ros.identification.validation.shape import NOTABLE, TOO_LARGE
 from nic_ros.identification.validation.stability import sample_time_advice
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array
@@ -21,8 +20,13 @@ FULL_BAND = 0.25  # cycles a sample: a command that reaches this shows all that 
 
 
 def warnings_of(
-    model: Model, selected: Selected, runaway: Runaway | None, options: Options
+    model: Model,
+    selected: Selected,
+    runaway: Runaway | None,
+    loads: Sequence[float],
+    options: Options,
 ) -> Iterator[str]:
+    """`loads` has each output's `unexplained_load`."""
     if runaway:
         yield (
             f"Only the first {runaway.after:.3g} s were used. Then {runaway.sensor} left its range "
@@ -40,7 +44,7 @@ def warnings_of(
             f"its controller steps once in {model.decimation} outputs."
         )
     yield from _of_sensors(model, options)
-    yield from _of_shapes(model, selected.scaled.u, selected.scaled.y)
+    yield from _of_shapes(model, loads)
     for j, u in enumerate(selected.scaled.u.T):
         yield from _of_command(model, j, u)
     yield from _of_excitation(model, selected.scaled.u, selected.scaled.y)
@@ -69,13 +73,9 @@ def _of_sensors(model: Model, options: Options) -> Iterator[str]:
             yield f"The measured signal {sensor.channel.name} acts on no output, so it is not used."
 
 
-def _of_shapes(model: Model, u: Array, y: Array) -> Iterator[str]:
-    for i in range(len(model.outputs)):
-        if (
-            NOTABLE
-            < (load := unexplained_load(model, i, equations_of(model)[i], u, y))
-            <= TOO_LARGE
-        ):
+def _of_shapes(model: Model, loads: Sequence[float]) -> Iterator[str]:
+    for i, load in enumerate(loads):
+        if NOTABLE < load <= TOO_LARGE:
             name = called("output", model.outputs, i)
             yield f"The model's shape is rough: {wrong_shape(name, load)}"
 
