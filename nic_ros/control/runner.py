@@ -31,9 +31,9 @@ class Runner:
         self.cells = [cell.operator for cell, _ in code.cells]
         self.preview_length = describe_along(code, model)
         _add_whole_steps(code, len(model.commands))
-        if not (kernel.done() and isinstance(kernel.result(), str)):
+        if not kernel.done() or has_kernel():
             self._binding = Binding(code)
-        if not kernel.done() or isinstance(kernel.result(), str):  # it may be done by now
+        if not kernel.done() or not has_kernel():  # it may be done by now
             self._in_python = compiled(code, invert=invert)
 
     def choice(self) -> Choice:

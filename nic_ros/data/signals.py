@@ -10,7 +10,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from operator import attrgetter, itemgetter, setitem
+from operator import attrgetter, setitem
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -172,21 +172,16 @@ def _array_reader(
 ) -> Callable[[Any], list[Any]]:
     *path, (attribute, _) = signals[0]._steps()
     keys = [key for signal in signals if (key := signal._steps()[-1].key) is not None]
-    known: Sequence[str] | None = None  # the names for which `pick` was made
-    pick: Callable[[Any], Any] = tuple
 
     def one_by_one(message: Any) -> list[Any]:
         return [read(message) for read in readers]
 
     def at_once(message: Any) -> list[Any]:
-        nonlocal known, pick
         try:
-            owners = _follow(message, path) if path else [message]
+            owners = _follow(message, path)
             if isinstance(elements := getattr(owners[-1], attribute), array.array):
-                if (names := _name_list(owners) or []) != known:
-                    pick = itemgetter(*(k if isinstance(k, int) else names.index(k) for k in keys))
-                    known = names.copy()
-                return list(map(float, pick(elements)))
+                names = _names(owners, elements)
+                return [float(elements[k if isinstance(k, int) else names.index(k)]) for k in keys]
         except (AttributeError, TypeError, ValueError, IndexError):
             pass  # the readers tell an element that is missing from a field that is wrong
         return one_by_one(message)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from operator import attrgetter
 
 import numpy as np
 
@@ -21,7 +20,6 @@ _SLIP = 5  # samples between the two, past which the sample's time starts afresh
 _PAUSE = 0.5  # seconds without a value, after which a stream has ended
 _STREAM = 1.0  # seconds of values with no such pause, which make a stream
 _STOP_SECONDS, _STOP_SAMPLES = 0.4, 10  # a smooth stop takes the longer of the two
-_ON_PATH = attrgetter("on_path")
 
 
 class Reference:
@@ -165,7 +163,7 @@ class References(list[Reference]):
 
         Return those rows, if every output is on the path.
         """
-        on_path = list(map(_ON_PATH, self))
+        on_path = [reference.on_path for reference in self]
         if not any(on_path):
             self._prepared = None
         elif self._prepared is None:

@@ -7,7 +7,6 @@ import math
 import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 from rclpy.duration import Duration
@@ -29,7 +28,6 @@ _DEPTH = 10
 _LAST_WORDS = 3  # a best-effort actuator may miss one
 _PAUSE = 0.01
 _ACKNOWLEDGEMENT = 0.5
-_IS_OPEN = attrgetter("is_open")
 
 
 class Envelope(NamedTuple):
@@ -208,7 +206,7 @@ class Commander:
 
     @property
     def is_open(self) -> bool:
-        return all(map(_IS_OPEN, self.outlets))
+        return all(outlet.is_open for outlet in self.outlets)
 
     def send(self, commands: Commands, *, safe: bool = False) -> list[Any]:
         """Publish, and return each outlet's message, or None. The guards are armed first."""

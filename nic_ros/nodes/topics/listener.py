@@ -118,14 +118,11 @@ class Listener(Link):
         signals = [fit_signal(signal, kind) for signal in self.port.signals]
         readers, places = readers_by_array(signals, self._reader_for), self.port.places
         nothing: list[Any] = [None] * self._width
-        in_order = list(places) == list(range(self._width))
 
         def read(message: Any) -> Any:
-            values: list[Any] = []
-            for reader in readers:
-                values += reader(message)
-            if not in_order:
-                values = list(map(dict(zip(places, values, strict=True)).get, range(self._width)))
+            values, found = nothing.copy(), [v for reader in readers for v in reader(message)]
+            for place, value in zip(places, found, strict=True):
+                values[place] = value
             return None if values == nothing else values
 
         read(kind())
