@@ -163,6 +163,23 @@ def test_a_reading_that_the_machine_cannot_have_reached_is_never_believed(name, 
     assert log.y[-1] == pytest.approx(0.2, abs=0.01)
 
 
+def test_what_the_commands_can_do_past_their_recorded_range_is_believed():
+    controller = Controller(linear_model(a=0.75, b=0.25, method="auto"), u_min=-4.0, u_max=4.0)
+    y, outputs = 0.0, []
+    for r in [0.0] * 5 + [0.9] * 3:
+        u = controller.step(y, r)
+        assert not controller.rejected
+        outputs.append(y := 0.75 * y + 0.25 * (u + u**3))
+    assert outputs[5] > 10  # the model expected 0.9
+
+
+@pytest.mark.parametrize("level", [0.0, 20.0])
+def test_the_gate_is_narrow_under_calm_commands_however_wide_their_limits(level):
+    controller = Controller(linear_model(a=0.75, b=0.25, method="auto"), u_min=-99.0, u_max=99.0)
+    calm = [controller.step(level, level) for _ in range(5)][-1]
+    assert controller.step(level + 5.0, level) == calm and controller.rejected
+
+
 def test_a_wild_measured_disturbance_is_not_fed_forward():
     controller = Controller(identified("hills"))
     calm = [controller.step(10.0, 10.0, measured=0.0) for _ in range(5)][-1]

@@ -25,6 +25,7 @@ from nic_ros.model.arithmetic.expression import (
     dot,
     every,
     inside,
+    larger,
     remainder,
     size_of,
     some,
@@ -109,7 +110,11 @@ class BlockLaw:
         code, estimator, ceiling = self._code, self._estimator, self._ceiling
         for i in self.history.disturbances:
             push(self.history.ys[i], sensed[i])
-        errors = [sensor.read(sensed[sensor.column]) for sensor in self.filters]
+        stray = code.variable("stray", 1.0)
+        for j, own_stray in zip(self.block.commands, self._activity.strays, strict=True):
+            size = code.let("size", size_of(own_stray) * self._model.commands[j].reach)
+            stray.set(larger(size, stray))
+        errors = [sensor.read(sensed[sensor.column], stray) for sensor in self.filters]
         own = [*(f.gate for f in self.filters), *(gates[i] for i in self.history.disturbances)]
         self._usable.set(where(total(gate.rejected for gate in own) > 0.0, 0.0, 1.0))
         speeds = estimator.speeds() if estimator else []

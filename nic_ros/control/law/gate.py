@@ -22,14 +22,18 @@ class Gate:
     """Of one sensor. `effect` is that of the commands on its next sample, or infinity."""
 
     def __init__(self, code: Program, i: int, noise: float, effect: float) -> None:
-        self._code, self._reach = code, SWING * effect + LEAST_REACH
-        self._width = SHOCK + NOISES * noise + self._reach
+        self._code, self._width, self._swing = code, SHOCK + NOISES * noise, SWING * effect
         self.rejected = code.state(f"rejected{i}")  # readings in a row
 
-    def passes(self, reading: Value, error: Value, motion: Value) -> Condition:
-        """`motion` is how far the machine moved in the last sample, as expected or not."""
-        width = self._width + motion + self._reach * self.rejected
-        return inside(reading, ABSURD) & (self._reach > ABSURD or size_of(error) < width)
+    def passes(self, reading: Value, error: Value, motion: Value, stray: Value = 1.0) -> Condition:
+        """`motion` is how far the machine moved in the last sample, as expected or not.
+
+        `stray` is how far a command is from its recent mean, scaled, and at least 1. Out there
+        the actuator may be unknown, and as steep as a cubic.
+        """
+        reach = self._swing * stray * stray * stray + LEAST_REACH
+        width = self._width + motion + reach * (1.0 + self.rejected)
+        return inside(reading, ABSURD) & (self._swing > ABSURD or size_of(error) < width)
 
     def take(self, reading: Value, last: Value) -> Value:
         """Return the reading of a signal that nothing predicts, or else its last one."""

@@ -44,7 +44,8 @@ class Activity:
         self, code: Program, name: str, actuators: Sequence[Actuator], response: float
     ) -> None:
         self._code, self._actuators, self._response = code, actuators, response
-        self._strays = [code.state(f"command_stray{a.column}") for a in actuators]
+        # How far each is from its recent mean, on a range of 2.
+        self.strays = [code.state(f"command_stray{a.column}") for a in actuators]
         self._power = code.state(f"command_power{name}")  # 1 is wide
         self.free = code.state(f"commands_free{name}")  # 0 while one is on a limit
 
@@ -54,7 +55,7 @@ class Activity:
         power = code.variable("power", 0.0)
         self.free.set(1.0)
         for actuator, stray, change, slew in zip(
-            self._actuators, self._strays, changes, slews, strict=True
+            self._actuators, self.strays, changes, slews, strict=True
         ):
             stray.set((stray + change) * (self._response / (1.0 + self._response)))
             own = code.let("own", stray * stray * (1 / WIDE**2) + 2.0 * slew * slew)

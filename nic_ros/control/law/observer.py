@@ -115,14 +115,14 @@ class Filter:
     def start(self, y: Value) -> None:
         fill([self.reading, *self.ys], self.history.code.name("y", unwound(y, self.period)))
 
-    def read(self, y: Value) -> Value:
+    def read(self, y: Value, stray: Value) -> Value:
         """Take a reading. Return its prediction error, or 0 if it is not to correct anything."""
         code, rejected = self.history.code, self.gate.rejected
         if self.period:
             y = self._on_this_turn(y)
         error = code.variable("error", y - self.expected)
         motion = size_of(self.following - self.ys[0]) + size_of(self.error)
-        with code.when(self.gate.passes(y, error, motion)):
+        with code.when(self.gate.passes(y, error, motion, stray)):
             with code.when(rejected > COASTING):
                 fill([self.following, *self.ys], y)
                 error.set(0.0)
