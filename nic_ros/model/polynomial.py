@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nic_ros.model.factors import WAVES, Feature
+from nic_ros.model.factors import Feature
 from nic_ros.model.factors import Variable as Variable
 
 Array = NDArray[np.float64]
@@ -248,37 +248,6 @@ class Polynomial:
                     for inner, share in factor.derivative().items() if rate else ():
                         sums[product(*term[:i], *inner, *term[i + 1 :])] += rate * share
         return Polynomial.sparse(sums, sums.values())
-
-    def tamed(self, u: Array, y: Array, rows: Indices) -> Polynomial:
-        """Return it with its mean slopes over `rows` beyond the recorded levels and speeds.
-
-        Waves of a sensor on whose level nothing else depends just go on.
-        """
-        bent, sums = Polynomial(self.terms, self.coefficients), defaultdict(float, self.items())
-
-        def mean_slope(factor: Factor, times: Term = ()) -> float:
-            found = ((t, t.index(factor), c) for t, c in bent.items() if factor in t)
-            parts = {(*t[:n], *t[n + 1 :], *times): c * t.count(factor) for t, n, c in found}
-            return float(Polynomial.sparse(parts, parts.values()).evaluate(u, y, rows).mean())
-
-        slopes = {f: mean_slope(f) for t in self.terms for f in t if isinstance(f, Variable)}
-        curved = {f for t in self.terms for f in t if len(t) > 1 and isinstance(f, Variable)}
-        for feature in self.features:
-            if feature.shape == "clip":
-                mean = mean_slope(feature)
-                sums[(feature,)] -= mean
-                sums[(feature,)] *= any(feature in t and len(t) > 1 for t in self.terms)
-                for v, weight in feature.weights:
-                    sums[(v,)] += mean * weight
-                    slopes[v] = slopes.get(v, 0.0) + mean * weight
-            elif feature.shape in WAVES:
-                ((inner, sign),) = feature.derivative().items()
-                for v, weight in feature.weights:
-                    if self.reads_level(v.column):
-                        slopes[v] = slopes.get(v, 0.0) + sign * weight * mean_slope(feature, inner)
-                        curved.add(v)
-        beyond = tuple((v, slopes[v]) for v in sorted(curved, reverse=True))
-        return replace(Polynomial.sparse(sums, sums.values()), slopes=beyond, fastest=self.fastest)
 
     def reads_level(self, column: int) -> bool:
         """Tell whether a sensor acts otherwise than by its changes and its waves."""

@@ -13,8 +13,9 @@ import nic_ros
 from nic_ros.identification.options import Options
 from nic_ros.identification.preprocess.scaling import scale
 from nic_ros.identification.structure.search import search
+from nic_ros.identification.validation.recording import is_one_tone
 from nic_ros.report.studies import closed_loops
-from nic_ros.simulation.closed_loop import follow, record
+from nic_ros.simulation.closed_loop import driven, follow, record
 from nic_ros.simulation.fitted import plant_of
 from nic_ros.simulation.plants import find_plant
 
@@ -152,3 +153,26 @@ def test_a_servos_drive_saturates_where_it_does():
     assert model.commands[0].recorded.half / rate == pytest.approx(0.2, rel=0.1)
     assert error_of(plant, model) < 0.05
     assert_settles(plant, model)
+
+
+def steps_on_a_sweep(seed):
+    steps = trials.held_levels([(-0.25, 0.25)], (3, 25), 3000, seed)
+    return 1.1 * np.sin(np.c_[:3000] / 130) + steps
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4])
+def test_a_sticky_servo_that_moves_a_few_counts_a_sample_is_fitted_by_how_it_slides(seed):
+    def geared(x, u):
+        gravity = 0.05 * math.sin(x[0])
+        sticking = math.exp(-((abs(x[1]) / 2.3) ** 1.7)) * (0.016 + 0.25 * abs(gravity))
+        friction = (0.16 * abs(gravity) + sticking) * math.tanh(x[1] / 0.05) + 0.04 * x[1]
+        return [x[1], (0.39 * (u - x[0]) - gravity - friction) / 0.0016]
+
+    settings = {"sample_time": 0.02, "substeps": 8, "delay": 1, "hold": 100, "quantum": [0.005]}
+    plant = discrete_plant(geared, (0, 0), (-1.5, 1.5), (-1, 1), noise=0, **settings)
+    model = trials.identify(plant, driven(plant, steps_on_a_sweep(seed), 0))
+    assert error_of(plant, model) < 0.012
+
+
+def test_steps_on_a_sweep_are_not_called_a_single_sinusoid():
+    assert not is_one_tone(steps_on_a_sweep(0)[:, 0])

@@ -6,6 +6,7 @@ import yaml
 from support.models import U0, Y0, polynomial_model
 
 from nic_ros import Model, NicError
+from nic_ros.model import taming
 from nic_ros.model.arithmetic.polynomials import Samples, as_function
 from nic_ros.model.arithmetic.program import Program
 from nic_ros.model.arithmetic.python import compiled
@@ -26,13 +27,33 @@ ROWS = np.arange(1, 200)
 
 
 def tamed(terms):
-    return Polynomial.sparse(terms, terms.values()).tamed(U, Y / 4, ROWS)
+    return taming.tamed(Polynomial.sparse(terms, terms.values()), U, Y / 4, ROWS)
 
 
-@pytest.mark.parametrize("terms", [TURNING, SERVO], ids=["turning", "servo"])
+OLDER_SINE = SINE.moved(lambda v: Y1)
+# The first two nearly make up the third, so that only the last is left of the speed.
+CANCELLING = {(SINE,): 1.0, (OLDER_SINE,): -1.0, product(SPEED, COSINE): -1.5, (SPEED,): 0.3}
+
+
+def test_the_waves_of_older_angles_count_in_the_slope_of_a_speed():
+    y = 0.2 * np.sin(np.arange(200) / 10)
+    equation = taming.tamed(Polynomial.sparse(CANCELLING, CANCELLING.values()), U, y, ROWS)
+    assert equation.linear_part() == pytest.approx({Y0: 0.6, Y1: -0.6}, abs=0.01)
+
+
+def test_a_speed_with_friction_has_the_slope_at_which_it_slides():
+    curve = {(SPEED,): 1.0, (SPEED,) * 2: 0.5, (SPEED,) * 3: -0.9}
+    sign = Feature.of("tanh", {Y0: 40.0, Y1: -40.0})
+    slope = tamed(curve | {(sign,): -0.1, product(sign, SPEED, SPEED): 0.2}).linear_part()[Y0] / 2
+    assert slope == pytest.approx(1.0 - 3 * 0.9 * 0.5**2 + 2 * 0.2 * 0.5, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "terms", [TURNING, SERVO, CANCELLING], ids=["turning", "servo", "cancelling"]
+)
 def test_taming_changes_nothing_that_was_recorded(terms):
     plain = Polynomial.sparse(terms, terms.values()).evaluate(U, Y / 4, ROWS)
-    for polynomial in (tamed(terms), tamed(terms).tamed(U, Y / 4, ROWS[:50])):
+    for polynomial in (tamed(terms), taming.tamed(tamed(terms), U, Y / 4, ROWS[:50])):
         assert polynomial.evaluate(U, Y / 4, ROWS) == pytest.approx(plain)
 
 

@@ -15,6 +15,7 @@ from nic_ros.model.polynomial import (
     product,
     usable_rows,
 )
+from nic_ros.model.taming import tamed
 
 (Y0, Y1), (U0, U1) = outputs(2), commands(2)
 RNG = np.random.default_rng(0)
@@ -25,7 +26,7 @@ ROWS = np.arange(2, 299)
 def random_polynomial(seed):
     terms = full_basis(outputs(3) + commands(3), 3)
     coefficients = np.random.default_rng(seed).normal(0, 0.05, len(terms))
-    return Polynomial.sparse(terms, coefficients).tamed(U, Y, ROWS)
+    return tamed(Polynomial.sparse(terms, coefficients), U, Y, ROWS)
 
 
 def test_the_full_basis_has_each_product_once():
@@ -40,7 +41,7 @@ def test_no_row_touches_a_gap():
 
 
 def test_beyond_the_range_a_tamed_polynomial_goes_on_straight():
-    cube = Polynomial.sparse([(Y0,) * 3], [1.0]).tamed(U, np.linspace(-1, 1, 300), ROWS)
+    cube = tamed(Polynomial.sparse([(Y0,) * 3], [1.0]), U, np.linspace(-1, 1, 300), ROWS)
     values = cube.evaluate(U, np.array([0.5, 1.0, 11.0, -11.0]), np.arange(4))
     assert values == pytest.approx([0.125, 1, 11, -11], rel=0.03)  # the mean of 3 y^2 is 1
 
@@ -85,7 +86,7 @@ def test_the_tangent_is_the_slope_by_each_variable(size):
 
 def test_the_predictor_is_exact_where_only_the_command_is_nonlinear():
     terms = {(): 0.1, (Y0,): 1.2, (Y1,): -0.5, (U0,): 0.1, (U1,): 0.2, product(U0, U0, U1): 0.3}
-    equation = Polynomial.sparse(terms, terms.values()).tamed(U, Y, ROWS)
+    equation = tamed(Polynomial.sparse(terms, terms.values()), U, Y, ROWS)
     weights = (0.1, -0.2, 0.6, 0.5)
     ys, us, expected = [0.3, -0.2], [0.7, -0.4], 0.0
     predicted = value(held_prediction(equation, weights)[0], ys, us)

@@ -45,6 +45,7 @@ from nic_ros.model.polynomial import (
     samples_in,
 )
 from nic_ros.model.signals import WHITE, NoiseFilter
+from nic_ros.model.taming import tamed
 
 _ROUNDS = 8
 
@@ -62,7 +63,7 @@ class Candidate(NamedTuple):
     def equation(self, u: Array, y: Array) -> Equation:
         level = Polynomial(((Variable("y", 0, self.structure.column),),), (1.0,))
         whole = Polynomial.mixed([Polynomial.sparse(self.terms, self.coefficients), level], [1, 1])
-        return Equation(whole.tamed(u, y, spread_rows(u, y, whole.past)), self.noise_filter)
+        return Equation(tamed(whole, u, y, spread_rows(u, y, whole.past)), self.noise_filter)
 
 
 class Selection:

@@ -20,6 +20,7 @@ from nic_ros.model.horizon import weighted
 from nic_ros.model.linear import state_of, transition
 from nic_ros.model.polynomial import Array, Polynomial, Variable, has_shape, samples_in
 from nic_ros.model.settings import Block
+from nic_ros.model.taming import as_it_slides
 
 Complex = NDArray[np.complex128]
 
@@ -124,7 +125,7 @@ class Linearised:
 
 
 def _without_friction(equation: Polynomial) -> Polynomial:
-    kept = {term: c for term, c in equation.items() if not has_shape(term, "tanh")}
+    kept = {term: c for term, c in as_it_slides(equation).items() if not has_shape(term, "tanh")}
     return replace(equation, terms=tuple(kept), coefficients=tuple(kept.values()))
 
 

@@ -15,6 +15,7 @@ from nic_ros.model.arithmetic.polynomials import as_function
 from nic_ros.model.model import Model
 from nic_ros.model.polynomial import Array, Polynomial, Variable
 from nic_ros.model.settings import Block
+from nic_ros.model.taming import tamed
 
 EDGES = (0.03, 0.97)  # quantiles of the recorded sensors, between which levels are tried
 POINTS = 7  # at which the loop is linearised
@@ -74,7 +75,7 @@ def centred(model: Model, block: Block, operation: OperatingRange, u: Array, y: 
     if len(near := rows[((outputs > low - 0.1) & (outputs < high + 0.1)).all(axis=1)]) < 100:
         return model
     for i in block.sensors:
-        sensors[i] = replace(sensors[i], equation=model.equations[i].tamed(u, y, near))
+        sensors[i] = replace(sensors[i], equation=tamed(model.equations[i], u, y, near))
     count = len(model.outputs)
     return replace(model, outputs=tuple(sensors[:count]), measured=tuple(sensors[count:]))
 

@@ -24,7 +24,7 @@ from nic_ros.model.signals import Command, Sensor
 
 UNEXPLAINED = "The model does not explain the recording"
 SAME_ROW = 0.6  # the correlation of an output's surprises with the command's changes in its row
-ONE_TONE = 0.95  # the share of a command's power at one frequency
+ONE_TONE = 0.98  # of a command's power at one frequency. Small steps on a sweep leave it less.
 LEAST_OWN = 0.08  # the share of a command's spread that the other commands must leave unexplained
 MOST_UNEXPLAINED = 0.9  # error with the commands over error without them
 EVIDENCE = 25.0  # a chi-square
