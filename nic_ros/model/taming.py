@@ -68,7 +68,8 @@ def as_it_slides(equation: Polynomial) -> Polynomial:
     Near rest that curve only reshapes the friction's sign, and may cancel most of its slope.
     """
     sums = defaultdict[Term, float](float, equation.items())
-    signs = [(f,) for f in equation.features if f.shape == "tanh"]
+    # A sign that helps the motion is no friction, but part of some other curve.
+    signs = [t for t, c in equation.items() if len(t) == 1 and has_shape(t, "tanh") and c < 0]
     for column in {v.column for sign in signs for v in samples_in(sign)} - levels_in(signs):
         terms = [term for term in sums if term and all(_is_of_speed(f, column) for f in term)]
         if all(len(term) == 1 for term in terms):
