@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from support.experiments import excite, plan_of
 
+from nic_ros.cli.demo.plants import experiment_for
 from nic_ros.control.experiment.experiment import Experiment
-from nic_ros.simulation.plants import find_plant
+from nic_ros.simulation.plants import PLANTS, find_plant
 
 MOTOR = find_plant("motor")
 CART = replace(
@@ -69,3 +70,20 @@ def test_coupled_outputs_of_any_units_are_all_kept_off_their_limits(seed):
     assert experiment.fault is None
     assert (np.ptp(outputs, axis=0) > 0.9 * np.array(limits)).all()
     assert abs(np.corrcoef(np.transpose(commands))[0, 1]) < 0.6
+
+
+@pytest.mark.parametrize("plant", [p for p in PLANTS if not p.has_pilot], ids=lambda p: p.name)
+def test_each_demo_is_recorded_to_its_end_and_across_its_references(plant):
+    given, rig, count = experiment_for(plant), plant.open(0), len(plant.references)
+    names = "u_min", "u_max", "safe_command", "y_min", "y_max"
+    settings = {name: tuple(np.atleast_1d(given[name]).tolist()) for name in names}
+    plan = plan_of(excitation=given["excitation"], duration=given["duration"], **settings)
+    experiment, outputs = Experiment(plan, ["y"] * count), []
+    while not experiment.ended:
+        outputs.append(rig.measure()[:count])
+        now = plant.sample_time * len(outputs)
+        rig.apply(experiment.on_sensed(outputs[-1], now) or rig.rest)
+        if experiment.started_at is None and not experiment.obstacle(now):
+            experiment.start(now)
+    assert experiment.fault is None
+    assert (np.ptp(outputs, axis=0) > np.ptp(plant.references, axis=1)).all()

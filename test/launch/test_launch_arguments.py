@@ -10,7 +10,7 @@ from support.launching import description_of, include
 
 FILE = """\
 /**:
-  ros__parameters: {{model_file: {model}, mu: 1e-3, u_max: 5, output: y}}
+  ros__parameters: {{model_file: {model}, mu: 1e-3, u_max: 5, output: y, safe_command: 0}}
 {key}:
   ros__parameters: {{mu: 0.5, use_sim_time: true}}
 """

@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from nic_ros.cli.demo.plot import Tracking, draw
 from nic_ros.cli.demo.processes import Nodes, running_nodes
 from nic_ros.cli.demo.stages import Files, drive, identify, lockstep
@@ -12,10 +14,12 @@ from nic_ros.data.loading import load_dataset
 from nic_ros.export.parameters import array_of, parameters_path
 from nic_ros.model.model import Model
 from nic_ros.nodes.common.parameters import one_or_list
+from nic_ros.simulation.closed_loop import record
 from nic_ros.simulation.plants import find_plant
 from nic_ros.simulation.rig import Plant
 
 _SAMPLES = 2000
+_ROOM = 0.5  # of an output's usual range, between that and each of its limits
 
 
 def run(name: str, folder: Path) -> int:
@@ -63,10 +67,10 @@ def experiment_for(plant: Plant) -> dict[str, Any]:
             "dwell_min": plant.dwell[0] * plant.sample_time,
             "dwell_max": plant.dwell[1] * plant.sample_time,
         }
-    return values | {
-        "y_min": one_or_list([low - (high - low) / 2 for low, high in plant.references]),
-        "y_max": one_or_list([high + (high - low) / 2 for low, high in plant.references]),
-    }
+    outputs = np.vstack([record(plant, _SAMPLES)[1], np.transpose(plant.references)])
+    room = _ROOM * np.ptp(outputs, axis=0)
+    ends = {"y_min": outputs.min(axis=0) - room, "y_max": outputs.max(axis=0) + room}
+    return values | {name: one_or_list(end.round(2).tolist()) for name, end in ends.items()}
 
 
 def _control(nodes: Nodes, plant: Plant, model: Model, files: Files) -> None:
