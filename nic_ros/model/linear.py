@@ -63,8 +63,8 @@ class LinearLaw(NamedTuple):
 
 class LinearBlock:
     def __init__(self, equations: Equations, block: Block) -> None:
-        self._equations, self._block = {i: equations[i] for i in block.sensors}, block
-        self._slopes = {i: equation.linear_part() for i, equation in self._equations.items()}
+        self._block = block
+        self._slopes = {i: equations[i].linear_part() for i in block.sensors}
         self.state = state_of(equations, block)
         self.signals = [*(("y", i) for i in block.sensors), *(("u", j) for j in block.commands)]
         self.a, self.b = transition(self._slopes, self.state, block)
@@ -73,7 +73,8 @@ class LinearBlock:
         """Return the block's law, with these scaled penalties on the commands' changes."""
         block, size = self._block, len(self.state)
         known = [*self.state, *(Variable("u", 0, j) for j in block.commands)]
-        parts = (predictor(self._equations, block, o).linear_part() for o in block.objectives)
+        lines = {i: Polynomial.of_parts(own, {}, set()) for i, own in self._slopes.items()}
+        parts = (predictor(lines, block, o).linear_part() for o in block.objectives)
         rows = np.array([[part.get(v, 0.0) for v in known] for part in parts])
         turned, dampings = rows[:, size:].T, [o.damping for o in block.objectives]
         moves = turned * dampings @ turned.T + np.diag(rates)

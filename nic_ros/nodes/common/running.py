@@ -33,6 +33,7 @@ def run_node(name: str, node_class: str) -> int:
     caught, is_orphan = _catch_signals(), _launcher_watch()
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
+    gc.disable()  # collections would take a third of the time to load a large model
     try:
         rclpy = _start_ros()
         try:
@@ -42,6 +43,8 @@ def run_node(name: str, node_class: str) -> int:
     except (NicError, OSError) as error:
         print(f"{name}: error: {error}", file=sys.stderr)
         return BAD_CONFIGURATION
+    finally:
+        gc.enable()
 
 
 def _catch_signals() -> list[int]:
@@ -101,14 +104,12 @@ def _spin(node: NicNode, caught: list[int], is_orphan: Callable[[], bool]) -> in
     executor.add_node(node)
     # Collections happen between callbacks, and walk only what was made after start-up.
     gc.freeze()
-    gc.disable()
     try:
         while node.exit_code is None and not (caught and node.may_end()):
             executor.spin_once(_WAKE)
             if gc.get_count()[0] > _YOUNG_OBJECTS:
                 gc.collect()
     finally:
-        gc.enable()
         node.close()
         executor.shutdown()
         node.destroy_node()
