@@ -37,7 +37,8 @@ def test_an_example_plant_is_accepted_and_tracked(name):
 def test_a_penalty_on_effort_does_not_throw_the_command_between_its_limits_on_steps(name, mu):
     plant, model = find_plant(name), identified(name)
     free, penalised = (run(plant, law(nic_ros.Controller(model, mu=m)), "steps") for m in (0, mu))
-    assert penalised.activity < free.activity
+    jumps = [np.abs(np.diff(loop.u, axis=0)).max(axis=0) for loop in (penalised, free)]
+    assert (jumps[0] < jumps[1]).all()
     assert penalised.error < 2 * free.error
 
 
